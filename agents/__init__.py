@@ -1,0 +1,1 @@
+"""Who decides: rules, planners, learners and the advisor."""

@@ -1,0 +1,1 @@
+"""Ambulance dispatch and relocation as Gymnasium environments."""

@@ -1,0 +1,24 @@
+"""Scenarios and their parts."""
+
+from ambulance_env.scenario.catalogue import load_scenario
+from ambulance_env.scenario.demand import Calls, Demand, Priority
+from ambulance_env.scenario.durations import Duration
+from ambulance_env.scenario.geography import Place, Travel, Zones
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import Ambulance, Horizon, Operations, Shift
+
+__all__ = [
+    "Ambulance",
+    "Calls",
+    "Demand",
+    "Duration",
+    "Horizon",
+    "Operations",
+    "Place",
+    "Priority",
+    "Scenario",
+    "Shift",
+    "Travel",
+    "Zones",
+    "load_scenario",
+]

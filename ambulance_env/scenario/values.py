@@ -1,0 +1,158 @@
+"""The base of every scenario part: immutable, checked on creation, with errors for users."""
+
+from collections.abc import Collection, Iterable, Mapping
+from contextvars import ContextVar
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from ambulance_env.errors import InputError
+
+MAX_ZONES = 8_000
+MAX_AMBULANCES = 2_000
+MAX_PRIORITIES = 32
+MAX_CALLS = 20_000_000
+MAX_MINUTES = 1e8
+
+Array = NDArray[Any]
+Minutes = Annotated[float, Field(ge=0, le=MAX_MINUTES, allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, le=MAX_MINUTES, allow_inf_nan=False)]
+Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
+Index = Annotated[int, Field(ge=0)]
+Name = Annotated[
+    str,
+    BeforeValidator(lambda name: str(name) if isinstance(name, int | np.integer) else name),
+    Field(min_length=1),
+]
+
+_nested = ContextVar("nested", default=False)
+
+
+class Value(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True
+    )
+
+    def __init__(self, /, **fields: Any) -> None:
+        # Only the outermost value words the error, so that it has the field's whole path.
+        nested = _nested.get()
+        token = _nested.set(True)
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            if nested:
+                raise
+            raise InputError(explain(error, type(self).__name__)) from None
+        finally:
+            _nested.reset(token)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        return type(self)(
+            **{name: getattr(self, name) for name in type(self).model_fields} | changes
+        )
+
+    def settings(self, exclude: Collection[str] = ()) -> dict[str, Any]:
+        """The fields that differ from their defaults, as dicts, lists, numbers and arrays."""
+        return {
+            name: _unpacked(getattr(self, name))
+            for name, field in type(self).model_fields.items()
+            if name not in exclude and not _same(getattr(self, name), field.default)
+        }
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            _same(getattr(self, name), getattr(other, name)) for name in type(self).model_fields
+        )
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_unpacked(item) for item in value]
+    return value.settings() if isinstance(value, Value) else value
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        return np.array_equal(one, other, equal_nan=True)
+    return type(one) is type(other) and bool(one == other)
+
+
+def explain(error: ValidationError, subject: str) -> str:
+    """One sentence for pydantic's first complaint."""
+    first = error.errors()[0]
+    path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
+    where = path.lstrip(".") or subject
+    if first["type"] == "extra_forbidden":
+        return f"{where}: there is no such setting."
+    if first["type"] == "missing":
+        return f"{where}: this setting is required."
+    if first["type"] == "value_error":
+        return f"{where}: {first['msg'].removeprefix('Value error, ').rstrip('.')}."
+    cause = first["msg"].replace("Input should", "must").replace("Tuple should", "must")
+    return f"{where}: {cause}, not {first['input']!r:.60}."
+
+
+def numbers(
+    values: Any,
+    dtype: DTypeLike,
+    *,
+    least: float = 0,
+    most: float = MAX_MINUTES,
+    gaps: bool = False,
+) -> Array:
+    """A read-only array within bounds. With `gaps`, NaN stands for a missing value."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "fiub":
+            given = given.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"must be a rectangular array of numbers ({error})") from None
+    bad = ~((given >= least) & (given <= most))
+    if gaps:
+        bad &= ~np.isnan(given)
+    whole = np.issubdtype(dtype, np.integer)
+    if whole and given.dtype.kind == "f":
+        bad |= given != np.floor(given)
+    if bad.any():
+        at = np.unravel_index(bad.argmax(), bad.shape)
+        value = given[at]
+        if value < least:
+            cause = "negative" if least == 0 else f"below {least:g}"
+        elif value > most:
+            cause = f"above {most:g}"
+        else:
+            cause = "not a number" if np.isnan(value) else "not a whole number"
+        raise ValueError(f"the value {value} at {list(map(int, at))} is {cause}")
+    if given.dtype == dtype and not given.flags.writeable:
+        return given
+    array = np.array(given, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def is_frame(table: object) -> bool:
+    return hasattr(table, "columns") and hasattr(table, "to_dict")
+
+
+def rows(table: Any) -> Any:
+    """A data frame as rows, without its empty cells; anything else as it is."""
+    if not is_frame(table):
+        return table
+    cells = table.astype(object).where(table.notna(), None).to_dict("records")
+    return [{name: cell for name, cell in row.items() if cell is not None} for row in cells]
+
+
+def columns(table: Any) -> Mapping[str, Any]:
+    """A data frame as columns; anything else as it is."""
+    return {name: table[name].to_numpy() for name in table.columns} if is_frame(table) else table
+
+
+def require_unique(kind: str, names: Iterable[str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise ValueError(f"the {kind} name {name!r} is used twice")
+        seen.add(name)

@@ -1,0 +1,1 @@
+"""What people run: training, evaluation, experiments, reports and the command line."""

@@ -1,0 +1,44 @@
+"""The `ambulance` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from train.output import note
+
+app = typer.Typer(
+    help="Simulate ambulance services, train dispatch policies and compare them with the rules.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _group() -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input exits with 2 and one message; Ctrl-C exits with 130."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+        try:
+            app(arguments, prog_name="ambulance")
+        except OSError as error:
+            note(
+                f"Error: {error.filename}: {error.strerror}."
+                if error.filename
+                else f"Error: {error}"
+            )
+            sys.exit(2)
+        except ValueError as error:
+            from ambulance_env.errors import InputError
+
+            if not isinstance(error, InputError):
+                raise
+            note(f"Error: {error}")
+            sys.exit(2)
