@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
+from train.commands.reproduce import reproduce
 from train.output import note
 
 app = typer.Typer(
@@ -15,6 +16,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+app.command()(reproduce)
 
 
 @app.callback()
