@@ -1,0 +1,169 @@
+"""Tables with a header."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, repeat
+from pathlib import Path
+from statistics import median_high
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ambulance_env.errors import InputError, unknown
+from ambulance_env.tables.cells import is_blank, name_key, to_numbers
+from ambulance_env.tables.rows import Row, open_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HEAD = 40
+_BATCH = 500
+_TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    frame: "pd.DataFrame"
+    """Trimmed text, "" where empty. The index is the line on which each row starts."""
+    decimal: str
+    ragged: tuple[int, ...] = ()
+    """The lines left out for having more cells than the header."""
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.frame.columns)
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        return self.frame.index.to_numpy()
+
+    def find(self, *names: str) -> str | None:
+        """The column with the first of these names, whatever its case and punctuation."""
+        keys = {name_key(column): column for column in reversed(self.columns)}
+        for name in names:
+            if found := (name if name in self.frame else keys.get(name_key(name))):
+                return found
+        return None
+
+    def require(self, *names: str) -> str:
+        if found := self.find(*names):
+            return found
+        raise InputError(f"{self.path}: {unknown('column', names[0], self.columns)}")
+
+    def text(self, name: str) -> list[str]:
+        return self.frame[self.require(name)].tolist()
+
+    def numbers(self, name: str, *, gaps: bool = False) -> NDArray[np.float64]:
+        """A column of finite numbers. With `gaps`, a blank is NaN; anything else is refused."""
+        cells = self.text(name)
+        values = to_numbers(cells, self.decimal)
+        for row in np.flatnonzero(np.isnan(values)):
+            if not (gaps and is_blank(cells[row])):
+                raise self.error(int(row), f"{name} must be a number, not {cells[row]!r:.60}.")
+        return values
+
+    def error(self, row: int, message: str) -> InputError:
+        """The error for the row at this position."""
+        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+
+def read_table(
+    path: str | Path,
+    *,
+    encoding: str | None = None,
+    keep: Callable[[Table], Iterable[str]] | None = None,
+    skip_ragged: bool = False,
+) -> Table:
+    """Read CSV, TSV or xlsx, less its titles, units, repeated headers, totals and blank rows.
+
+    `keep` is shown the first rows and names the columns to hold, which saves memory.
+    """
+    path = Path(path)
+    with open_rows(path, encoding) as (rows, decimal):
+        head = list(islice(rows, _HEAD))
+        at = _header_position([cells for _, cells in head])
+        header, body = head[at][1], head[at + 1 :]
+        if len(body) > 1 and _holds_units(body[0][1], body[1][1], decimal):
+            del body[0]
+        names = _names(header)
+
+        def collect(rows: Iterable[Row], wanted: Iterable[str]) -> Table:
+            ragged: list[int] = []
+            frame = _frame(_regular(rows, header, ragged), {n: names[n] for n in wanted})
+            if ragged and not (skip_ragged and len(frame)):
+                raise InputError(
+                    f"{path}, line {ragged[0]}: there are more cells than the header's "
+                    f"{len(header)}. Put quotation marks round any cell that holds the separator."
+                )
+            if not len(frame):
+                raise InputError(f"{path} has no rows below its header. Export it again.")
+            return Table(path, frame, decimal, tuple(ragged))
+
+        return collect(chain(body, rows), keep(collect(body, names)) if keep else names)
+
+
+def _header_position(head: list[list[str]]) -> int:
+    """The first row that is about as full, and as full of words, as any."""
+    filled = [[cell.strip() for cell in cells if cell.strip()] for cells in head]
+    usual = median_high(map(len, filled))
+    scores = [
+        len(cells) + len({cell for cell in cells if cell[0].isalpha()})
+        if len(cells) > usual / 2
+        else 0
+        for cells in filled
+    ]
+    return next(at for at, score in enumerate(scores) if score and score >= max(scores) - 1)
+
+
+def _holds_units(cells: list[str], below: list[str], decimal: str) -> bool:
+    """Whether a row has only words such as "min" or "deg", each above a number."""
+    numeric = ~np.isnan(to_numbers((cell.strip() for cell in below), decimal))
+    return all(
+        over_number and not re.search(r"\d", cell)
+        for cell, over_number in zip(cells, chain(numeric, repeat(False)), strict=False)
+        if cell.strip()
+    )
+
+
+def _names(header: list[str]) -> dict[str, int]:
+    """Each named column's position. A repeated name gets a number."""
+    names: dict[str, int] = {}
+    for at, cell in enumerate(header):
+        if name := unicodedata.normalize("NFC", " ".join(cell.split())):
+            names[f"{name} ({at + 1})" if name in names else name] = at
+    return names
+
+
+def _regular(rows: Iterable[Row], header: list[str], ragged: list[int]) -> Iterator[Row]:
+    """The rows of data, each at least as wide as the header."""
+    width, held = len(header), None
+    for line, cells in rows:
+        if len(cells) > width and any(map(str.strip, cells[width:])):
+            ragged.append(line)
+        elif cells != header:
+            if held:
+                yield held
+            held = line, cells if len(cells) >= width else cells + [""] * (width - len(cells))
+    if held and not _TOTAL.fullmatch(next(filter(None, map(str.strip, held[1])))):
+        yield held
+
+
+def _frame(rows: Iterator[Row], positions: dict[str, int]) -> "pd.DataFrame":
+    import pandas as pd
+
+    lines: list[int] = []
+    columns: dict[str, list[str]] = {name: [] for name in positions}
+    while batch := list(islice(rows, _BATCH)):
+        lines += [line for line, _ in batch]
+        shared: dict[str, str] = {}  # Equal cells share one string, which saves memory.
+        for name, at in positions.items():
+            texts = [cells[at].strip() for _, cells in batch]
+            columns[name] += map(shared.setdefault, texts, texts)
+    return pd.DataFrame(columns, index=np.array(lines, np.int64), dtype=object)
