@@ -17,6 +17,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+import_app = typer.Typer(help="Make a scenario folder from other files.", no_args_is_help=True)
+app.add_typer(import_app, name="import")
 app.command()(reproduce)
 
 
