@@ -1,0 +1,78 @@
+"""OpenStreetMap's own files, as XML or PBF."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from ambulance_env.errors import import_extra
+from ambulance_env.importers.roads.streets import DEFAULT_KMH, Streets, speed_limit
+
+Location = tuple[float, float]
+
+
+def read_osm(path: Path, file_format: str) -> Streets:
+    osmium = import_extra("osmium", "roads")
+    file = osmium.io.File(str(path.resolve()), file_format)
+    # Nodes get a pass of their own, since Overpass writes them after their ways.
+    locations = osmium.NodeLocationsForWays(index := osmium.index.create_map("flex_mem"))
+    locations.ignore_errors()
+    with osmium.io.Reader(file, osmium.osm.NODE) as reader:
+        osmium.apply(reader, locations)
+    ways = osmium.FileProcessor(file, osmium.osm.WAY).with_filter(
+        osmium.filter.KeyFilter("highway")
+    )
+
+    streets = Streets()
+    numbers: dict[int, int] = {}
+    drawn: dict[int, Location] | None = None
+
+    def number(node: Any) -> int | None:
+        nonlocal drawn
+        if node.ref not in numbers:
+            if node.ref < 0 and drawn is None:
+                drawn = _drawn_nodes(osmium.FileProcessor(file, osmium.osm.NODE))
+            place = (node.lon, node.lat) if node.location.valid() else (drawn or {}).get(node.ref)
+            if place is None:
+                return None
+            numbers[node.ref] = len(numbers)
+            streets.longitude.append(place[0])
+            streets.latitude.append(place[1])
+        return numbers[node.ref]
+
+    for way in ways.with_filter(locations):
+        tags = dict(way.tags)
+        if _drivable(tags):
+            _add_way(streets, [number(node) for node in way.nodes], tags)
+    index.clear()
+    return streets
+
+
+def _drawn_nodes(nodes: Any) -> dict[int, Location]:
+    """The nodes added in an editor, whose negative ids osmium's index leaves out."""
+    return {n.id: (n.lon, n.lat) for n in nodes if n.id < 0 and n.location.valid()}
+
+
+def _drivable(tags: dict[str, str]) -> bool:
+    """Private roads count, and closed ones do only if they are open to emergency vehicles."""
+    if tags["highway"] not in DEFAULT_KMH or tags.get("area") == "yes":
+        return False
+    rules = ("emergency", "motorcar", "motor_vehicle", "vehicle", "access")
+    return next((tags[rule] for rule in rules if rule in tags), "yes") != "no"
+
+
+def _add_way(streets: Streets, nodes: list[int | None], tags: dict[str, str]) -> None:
+    highway = tags["highway"]
+    implied = highway == "motorway" or tags.get("junction") in ("roundabout", "circular")
+    oneway = tags.get("oneway", "yes" if implied else "no").lower()
+    forward, backward = (
+        speed_limit(tags.get(f"maxspeed:{direction}", tags.get("maxspeed", "")))
+        for direction in ("forward", "backward")
+    )
+    streets.clipped += None in nodes
+    for tail, head in pairwise(nodes):
+        if tail is None or head is None:
+            continue
+        if oneway not in ("-1", "reverse"):
+            streets.add_arc(tail, head, highway, forward)
+        if oneway not in ("yes", "true", "1"):
+            streets.add_arc(head, tail, highway, backward)
