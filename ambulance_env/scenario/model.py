@@ -28,6 +28,11 @@ from ambulance_env.scenario.values import (
 Places = Annotated[tuple[Place, ...], BeforeValidator(rows)]
 
 
+def _usual_horizon(fields: dict[str, Any]) -> Horizon:
+    calls = fields.get("calls")
+    return Horizon(days=14, warm_up_days=1) if calls is None else Horizon(calls=len(calls))
+
+
 class Scenario(Value):
     """An immutable, checked description of a service. All times are in minutes.
 
@@ -50,7 +55,8 @@ class Scenario(Value):
     hospitals: Places = ()
     fleet: Annotated[tuple[Ambulance, ...], BeforeValidator(rows)]
     operations: Operations = Operations()
-    horizon: Horizon = Horizon(days=14, warm_up_days=1)
+    horizon: Horizon = Field(default_factory=_usual_horizon)
+    """By default every recorded call, or else 14 days after a day's warm-up."""
 
     @field_validator("travel", mode="before")
     @classmethod
@@ -117,32 +123,28 @@ class Scenario(Value):
 
     def _check_needs(self) -> None:
         """No call may need what the service does not have: it would wait for ever."""
-        advanced = sum(unit.advanced for unit in self.fleet)
+        for priority in self.priorities:
+            self._require(f"priority {priority.name!r}", *_needs(priority))
+        if (calls := self.calls) is None:
+            return
+        rank = np.zeros(len(calls), int) if calls.priority is None else calls.priority
+        drawn = np.array([_needs(priority) for priority in self.priorities])[rank].T
+        units, advanced, transport = (
+            usual if column is None else np.where(np.isnan(column), usual, column)
+            for usual, column in zip(
+                drawn, (calls.units, calls.advanced, calls.transport), strict=True
+            )
+        )
+        for at in {units.argmax(), (units * (advanced > 0)).argmax(), transport.argmax()}:
+            self._require(f"call {at}", units[at], advanced[at], transport[at])
 
-        def check(who: str, units: float, needs_advanced: bool, transport: bool) -> None:
-            able, kind = (advanced, "advanced ") if needs_advanced else (len(self.fleet), "")
-            if units > able:
-                raise ValueError(f"{who} can need {units:g} {kind}unit(s); the fleet has {able}")
-            if transport and not self.hospitals:
-                raise ValueError(f"{who} can need transport, but there is no hospital")
-
-        def most(name: str) -> float:
-            column = getattr(self.calls, name)
-            return 0.0 if column is None else float(np.nan_to_num(column).max())
-
-        for p in self.priorities:
-            units = np.flatnonzero(p.units)[-1] + 1
-            check(f"priority {p.name!r}", units, p.advanced > 0, p.transport > 0)
-        if self.calls is not None:
-            check("a recorded call", most("units"), False, most("transport") > 0)
-            if most("advanced") > 0:
-                units = 1 if self.calls.units is None else self.calls.units
-                check(
-                    "a recorded call",
-                    np.nan_to_num(units * self.calls.advanced).max() or 1,
-                    True,
-                    False,
-                )  # type: ignore[operator]
+    def _require(self, who: str, units: float, advanced: float, transport: float) -> None:
+        able = sum(unit.advanced or not advanced for unit in self.fleet)
+        if units > able:
+            kind = "advanced " if advanced else ""
+            raise ValueError(f"{who} can need {units:g} {kind}unit(s), but the fleet has {able}")
+        if transport and not self.hospitals:
+            raise ValueError(f"{who} can need transport, but there is no hospital")
 
     @property
     def unit_names(self) -> list[str]:
@@ -166,6 +168,10 @@ class Scenario(Value):
         """A digest of all that affects results."""
 
         def digest(array: Array) -> list[object]:
+            # Equal arrays can differ in their bytes, by the sign of a zero or of a NaN.
+            array = array + array.dtype.type(0)
+            if array.dtype.kind == "f":
+                array[np.isnan(array)] = np.nan
             return [array.shape, hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()]
 
         # Defaults are left out, so that a setting added later does not change old digests.
@@ -201,8 +207,16 @@ class Scenario(Value):
 
         write_folder(self, Path(folder))
 
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
     def __deepcopy__(self, memo: object = None) -> Self:
         return self
+
+
+def _needs(priority: Priority) -> tuple[float, float, float]:
+    """The most units that a call can need, and the shares that are advanced and transported."""
+    return int(np.flatnonzero(priority.units)[-1]) + 1, priority.advanced, priority.transport
 
 
 def _is_bare(value: object) -> bool:

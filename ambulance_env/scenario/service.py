@@ -48,7 +48,7 @@ class Operations(Value):
     queue: Literal["priority", "nearest", "oldest"] = "priority"
     """A freed unit takes the oldest or the nearest of the most urgent calls, or the oldest."""
     dispatch_on_the_way: bool = True
-    """Whether a unit that is driving to a site can be dispatched."""
+    """Whether a free unit can be dispatched before it has reached its site."""
     sites: Literal["stations", "zones"] = "stations"
     """Where units may be posted. With no stations it is any zone."""
     instant_relocation: bool = False
