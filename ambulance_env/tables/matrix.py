@@ -1,0 +1,255 @@
+"""A table of numbers from each of some places to each of others, however it is labelled."""
+
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import chain, groupby, islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ambulance_env.errors import InputError
+from ambulance_env.tables.cells import name_key, to_numbers
+from ambulance_env.tables.rows import open_rows
+
+Names = Sequence[str]
+Positions = NDArray[np.intp]
+
+MAX_CELLS = 100_000_000
+_EDGE = 6
+_CELLS_AT_ONCE = 500_000
+_TIME = re.compile("time|min|sec|hour|duration|cost", re.IGNORECASE)
+_DESTINATION = re.compile("dest|target|end|to", re.IGNORECASE)
+
+
+@dataclass
+class _Cells:
+    path: Path
+    values: NDArray[np.float64]
+    lines: list[int]
+    header: list[str]
+    edges: dict[int, list[str]]
+    """The text of the columns near either side, where labels may be."""
+
+    def drop_first_row(self) -> None:
+        self.values, self.lines = self.values[1:], self.lines[1:]
+        self.edges = {column: texts[1:] for column, texts in self.edges.items()}
+
+
+def read_cells_between(
+    path: Path, origins: Names, destinations: Names | None = None, label: Callable[[str], str] = str
+) -> NDArray[np.float64]:
+    """The numbers [origins, destinations], none negative. A blank from a place to itself is 0.
+
+    The file is a matrix or has a row for each pair. Labels are matched to the names, and without
+    them the order is that of the names. `label` turns a cell into a name.
+    """
+    square = destinations is None
+    destinations = origins if destinations is None else destinations
+    cells = _read(path, len(destinations), label)
+    if _starts_with_header(cells, len(origins), destinations):
+        cells.drop_first_row()
+    else:
+        cells.header = []
+    rows, columns = _pairs(cells, origins, destinations) or _matrix(
+        cells, origins, destinations, square
+    )
+    rows, columns = np.broadcast_arrays(rows, columns)
+    values = cells.values[rows, columns]
+    values[rows < 0] = np.nan
+    if square:
+        np.fill_diagonal(values, np.nan_to_num(values.diagonal()))
+    for origin, destination in np.argwhere(~(values >= 0))[:1]:
+        row, column = rows[origin, destination], columns[origin, destination]
+        where = f", line {cells.lines[row]}, column {column + 1}" if row >= 0 else ""
+        cause = "negative" if values[origin, destination] < 0 else "missing or not a number"
+        raise InputError(
+            f"{path}{where}: the time from {origins[origin]!r} to {destinations[destination]!r} "
+            f"is {cause}. Give a time for every pair."
+        )
+    return values
+
+
+def _read(path: Path, wanted: int, label: Callable[[str], str]) -> _Cells:
+    with open_rows(path, None) as (rows, decimal):
+        head = list(islice(rows, 20))
+        width = max(max(at for at, c in enumerate(row) if c.strip()) for _, row in head) + 1
+
+        def is_title(row: list[str]) -> bool:
+            filled = [cell for cell in row if cell.strip()]
+            few = len(filled) < min(wanted, width / 2 + 0.5)
+            return few and len(filled) <= 2 and bool(np.isnan(to_numbers(filled[:1])[0]))
+
+        body = (row for row in chain(head, rows) if not is_title(row[1]))
+        cells = _Cells(path, np.empty((0, width)), [], [], {})
+        cells.edges = {at: [] for at in range(width) if at < _EDGE or at >= width - _EDGE}
+        blocks = [cells.values]
+        while batch := list(islice(body, _CELLS_AT_ONCE // width)):
+            for line, row in batch:
+                if any(map(str.strip, row[width:])):
+                    raise InputError(f"{path}, line {line}: it has more cells than those above.")
+                cells.lines.append(line)
+            if len(cells.lines) * width > MAX_CELLS:
+                raise InputError(f"{path} has more than {MAX_CELLS:,} cells, which is the limit.")
+            texts = [[c.strip() for c in r[:width]] + [""] * (width - len(r)) for _, r in batch]
+            cells.header = cells.header or list(map(label, texts[0]))
+            for column, edge in cells.edges.items():
+                edge += (sys.intern(label(row[column])) for row in texts)
+            blocks.append(_numbers(texts, decimal))
+    if not cells.lines:
+        raise InputError(f"{path} holds no matrix. Give a row of times for each place.")
+    cells.values = np.concatenate(blocks)
+    # R leaves out the corner, so its header is one cell short.
+    if width > 1 and not cells.header[-1] and not np.isnan(cells.values[1:2, -1]).all():
+        cells.header = ["", *cells.header[:-1]]
+    return cells
+
+
+def _numbers(rows: list[list[str]], decimal: str) -> NDArray[np.float64]:
+    # Words are blanked first, since one label would send every cell down the slow path.
+    texts = ("" if cell[:1].isalpha() else cell for row in rows for cell in row)
+    return to_numbers(texts, decimal).reshape(len(rows), -1)
+
+
+def _starts_with_header(cells: _Cells, origins: int, destinations: Names) -> bool:
+    if len(cells.lines) < 2:
+        return False
+    above_numbers = ~np.isnan(cells.values[1])
+    words = np.isnan(cells.values[0]) & (np.array(cells.header) != "") & above_numbers
+    if words.sum() > above_numbers.sum() / 2 and (words.sum() > 1 or len(cells.lines) > origins):
+        return True
+    labels = [cell for cell in cells.header if cell]
+    return len(cells.lines) > origins and (
+        not cells.header[0]
+        or bool(np.isnan(cells.values[0, 0]) and above_numbers[0])
+        or _counts_up(labels)
+        or _counts_up(labels[1:])
+        or bool((_find(destinations, labels) >= 0).all())
+    )
+
+
+def _counts_up(labels: Names) -> bool:
+    numbers = to_numbers(labels)
+    return len(labels) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+
+
+def _find(names: Names, labels: Names) -> Positions:
+    """Where each name is among the labels, or -1. Case and spacing count only to break a tie."""
+
+    def key(text: str) -> str:
+        whole = re.fullmatch(r"0*(\d+)([.,]0*)?", text.strip())
+        return whole[1] if whole else name_key(text) or text
+
+    exact = {text: at for at, text in enumerate(labels)}
+    loose = {key(text): at for text, at in exact.items()}
+    found = np.array([exact.get(name, loose.get(key(name), -1)) for name in names])
+    shared = np.bincount(found + 1)[found + 1] > 1
+    return np.where(shared & np.array([name not in exact for name in names]), -1, found)
+
+
+def _pairs(
+    cells: _Cells, origins: Names, destinations: Names
+) -> tuple[Positions, Positions] | None:
+    """Where each value is, if the file has a row for each pair: from, to and time."""
+    if len(cells.edges) < len(cells.header) or len(cells.lines) <= len(origins):
+        return None
+    labels = {column: list(dict.fromkeys(texts)) for column, texts in cells.edges.items()}
+    ends = [
+        column
+        for column, distinct in labels.items()
+        if len(distinct) <= len(cells.lines) / 2
+        and any((_find(names, distinct) >= 0).mean() > 0.5 for names in (origins, destinations))
+    ][:2]
+    if len(ends) < 2:
+        return None
+    if cells.header and _DESTINATION.match(cells.header[ends[0]]):
+        ends.reverse()
+    others = [c for c in labels if c not in ends and not np.isnan(cells.values[:, c]).all()]
+    if len(others) > 1 and cells.header:
+        others = [column for column in others if _TIME.search(cells.header[column])]
+    if len(others) != 1:
+        raise InputError(f"{cells.path} lists pairs. Keep three columns: from, to and time.")
+    at = []
+    for column, names in zip(ends, (origins, destinations), strict=True):
+        found = _find(names, labels[column])
+        place = {labels[column][label]: n for n, label in enumerate(found) if label >= 0}
+        at.append(np.array([place.get(text, -1) for text in cells.edges[column]]))
+    used = np.flatnonzero((at[0] >= 0) & (at[1] >= 0))
+    rows = np.full((len(origins), len(destinations)), -1)
+    rows[at[0][used], at[1][used]] = used
+    for row in used[rows[at[0][used], at[1][used]] != used][:1]:
+        raise InputError(f"{cells.path}, line {cells.lines[row]}: this pair is listed twice.")
+    return rows, np.array(others)
+
+
+def _matrix(
+    cells: _Cells, origins: Names, destinations: Names, square: bool
+) -> tuple[Positions, Positions]:
+    """The row of each origin, as a column vector, and the column of each destination."""
+    columns = _by_label(cells, "column", destinations, cells.header)
+    block = columns if columns is not None else _block(cells, origins, destinations, square)
+    sides = [texts for column, texts in cells.edges.items() if column not in block]
+    sides.sort(key=lambda texts: -(_find(origins, texts) >= 0).sum())
+    rows = _by_label(cells, "row", origins, sides[0]) if sides else None
+    height = len(cells.lines)
+    if rows is None and columns is not None and square and height == len(origins):
+        rows = columns.argsort().argsort()
+    elif rows is not None and columns is None and square and height == len(block):
+        columns = block[rows]
+    if rows is None and columns is None:
+        _warn_of_unused_labels(cells, [*sides, [cells.header[c] for c in block if cells.header]])
+    rows = np.arange(height) if rows is None else rows
+    columns = block if columns is None else columns
+    if (len(rows), len(columns)) != (len(origins), len(destinations)):
+        raise InputError(
+            f"{cells.path} has {height} rows of {len(block)} times, but {len(origins)} rows of "
+            f"{len(destinations)} are needed. Give a row for each place to start from and a column "
+            f"for each place to reach, in order or labelled with names such as {origins[0]!r}."
+        )
+    return rows[:, None], columns
+
+
+def _by_label(cells: _Cells, kind: str, names: Names, labels: Names) -> Positions | None:
+    """Where each name is, or None if these labels are not the names."""
+    found = _find(names, labels)
+    if (found >= 0).all():
+        for at in found:
+            if labels.count(labels[at]) > 1:
+                raise InputError(f"{cells.path} has two {kind}s for {labels[at]!r}. Keep one.")
+        return found
+    filled = [text for text in labels if text]
+    if (found >= 0).mean() < 0.5 or _counts_up(filled) or _counts_up(filled[1:]):
+        return None
+    raise InputError(
+        f"{cells.path} has no {kind} for {names[int(found.argmin())]!r}. "
+        "Add it, or spell its label as in the list of places."
+    )
+
+
+def _block(cells: _Cells, origins: Names, destinations: Names, square: bool) -> Positions:
+    """The longest run of columns of numbers, less one at either end that labels the rows."""
+    numeric = (~np.isnan(cells.values)).mean(axis=0) >= 0.5
+    runs = [list(run) for full, run in groupby(range(len(numeric)), numeric.__getitem__) if full]
+    run = max(runs, key=len, default=[])
+    if len(run) - 1 in (len(destinations), len(cells.lines) if square else None):
+        for end in (0, -1):
+            texts = cells.edges.get(run[end], [])
+            corner = bool(cells.header) and end == 0 and not cells.header[run[0]]
+            if corner or _counts_up(texts) or (_find(origins, texts) >= 0).all():
+                del run[end]
+                break
+    return np.array(run, np.intp)
+
+
+def _warn_of_unused_labels(cells: _Cells, candidates: list[list[str]]) -> None:
+    for labels in candidates:
+        if labels and all(labels) and not _counts_up(labels):
+            warnings.warn(
+                f"{cells.path}: labels such as {labels[0]!r} are not the places' names, so rows "
+                "and columns are taken to be in the order of the places.",
+                stacklevel=2,
+            )
+            return
