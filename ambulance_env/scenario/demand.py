@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from ambulance_env.scenario.durations import Duration, as_duration
 from ambulance_env.scenario.values import (
     MAX_CALLS,
+    MAX_MINUTES,
     Array,
     Minutes,
     Name,
@@ -143,6 +144,17 @@ class Demand(Value):
         return float(self.by_period().sum(axis=1).mean() * 24)
 
 
+def call_column(name: str, values: Any) -> Array:
+    """One checked column of `Calls`."""
+    if name in ("zone", "priority"):
+        return numbers(values, np.int32)
+    most = 1 if name in ("transport", "advanced") else MAX_MINUTES
+    column = numbers(values, np.float64, least=int(name == "units"), most=most, gaps=name != "time")
+    if name in ("hospital", "units"):
+        numbers(np.nan_to_num(column), np.int32)
+    return column
+
+
 class Calls(Value):
     """Recorded calls to replay, as columns, in order of time.
 
@@ -166,15 +178,7 @@ class Calls(Value):
     @field_validator("*", mode="before")
     @classmethod
     def _column(cls, values: Any, info: ValidationInfo) -> Array | None:
-        if values is None:
-            return None
-        if info.field_name in ("zone", "priority"):
-            return numbers(values, np.int32)
-        least = 1 if info.field_name == "units" else 0
-        column = numbers(values, np.float64, least=least, gaps=info.field_name != "time")
-        if info.field_name in ("hospital", "units") and np.any(column % 1 > 0):
-            raise ValueError("must hold whole numbers")
-        return column
+        return None if values is None else call_column(str(info.field_name), values)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -48,6 +48,11 @@ class Zones(Value):
     def __len__(self) -> int:
         return len(self.x)
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """What files call the zones: their names or, with none, their indices."""
+        return self.names or tuple(map(str, range(len(self))))
+
     def planar(self, x: Any = None, y: Any = None) -> Array:
         """The zones, or the points given, as [n, 2] on a plane: in km if geographic."""
         points = np.column_stack((self.x, self.y) if x is None else (x, y))

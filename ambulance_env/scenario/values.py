@@ -1,12 +1,14 @@
 """The base of every scenario part: immutable, checked on creation, with errors for users."""
 
+import difflib
+import re
 from collections.abc import Collection, Iterable, Mapping
 from contextvars import ContextVar
 from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ambulance_env.errors import InputError
 
@@ -21,12 +23,24 @@ Minutes = Annotated[float, Field(ge=0, le=MAX_MINUTES, allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, le=MAX_MINUTES, allow_inf_nan=False)]
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Index = Annotated[int, Field(ge=0)]
-Name = Annotated[
-    str,
-    BeforeValidator(lambda name: str(name) if isinstance(name, int | np.integer) else name),
-    Field(min_length=1),
-]
 
+
+def _as_name(name: Any) -> Any:
+    """A whole number is a name too. A data frame with gaps holds 7 as 7.0."""
+    whole = isinstance(name, int | float | np.number) and float(name).is_integer()
+    return str(int(name)) if whole else name
+
+
+Name = Annotated[str, Field(min_length=1, max_length=1000), BeforeValidator(_as_name)]
+
+_PLAIN = {
+    "bool_parsing": "must be true or false",
+    "float_parsing": "must be a number",
+    "int_parsing": "must be a whole number",
+    "int_from_float": "must be a whole number",
+    "model_type": "must be a table of settings",
+    "tuple_type": "must be a list",
+}
 _nested = ContextVar("nested", default=False)
 
 
@@ -47,6 +61,17 @@ class Value(BaseModel):
             raise InputError(explain(error, type(self).__name__)) from None
         finally:
             _nested.reset(token)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known(cls, fields: Any) -> Any:
+        for name in fields if isinstance(fields, Mapping) else ():
+            if name not in cls.model_fields:
+                close = difflib.get_close_matches(str(name).lower(), cls.model_fields, n=1)
+                cure = f"Did you mean {close[0]!r}?" if close else ""
+                cure = cure or f"The settings are: {', '.join(cls.model_fields)}"
+                raise ValueError(f"there is no setting {name!r}. {cure}")
+        return fields
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
@@ -85,14 +110,23 @@ def explain(error: ValidationError, subject: str) -> str:
     first = error.errors()[0]
     path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
     where = path.lstrip(".") or subject
-    if first["type"] == "extra_forbidden":
-        return f"{where}: there is no such setting."
     if first["type"] == "missing":
         return f"{where}: this setting is required."
     if first["type"] == "value_error":
-        return f"{where}: {first['msg'].removeprefix('Value error, ').rstrip('.')}."
-    cause = first["msg"].replace("Input should", "must").replace("Tuple should", "must")
+        cause = first["msg"].removeprefix("Value error, ")
+        return f"{where}: {cause}{'' if cause.endswith(('.', '?')) else '.'}"
+    cause = _PLAIN.get(first["type"]) or re.sub(r"^\w+ should", "must", first["msg"])
+    if first["type"] in ("too_short", "too_long"):
+        return f"{where}: {cause.replace(' after validation', '')}."
     return f"{where}: {cause}, not {first['input']!r:.60}."
+
+
+class BadNumber(ValueError):
+    """A value of an array, with its position, so that a reader can name the line."""
+
+    def __init__(self, value: object, at: list[int], cause: str) -> None:
+        super().__init__(f"the value {value} at {at} is {cause}")
+        self.at, self.cause = at, cause
 
 
 def numbers(
@@ -106,6 +140,8 @@ def numbers(
     """A read-only array within bounds. With `gaps`, NaN stands for a missing value."""
     try:
         given = np.asarray(values)
+        if given.dtype.kind in "mMc":
+            raise TypeError(f"it holds {given.dtype}; give times as minutes")
         if given.dtype.kind not in "fiub":
             given = given.astype(np.float64)
     except (TypeError, ValueError) as error:
@@ -125,8 +161,10 @@ def numbers(
             cause = f"above {most:g}"
         else:
             cause = "not a number" if np.isnan(value) else "not a whole number"
-        raise ValueError(f"the value {value} at {list(map(int, at))} is {cause}")
-    if given.dtype == dtype and not given.flags.writeable:
+        raise BadNumber(value, list(map(int, at)), cause)
+    owner = given.base if isinstance(given.base, np.ndarray) else given
+    frozen = owner.flags.owndata and not owner.flags.writeable
+    if frozen and given.dtype == dtype and given.flags.c_contiguous and not given.flags.writeable:
         return given
     array = np.array(given, dtype=dtype, order="C")
     array.flags.writeable = False
@@ -147,7 +185,14 @@ def rows(table: Any) -> Any:
 
 def columns(table: Any) -> Mapping[str, Any]:
     """A data frame as columns; anything else as it is."""
-    return {name: table[name].to_numpy() for name in table.columns} if is_frame(table) else table
+    if not is_frame(table):
+        return table
+    return {
+        name: column.astype(object).where(column.notna(), np.nan).to_numpy()
+        if column.hasnans
+        else column.to_numpy()
+        for name, column in table.items()
+    }
 
 
 def require_unique(kind: str, names: Iterable[str]) -> None:

@@ -1,0 +1,62 @@
+"""scenario.toml, laid out for a person to read."""
+
+import textwrap
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ambulance_env.errors import InputError
+from ambulance_env.files import check_format
+from ambulance_env.tables import read_text
+
+FORMAT = 1
+FILE_NAME = "scenario.toml"
+_HEADING = (
+    "# An ambulance-env scenario. Times are in minutes; docs/scenarios.md lists the settings."
+)
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    try:
+        settings = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotation marks, numbers a "
+            "decimal point, true and false small letters, and paths forward slashes."
+        ) from None
+    if "format" not in settings:
+        raise InputError(f"{path} has no format. Start the file with the line: format = {FORMAT}")
+    check_format(settings.pop("format"), FORMAT, path)
+    return settings
+
+
+def write_settings(folder: Path, settings: dict[str, Any]) -> None:
+    """Write plain values first, then a section for each dict and for each item of a list."""
+    plain = {name: value for name, value in settings.items() if not isinstance(value, dict | list)}
+    lines = [_HEADING, *_pairs({"format": FORMAT} | plain)]
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            lines += ["", f"[{name}]", *_pairs(value)]
+        elif isinstance(value, list):
+            for item in value:
+                lines += ["", f"[[{name}]]", *_pairs(item)]
+    (folder / FILE_NAME).write_text("\n".join(lines) + "\n", encoding="utf-8", newline="")
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    return [f"{name} = {_text(value)}" for name, value in table.items() if value is not None]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        constant = value.keys() == {"mean"}
+        return _text(value["mean"]) if constant else "{ " + ", ".join(_pairs(value)) + " }"
+    if isinstance(value, list):
+        items = ", ".join(map(_text, value))
+        if len(items) < 60 or isinstance(value[0], str):
+            return f"[{items}]"
+        lines = textwrap.wrap(items, 92, break_on_hyphens=False)
+        return "[\n" + "".join(f"    {line}\n" for line in lines) + "]"
+    return tomli_w.dumps({"key": value}).removeprefix("key = ").removesuffix("\n")

@@ -1,0 +1,175 @@
+"""The CSV tables of a scenario folder, whose names and numbers read back exactly."""
+
+import csv
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+from ambulance_env.errors import InputError, unknown
+from ambulance_env.files import guard_cell, unguard_cell
+from ambulance_env.scenario.values import Array, BadNumber
+from ambulance_env.tables import is_blank, name_key, to_numbers
+from ambulance_env.tables.rows import Row, open_rows
+
+_BATCH = 50_000
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# What a spreadsheet would turn into a number, a date or a truth value, or the reader would trim.
+_FRAGILE = re.compile(
+    rf"(?!(0|[1-9]\d{{0,10}})$)[\d.($][\d.,:/e %()+-]*([ap]m)?|true|false"
+    rf"|{_MONTH}[ /-]?\d+|\d+[ /-]?{_MONTH}|[ `].*|.*[ ']",
+    re.IGNORECASE,
+)
+
+
+def name_to_cell(name: str) -> str:
+    """A name as a cell that no spreadsheet runs or changes: 007 is written '007'."""
+    if name.isprintable() and not _FRAGILE.fullmatch(name):
+        return str(guard_cell(name))
+    return "'" + "".join(c if c.isprintable() and c != "%" else quote(c) for c in name) + "'"
+
+
+def cell_to_name(cell: str) -> str:
+    if len(cell) > 2 and cell[0] == cell[-1] == "'":
+        return unquote(cell[1:-1])
+    return unguard_cell(cell)
+
+
+def write_sheet(path: Path, columns: Mapping[str, Sequence[Any] | Array]) -> str:
+    """Write the columns, with None and NaN as empty cells, and return the file's name."""
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        for start in range(0, len(next(iter(columns.values()))), _BATCH):
+            batch = (_cells(column[start : start + _BATCH]) for column in columns.values())
+            writer.writerows(zip(*batch, strict=True))
+    return path.name
+
+
+def _cells(values: Sequence[Any] | Array) -> list[str]:
+    def cell(value: Any) -> str:
+        if value is None or value != value:
+            return ""
+        if isinstance(value, str):
+            return names.get(value) or names.setdefault(value, name_to_cell(value))
+        return repr(value).lower().removesuffix(".0")
+
+    names: dict[str, str] = {}
+    return list(map(cell, values.tolist() if isinstance(values, np.ndarray) else values))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    lines: Array
+    texts: dict[str, list[str]]
+    numbers: dict[str, Array]
+    """NaN where a cell is empty."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def error(self, row: int, message: object) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+    def require(self, *names: str) -> None:
+        for name in names:
+            if name not in self.texts and name not in self.numbers:
+                raise InputError(f"{self.path} has no column {name!r}. Add it to the header.")
+
+    def checked(self, name: str, check: Callable[[Array], Array]) -> Array:
+        """A column of numbers after `check`, whose complaint is given the line."""
+        self.require(name)
+        try:
+            return check(self.numbers[name])
+        except BadNumber as bad:
+            value = self.numbers[name][bad.at[0]]
+            cause = "is empty" if np.isnan(value) else f"is {value:g}, which is {bad.cause}"
+            raise self.error(bad.at[0], f"{name} {cause}.") from None
+
+    def positions(self, name: str, known: Sequence[str], *, gaps: bool = False) -> Array:
+        """The position in `known` of each cell. With `gaps`, an empty cell is NaN."""
+        self.require(name)
+        position: dict[str, float] = {text: at for at, text in enumerate(known)}
+        if gaps:
+            position[""] = np.nan
+        cells = self.texts[name]
+        for cell in dict.fromkeys(cells):
+            if cell not in position:
+                raise self.error(cells.index(cell), unknown(name, cell, known))
+        return np.array([position[cell] for cell in cells], float if gaps else int)
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Each row's filled cells."""
+        columns = self.texts | {name: column.tolist() for name, column in self.numbers.items()}
+        for cells in zip(*columns.values(), strict=True):
+            yield {n: c for n, c in zip(columns, cells, strict=True) if c != "" and c == c}
+
+
+def read_sheet(path: Path, texts: Sequence[str], numbers: Sequence[str] = ()) -> Sheet:
+    """Read a table that may have these columns, in any order, and one for notes."""
+    with open_rows(path, None) as (rows, decimal):
+        header, at = _header(path, rows, [*texts, *numbers])
+        words: dict[str, list[str]] = {name: [] for name in at if name in texts}
+        counted = [name for name in at if name in numbers]
+        lines: list[int] = []
+        blocks = [np.empty((len(counted), 0))]
+        unnamed = [column for column, cell in enumerate(header) if not cell.strip()]
+        body = (_fitted(path, row, len(header), unnamed) for row in rows if row[1] != header)
+        while batch := list(islice(body, _BATCH)):
+            lines += [line for line, _ in batch]
+            for name, column in words.items():
+                column += (sys.intern(cell_to_name(row[at[name]].strip())) for _, row in batch)
+            blocks.append(_numbers(path, batch, {name: at[name] for name in counted}, decimal))
+    return Sheet(path, np.array(lines), words, dict(zip(counted, np.hstack(blocks), strict=True)))
+
+
+def _header(path: Path, rows: Iterator[Row], known: list[str]) -> tuple[list[str], dict[str, int]]:
+    """The first row that names a known column, and where each column is."""
+    names = {name_key(name): name for name in known}
+    for line, header in islice(rows, 20):
+        keys = [name_key(cell) for cell in header]
+        if names.keys().isdisjoint(keys):
+            continue
+        for cell, key in zip(header, keys, strict=True):
+            if key not in (*names, "", "note", "notes"):
+                raise InputError(f"{path}, line {line}: {unknown('column', cell, known)}")
+            if key in names and keys.count(key) > 1:
+                raise InputError(f"{path}, line {line}: the column {cell!r} appears twice.")
+        return header, {names[key]: at for at, key in enumerate(keys) if key in names}
+    raise InputError(f"{path} has no header. Its first line names the columns: {', '.join(known)}.")
+
+
+def _fitted(path: Path, row: Row, width: int, unnamed: list[int]) -> Row:
+    line, cells = row
+    if len(cells) == width and not unnamed:
+        return row
+    cells = cells + [""] * (width - len(cells))
+    if any(cell.strip() for cell in chain(cells[width:], (cells[at] for at in unnamed))):
+        raise InputError(
+            f"{path}, line {line}: a cell has no column name above it. Name the column 'note', "
+            "or put quotation marks round any cell that holds the separator."
+        )
+    return line, cells
+
+
+def _numbers(path: Path, batch: list[Row], columns: dict[str, int], decimal: str) -> Array:
+    """[columns, rows], read together so that all have the same decimal mark."""
+    cells = [row[at].strip() for at in columns.values() for _, row in batch]
+    values = to_numbers(cells, decimal)
+    for at in np.flatnonzero(np.isnan(values)).tolist():
+        if cells[at].lower() in ("true", "false"):
+            values[at] = cells[at].lower() == "true"
+        elif not is_blank(cells[at]):
+            column, row = divmod(at, len(batch))
+            raise InputError(
+                f"{path}, line {batch[row][0]}: {list(columns)[column]} must be a number, "
+                f"not {cells[at]!r:.60}."
+            )
+    return values.reshape(len(columns), len(batch))

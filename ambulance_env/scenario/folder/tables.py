@@ -1,0 +1,156 @@
+"""Each table of a scenario folder, read into its part of the scenario."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ambulance_env.errors import InputError
+from ambulance_env.scenario.demand import Calls, call_column
+from ambulance_env.scenario.folder.sheets import Sheet, cell_to_name, read_sheet
+from ambulance_env.scenario.geography import Place, Zones
+from ambulance_env.scenario.service import Ambulance, Shift
+from ambulance_env.scenario.values import Array, BadNumber, numbers
+from ambulance_env.tables.matrix import read_cells_between
+
+T = TypeVar("T")
+Names = Sequence[str]
+
+MAX_DEMAND_CELLS = 100_000_000
+_SHIFT = {f"shift_{name}": name for name in Shift.model_fields}
+_amounts = partial(numbers, dtype=np.float64)
+_indices = partial(numbers, dtype=np.int32)
+
+
+def zones(path: Path) -> Zones:
+    sheet = read_sheet(path, ["name"], ["index", "x", "y", "longitude", "latitude"])
+    geographic = "longitude" in sheet.numbers or "latitude" in sheet.numbers
+    axes = {"longitude": 180, "latitude": 90} if geographic else {"x": 1e8, "y": 1e8}
+    x, y = (sheet.checked(axis, partial(_amounts, least=-n, most=n)) for axis, n in axes.items())
+    # The matrices go by index, so a table that was sorted some other way is put back.
+    order = np.arange(len(sheet))
+    if "index" in sheet.numbers:
+        index = sheet.checked("index", partial(_indices, most=len(sheet) - 1))
+        _once(sheet, "index", index.tolist())
+        order = index.argsort()
+    names = sheet.texts.get("name", [])
+    if any(names) and "" in names:
+        raise sheet.error(names.index(""), "name is empty. Name every zone or none.")
+    _once(sheet, "name", names)
+    names = [names[row] for row in order] if any(names) else []
+    return _whole(path, Zones, x=x[order], y=y[order], names=names, geographic=geographic)
+
+
+def places(path: Path, zones: Names) -> list[Place]:
+    sheet = read_sheet(path, ["name", "zone"])
+    sheet.require("name")
+    _once(sheet, "name", sheet.texts["name"])
+    sheet.numbers["zone"] = sheet.positions("zone", zones)
+    return _each_row(sheet, Place)
+
+
+def fleet(path: Path, zones: Names, stations: Names) -> list[Ambulance]:
+    def ambulance(**row: Any) -> Ambulance:
+        shift = {name: row.pop(column) for column, name in _SHIFT.items() if column in row}
+        return Ambulance(**row, shift=shift or None)
+
+    sheet = read_sheet(path, ["name", "station", "zone", "advanced"], ["pace", *_SHIFT])
+    _once(sheet, "name", sheet.texts.get("name", []))
+    if "station" in sheet.texts:
+        sheet.positions("station", stations, gaps=True)
+    if "zone" in sheet.texts:
+        sheet.numbers["zone"] = sheet.positions("zone", zones, gaps=True)
+    return _each_row(sheet, ambulance)
+
+
+def calls(path: Path, zones: Names, priorities: Names, hospitals: Names) -> Calls:
+    names = {"zone": zones, "priority": priorities, "hospital": hospitals}
+    sheet = read_sheet(path, list(names), [n for n in Calls.model_fields if n not in names])
+    sheet.require("time", "zone")
+    columns = {name: sheet.checked(name, partial(call_column, name)) for name in sheet.numbers}
+    for name in sheet.texts:
+        columns[name] = sheet.positions(name, names[name], gaps=name == "hospital")
+    order = columns["time"].argsort(kind="stable")
+    return _whole(path, Calls, **{name: column[order] for name, column in columns.items()})
+
+
+def rates(path: Path, zones: Names, priorities: Names) -> Array:
+    sheet = read_sheet(path, ["zone", "priority"], ["pattern", "calls_per_hour"])
+    zone = sheet.positions("zone", zones)
+    pattern = priority = np.zeros_like(zone)
+    if "pattern" in sheet.numbers:
+        pattern = sheet.checked("pattern", _indices)
+    if "priority" in sheet.texts or len(priorities) > 1:
+        priority = sheet.positions("priority", priorities)
+    shape = (int(pattern.max(initial=0)) + 1, len(priorities), len(zones))
+    return np.nan_to_num(_spread(sheet, "calls_per_hour", (pattern, priority, zone), shape))
+
+
+def profile(path: Path, priorities: Names) -> Array:
+    sheet = read_sheet(path, ["priority"], ["period", "factor"])
+    period = sheet.checked("period", _indices)
+    each = "priority" in sheet.texts
+    priority = sheet.positions("priority", priorities) if each else np.zeros_like(period)
+    shape = (int(period.max(initial=0)) + 1, len(priorities) if each else 1)
+    factors = _spread(sheet, "factor", (period, priority), shape)
+    for period, priority in np.argwhere(np.isnan(factors))[:1]:
+        which = f", priority {priorities[priority]!r}" if each else ""
+        raise InputError(f"{path} has no row for period {period}{which}. Periods count from 0.")
+    return factors
+
+
+def travel(path: Path, zones: Names) -> Array:
+    if path.suffix.lower() != ".npy":
+        return read_cells_between(path, zones, label=cell_to_name)
+    try:
+        # Mapped, so that the shape is checked before anything is read.
+        minutes = np.lib.format.open_memmap(path, mode="r")
+    except Exception as error:
+        raise InputError(
+            f"{path} is not a whole .npy file of numbers ({error}). Save it again with numpy.save."
+        ) from None
+    if minutes.shape[-2:] != (len(zones), len(zones)):
+        raise InputError(f"{path} has shape {minutes.shape}, but there are {len(zones)} zones.")
+    try:
+        return numbers(minutes, np.float32)
+    except ValueError as error:
+        cure = " Give minutes between every two zones." if isinstance(error, BadNumber) else ""
+        raise InputError(f"{path}: {error}.{cure}") from None
+
+
+def _whole(path: Path, make: Callable[..., T], **fields: Any) -> T:
+    try:
+        return make(**fields)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _each_row(sheet: Sheet, make: Callable[..., T]) -> list[T]:
+    made: list[T] = []
+    try:
+        made.extend(make(**row) for row in sheet.rows())
+    except InputError as error:
+        raise sheet.error(len(made), error) from None
+    return made
+
+
+def _once(sheet: Sheet, what: str, keys: Iterable[Hashable]) -> None:
+    first: dict[Hashable, int] = {}
+    for row, key in enumerate(keys):
+        if key != "" and first.setdefault(key, row) != row:
+            raise sheet.error(row, f"line {sheet.lines[first[key]]} has the same {what}.")
+
+
+def _spread(sheet: Sheet, name: str, at: tuple[Array, ...], shape: tuple[int, ...]) -> Array:
+    """A column placed in an array, which is NaN where the table has no row."""
+    values = sheet.checked(name, _amounts)
+    if math.prod(shape) > MAX_DEMAND_CELLS:
+        raise InputError(f"{sheet.path} implies {shape}, over {MAX_DEMAND_CELLS:,} values.")
+    keys = ", ".join(column for column in (*sheet.numbers, *sheet.texts) if column != name)
+    _once(sheet, keys, np.ravel_multi_index(at, shape).tolist())
+    array = np.full(shape, np.nan)
+    array[at] = values
+    return array
