@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
+from train.commands.import_jemss import import_jemss
 from train.commands.reproduce import reproduce
 from train.output import note
 
@@ -19,6 +20,7 @@ app = typer.Typer(
 
 import_app = typer.Typer(help="Make a scenario folder from other files.", no_args_is_help=True)
 app.add_typer(import_app, name="import")
+import_app.command("jemss")(import_jemss)
 app.command()(reproduce)
 
 
