@@ -6,8 +6,13 @@ from collections.abc import Sequence
 
 import typer
 
+from train.commands.evaluate import evaluate
+from train.commands.import_calls import import_calls
 from train.commands.import_jemss import import_jemss
+from train.commands.listings import policies, scenarios
 from train.commands.reproduce import reproduce
+from train.commands.solve import solve
+from train.commands.validate import validate
 from train.output import note
 
 app = typer.Typer(
@@ -18,10 +23,16 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+app.command()(scenarios)
+app.command()(policies)
+app.command()(evaluate)
 import_app = typer.Typer(help="Make a scenario folder from other files.", no_args_is_help=True)
 app.add_typer(import_app, name="import")
+import_app.command("calls")(import_calls)
 import_app.command("jemss")(import_jemss)
+app.command()(validate)
 app.command()(reproduce)
+app.command()(solve)
 
 
 @app.callback()

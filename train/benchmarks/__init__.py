@@ -1,0 +1,1 @@
+"""Speed measurements, each beside its rival in the same run."""

@@ -1,0 +1,1 @@
+"""Solving and learning the one-vehicle model, for `ambulance solve` and `reproduce zhang`."""
