@@ -1,1 +1,7 @@
 """Who decides: rules, planners, learners and the advisor."""
+
+from agents.catalogue import load_policy
+from agents.policy import Decision, Policy
+from agents.simulation import simulate
+
+__all__ = ["Decision", "Policy", "load_policy", "simulate"]

@@ -27,10 +27,16 @@ def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = F
     Reference counting is off, since it would cost more than the simulation itself. A function
     that makes or returns arrays, or assigns to a slice, needs `allocates`. A function that only
     compiled code calls may be `inline`: it is merged into its callers, and compiles faster.
+    numba cannot type the walrus operator.
     """
 
     def decorate(function: F) -> F:
-        options = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
+        options = {
+            "nogil": True,
+            "error_model": "numpy",
+            "_nrt": allocates,
+            "no_cfunc_wrapper": True,
+        }
         if inline:
             return numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function)
         # numba does not notice a change to a callee in another file, so each version of the

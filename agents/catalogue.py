@@ -1,0 +1,131 @@
+"""Policies from text: `composite:aggregate=sen`, `closest+dmexclp`, a run, or `module:Class`."""
+
+import importlib
+import importlib.util
+import inspect
+import math
+import re
+import sys
+from pathlib import Path
+from typing import Any, get_args, get_origin, get_type_hints
+
+from pydantic import TypeAdapter, ValidationError
+
+from agents.policy import Combined, Policy
+from ambulance_env.errors import InputError, unknown
+
+PolicyLike = Policy | str | Path
+
+BUILT_IN = {
+    "closest": "agents.rules.closest:Closest",
+    "random": "agents.rules.random:Random",
+    "preparedness": "agents.rules.lee:BestPrepared",
+    "composite": "agents.rules.lee:Composite",
+}
+
+_OWN = re.compile(r"(?P<module>.+\.py|[\w.]+):(?P<name>[A-Za-z_]\w*)(?::(?P<parameters>.*))?")
+
+
+def load_policy(policy: PolicyLike) -> Policy:
+    if isinstance(policy, Policy):
+        return policy
+    if not isinstance(policy, str | Path):
+        raise InputError(f"A policy is a name, a run's folder or a Policy, not {policy!r}.")
+    if isinstance(policy, Path) or Path(policy).exists():
+        return _load_one(str(policy)) if policy in BUILT_IN else _load_run(Path(policy))
+    parts = [_load_one(part.strip()) for part in re.split(r"(?<!\de)\+", policy)]
+    return parts[0] if len(parts) == 1 else Combined(tuple(parts))
+
+
+def policy_class(name: str) -> type[Policy]:
+    module, _, cls = BUILT_IN[name].partition(":")
+    return getattr(importlib.import_module(module), cls)
+
+
+def parameters(cls: type) -> dict[str, inspect.Parameter]:
+    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return {n: p for n, p in inspect.signature(cls).parameters.items() if p.kind in named}
+
+
+def _load_one(text: str) -> Policy:
+    name, _, given = text.partition(":")
+    if name in BUILT_IN:
+        return _build(name, policy_class(name), given)
+    if text and Path(text).exists():
+        return _load_run(Path(text))
+    if own := _OWN.fullmatch(text):
+        return _build(own["name"], _import_class(own["module"], own["name"]), own["parameters"])
+    raise unknown("policy or run folder", name, BUILT_IN)
+
+
+def _load_run(folder: Path) -> Policy:
+    from agents.learning.runs import load_run
+
+    return load_run(folder)
+
+
+def _import_class(source: str, name: str) -> type[Policy]:
+    """From a file, or from a module, which may lie in the working folder."""
+    path = Path(source if source.endswith(".py") else source.replace(".", "/") + ".py")
+    try:
+        if path.is_file():
+            # Under a name of its own, since the file may be called train.py or agents.py.
+            spec: Any = importlib.util.spec_from_file_location(f"own_policy_{path.stem}", path)
+            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            if (folder := str(path.resolve().parent)) not in sys.path:
+                sys.path.append(folder)
+            spec.loader.exec_module(module)
+        elif source.endswith(".py"):
+            raise InputError(f"There is no file {source}.")
+        else:
+            module = importlib.import_module(source)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(f"Cannot import the policy {source}:{name}: {error}.") from error
+    cls = getattr(module, name, None)
+    if not (isinstance(cls, type) and issubclass(cls, Policy)):
+        raise InputError(f"{source} has no class {name} that derives from agents.Policy.")
+    return cls
+
+
+def _build(name: str, cls: type[Policy], given: str | None) -> Policy:
+    known, hints = parameters(cls), get_type_hints(cls.__init__)
+    values: dict[str, Any] = {}
+    for item in given.split(",") if given else ():
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if key not in known:
+            raise unknown(f"parameter of {name}", key, known)
+        if not equals or key in values:
+            raise InputError(f"Give {name}'s {key} once, as {name}:{key}=VALUE.")
+        values[key] = _parse(f"{name}'s {key}", text, hints.get(key), known[key].default)
+    for key, parameter in known.items():
+        if parameter.default is parameter.empty and key not in values:
+            raise InputError(f"{name} needs a value for {key}, as {name}:{key}=VALUE.")
+    return cls(**values)
+
+
+def _parse(subject: str, text: str, hint: Any, default: Any) -> Any:
+    """A list, such as one value for each priority, has slashes between its items."""
+    if hint is None:
+        hint = type(default) if isinstance(default, bool | str) else int | float | str
+    takes_list = any(get_origin(option) is tuple for option in (hint, *get_args(hint)))
+    given = text.split("/") if takes_list and ("/" in text or get_origin(hint) is tuple) else text
+    if hint == int | float | str:
+        return _number_or_text(text)
+    try:
+        value = TypeAdapter(hint).validate_python(given)
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].replace("Input should", "must").split(", unable")[0]
+        raise InputError(f"{subject} {cause}, not {text!r}.") from None
+    items = value if isinstance(value, tuple) else (value,)
+    if any(isinstance(item, float) and math.isnan(item) for item in items):
+        raise InputError(f"{subject} must be a number, not {text!r}.")
+    return value
+
+
+def _number_or_text(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text

@@ -1,0 +1,1 @@
+"""Dispatch rules, one short file each."""

@@ -1,0 +1,10 @@
+from agents.policy import Policy
+
+
+class Closest(Policy):
+    """Send the unit that is expected on scene soonest."""
+
+    decisions = ()  # It is the engine's default, so nothing needs asking.
+
+    def choose(self, decision: object) -> int:
+        return 0

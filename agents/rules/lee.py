@@ -1,0 +1,85 @@
+"""Lee's (2011) two rules."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from agents.policy import Policy
+from ambulance_env.compiled import kernel
+from ambulance_env.engine.batch import Engine, member
+from ambulance_env.engine.state import Kind, Sims, sim_at
+from ambulance_env.errors import InputError
+from ambulance_env.preparedness import Aggregate, Preparedness, best_prepared
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.values import Array
+
+
+def by_priority(name: str, minutes: float | tuple[float, ...], scenario: Scenario) -> Array:
+    """One value for all priorities, or one for each."""
+    values = np.array(minutes, np.float64, ndmin=1)
+    count = len(scenario.priorities)
+    if len(values) not in (1, count):
+        raise InputError(f"{name} has {len(values)} values, but there are {count} priorities.")
+    if not (values >= 0).all():
+        raise InputError(f"{name} must be 0 minutes or more, not {minutes}.")
+    return values * np.ones(count)
+
+
+@dataclass
+class BestPrepared(Policy):
+    """Of the units within `threshold` minutes, send the one that leaves the best preparedness."""
+
+    threshold: float | tuple[float, ...] = math.inf
+    aggregate: str = "misery"
+    offset: float = 1.0
+    decay: float = 1.0
+    depth: int | None = None
+
+    composite: ClassVar[bool] = False
+    reassignable: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        self._aggregate = int(member(Aggregate, self.aggregate))
+
+    def reset(self, engine: Engine) -> None:
+        self._thresholds = by_priority("threshold", self.threshold, engine.scenario)
+        self._measure = Preparedness(
+            engine,
+            offset=self.offset,
+            decay=self.decay,
+            depth=self.depth,
+            reassignable=self.reassignable,
+        )
+
+    def act(self, engine: Engine) -> Array:
+        actions = np.zeros(engine.size, np.int64)
+        weights, scratch = self._measure.weights, self._measure.scratch
+        _choose(
+            engine.sims,
+            weights,
+            scratch,
+            self._aggregate,
+            self._thresholds,
+            self.composite,
+            actions,
+        )
+        return actions
+
+
+class Composite(BestPrepared):
+    """Send the unit with the most preparedness left behind for each minute of its travel."""
+
+    composite = True
+
+
+@kernel
+def _choose(
+    sims: Sims, weights: Any, scratch: Any, which: int, thresholds: Any, composite: bool, out: Any
+) -> None:
+    for index in range(len(sims)):
+        sim = sim_at(sims, index)
+        if sim.kind == Kind.DISPATCH:
+            threshold = thresholds[sim.calls[sim.call].priority]
+            out[index] = best_prepared(sim, weights[0], scratch, which, threshold, composite)

@@ -1,0 +1,101 @@
+"""Running a policy on the engine."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from agents.catalogue import PolicyLike, load_policy
+from agents.policy import Policy
+from ambulance_env.engine.batch import Engine, require_count
+from ambulance_env.engine.tables import call_capacity
+from ambulance_env.measures import Records, measures, records
+from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
+from ambulance_env.scenario.model import Scenario
+
+_CALLS_IN_A_BATCH = 4_000_000  # about 300 MB of records
+_LARGEST_BATCH = 256
+
+
+def make_engine(scenario: Scenario, policy: Policy, size: int, trips: bool = False) -> Engine:
+    """An engine that asks what a prepared policy takes."""
+    return Engine(
+        scenario,
+        size,
+        decisions=policy.decisions,
+        nearest=policy.nearest,
+        stations_only=policy.stations_only,
+        record_trips=trips,
+    )
+
+
+def run_to_end(engine: Engine, policy: Policy) -> None:
+    """From a reset engine."""
+    policy.reset(engine)
+    while not engine.done.all():
+        engine.step(policy.act(engine))
+
+
+def each_replication(
+    scenario: ScenarioLike,
+    policy: PolicyLike = "closest",
+    *,
+    replications: int = 1,
+    seed: int = 0,
+    stream: str = "evaluation",
+    trips: bool = False,
+    batch: int | None = None,
+) -> Iterator[Records]:
+    """`simulate` in bounded memory: each item holds only until the next is taken."""
+    require_count("The number of replications", replications)
+    policy = load_policy(policy)
+    scenario = policy.prepare(load_scenario(scenario))
+    if batch is None:
+        # With nothing to ask, a batch shares no cost, and a small one stays in the cache.
+        calls = _CALLS_IN_A_BATCH if policy.decisions else 20_000
+        batch = max(1, min(_LARGEST_BATCH, calls // call_capacity(scenario)))
+    engine = None
+    for first in range(0, replications, require_count("batch", batch)):
+        size = min(batch, replications - first)
+        if engine is None or engine.size != size:
+            engine = make_engine(scenario, policy, size, trips)
+        engine.reset(seed, first + np.arange(size), stream)
+        run_to_end(engine, policy)
+        for index in range(size):
+            yield records(engine, index)
+
+
+def simulate(
+    scenario: ScenarioLike,
+    policy: PolicyLike = "closest",
+    *,
+    replications: int = 1,
+    seed: int = 0,
+    stream: str = "evaluation",
+    trips: bool = False,
+    batch: int | None = None,
+) -> list[Records]:
+    """The records of each replication. Its calls depend only on seed, stream and its number."""
+    runs = each_replication(
+        scenario,
+        policy,
+        replications=replications,
+        seed=seed,
+        stream=stream,
+        trips=trips,
+        batch=batch,
+    )
+    return [
+        run._replace(calls=run.calls.copy(), trips=run.trips.copy(), units=run.units.copy())
+        for run in runs
+    ]
+
+
+def validation_means(
+    scenario: ScenarioLike, policy: PolicyLike, *, replications: int, seed: int = 0
+) -> dict[str, float]:
+    """Each measure's mean on the calls that are kept for tuning and for choosing among models."""
+    runs = each_replication(
+        scenario, policy, replications=replications, seed=seed, stream="validation"
+    )
+    rows = [measures(run) for run in runs]
+    return {name: float(np.nanmean([row[name] for row in rows])) for name in rows[0]}

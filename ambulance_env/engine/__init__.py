@@ -1,0 +1,1 @@
+"""The batched discrete-event engine. `batch.Engine` is its face in Python."""

@@ -1,0 +1,115 @@
+"""New calls, generated or replayed, one at a time."""
+
+import math
+
+from ambulance_env.compiled import kernel
+from ambulance_env.engine.draws import duration, happens, recorded, uniform
+from ambulance_env.engine.ledger import open_account
+from ambulance_env.engine.queue import enqueue
+from ambulance_env.engine.state import NOTHING, Draw, Sim
+
+
+@kernel(inline=True)
+def _poisson_arrival(sim: Sim) -> float:
+    """Invert the integral of a rate that is constant within each period."""
+    rates, last = sim.rates, sim.rates.shape[1] - 1
+    needed = -math.log(uniform(sim, sim.arrived, Draw.TIME))
+    if len(rates) == 1:
+        return sim.arrival_clock + needed / rates[0, last]
+    clock = sim.arrival_clock
+    while True:
+        rate = rates[sim.arrival_period % len(rates), last]
+        period_end = (sim.arrival_period + 1) * sim.demand_period_minutes - sim.start
+        if rate * (period_end - clock) > needed:
+            return clock + needed / rate
+        needed -= rate * (period_end - clock)
+        clock = period_end
+        sim.arrival_period += 1
+
+
+@kernel
+def schedule_arrival(sim: Sim) -> None:
+    sim.next_arrival = math.inf
+    if sim.to_come == 0 or sim.arrived == len(sim.calls):
+        if math.isinf(sim.end):
+            sim.end = sim.now
+    elif len(sim.recorded):
+        time = recorded(sim, sim.arrived, Draw.TIME)
+        if time < sim.end:
+            sim.next_arrival = time
+    else:
+        time = _poisson_arrival(sim)
+        sim.arrival_clock = time
+        if time < sim.end:
+            step = sim.arrival_step
+            sim.next_arrival = math.floor(time / step) * step if step else time
+
+
+@kernel(inline=True)
+def _priority_and_zone(sim: Sim, index: int) -> tuple[int, int]:
+    if len(sim.recorded):
+        return int(recorded(sim, index, Draw.PRIORITY)), int(recorded(sim, index, Draw.ZONE))
+    period = sim.arrival_period % len(sim.rates) if len(sim.rates) > 1 else 0
+    priority, last = 0, len(sim.priorities) - 1
+    if last:
+        rate = uniform(sim, index, Draw.PRIORITY) * sim.rates[period, last]
+        while sim.rates[period, priority] < rate:
+            priority += 1
+    pattern, share = sim.patterns[period], uniform(sim, index, Draw.ZONE)
+    zone = int(sim.zone_guide[pattern, priority, int(share * sim.zone_guide.shape[2])])
+    while sim.zone_cdf[pattern, priority, zone] < share:
+        zone += 1
+    return priority, zone
+
+
+@kernel(inline=True)
+def _units_needed(sim: Sim, index: int, priority: int) -> int:
+    needed = 1
+    if sim.units_cdf[priority, 0] < 1:
+        share = uniform(sim, index, Draw.UNITS)
+        while sim.units_cdf[priority, needed - 1] < share:
+            needed += 1
+    return needed
+
+
+@kernel(inline=True)
+def _recorded_or(sim: Sim, index: int, draw: int, otherwise: float) -> float:
+    known = recorded(sim, index, draw)
+    return otherwise if math.isnan(known) else known
+
+
+@kernel(inline=True)
+def open_call(sim: Sim, index: int, priority: int, zone: int) -> None:
+    """Start the record of a call made now, which needs any one unit."""
+    call = sim.calls[index]
+    call.time = call.ready = sim.now
+    call.priority, call.zone = priority, zone
+    call.dispatched = call.response = call.closed = math.nan
+    call.deadline = sim.priorities[priority].deadline
+    call.hospital = sim.nearest_hospital[priority, zone]
+    call.unit = NOTHING
+    call.needed = 1
+    call.assigned = call.reassignments = 0
+    call.advanced = call.on_time = call.transported = False
+    call.queued = call.held = call.rejected = False
+    call.counted = sim.now >= sim.warm_up
+    open_account(sim, call)
+
+
+@kernel
+def call_arrives(sim: Sim) -> None:
+    index = sim.arrived
+    priority, zone = _priority_and_zone(sim, index)
+    open_call(sim, index, priority, zone)
+    call = sim.calls[index]
+    call.ready += duration(sim, index, Draw.DISPATCH_DELAY)
+    call.advanced = happens(sim, index, Draw.ADVANCED, sim.priorities[priority].advanced)
+    call.needed = _units_needed(sim, index, priority)
+    if len(sim.recorded):
+        call.needed = int(_recorded_or(sim, index, Draw.UNITS, call.needed))
+        call.hospital = int(_recorded_or(sim, index, Draw.HOSPITAL, call.hospital))
+        call.deadline = _recorded_or(sim, index, Draw.DEADLINE, call.deadline)
+    enqueue(sim, index, call.ready)
+    sim.arrived += 1
+    sim.to_come -= call.counted
+    schedule_arrival(sim)

@@ -1,0 +1,61 @@
+"""The reward's account of each call.
+
+A call is charged for its expected response as soon as a unit is assigned, and for its wait
+until then. The charge is corrected when a unit arrives, so the total is exact.
+"""
+
+import math
+
+from ambulance_env.compiled import kernel
+from ambulance_env.engine.state import ROUNDING, Call, Objective, Sim
+
+# Survival from cardiac arrest is 1 / (1 + exp(intercept + slope x response)).
+SURVIVAL_INTERCEPT = 0.679
+SURVIVAL_SLOPE = 0.262
+_BEST_SURVIVAL = 1 / (1 + math.exp(SURVIVAL_INTERCEPT))
+
+
+@kernel(inline=True)
+def cost_of(sim: Sim, call: Call, response: float) -> float:
+    """What a response of so many minutes loses, against one of none."""
+    priority = sim.priorities[call.priority]
+    if sim.objective == Objective.RESPONSE_TIME:
+        return priority.weight * response
+    if sim.objective == Objective.ON_TIME:
+        return priority.weight * (call.rejected or response > priority.target + ROUNDING)
+    survival = 1 / (1 + math.exp(SURVIVAL_INTERCEPT + SURVIVAL_SLOPE * response))
+    return priority.weight * (_BEST_SURVIVAL - survival)
+
+
+@kernel(inline=True)
+def open_account(sim: Sim, call: Call) -> None:
+    call.cost = 0.0
+    if call.counted and sim.objective != Objective.RESPONSE_TIME:
+        best = 1.0 if sim.objective == Objective.ON_TIME else _BEST_SURVIVAL
+        sim.worth += sim.priorities[call.priority].weight * best
+
+
+@kernel(inline=True)
+def charge(sim: Sim, call: Call, response: float) -> None:
+    if call.counted:
+        cost = cost_of(sim, call, response)
+        sim.cost += cost - call.cost
+        call.cost = cost
+
+
+@kernel
+def pay(sim: Sim) -> None:
+    """Set the reward to all that has been gained and lost since it was last set."""
+    for place in range(sim.waiting_count):
+        call = sim.calls[sim.waiting[place]]
+        if call.assigned == 0:
+            charge(sim, call, sim.now - call.time)
+    sim.step_cost = sim.cost - sim.paid_cost
+    sim.reward = sim.worth - sim.paid_worth - sim.step_cost
+    sim.paid_cost, sim.paid_worth = sim.cost, sim.worth
+
+
+@kernel(inline=True)
+def counted_minutes(sim: Sim, since: float, until: float) -> float:
+    """The part of a span that lies after the warm-up and within the horizon."""
+    return max(0.0, min(until, sim.end) - max(since, sim.warm_up))

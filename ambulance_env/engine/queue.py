@@ -1,0 +1,91 @@
+"""Calls that wait for a unit."""
+
+import math
+
+from ambulance_env.compiled import kernel
+from ambulance_env.engine.ledger import charge
+from ambulance_env.engine.state import ROUNDING, Call, Sim
+
+
+@kernel(inline=True)
+def urgency(sim: Sim, call: Call) -> int:
+    """The pseudo priority: 0 is the most urgent, and it rises as the call goes unreached."""
+    level = int(call.priority)
+    waited = sim.now - call.time + ROUNDING
+    while level > 0 and waited >= sim.priorities[level].escalate_after:
+        waited -= sim.priorities[level].escalate_after
+        level -= 1
+    return level
+
+
+@kernel(inline=True)
+def review_at(sim: Sim, call: Call, time: float) -> None:
+    call.review = time
+    sim.next_review = min(sim.next_review, time)
+
+
+@kernel(inline=True)
+def enqueue(sim: Sim, index: int, review: float) -> None:
+    place = sim.waiting_count
+    while place > 0 and sim.waiting[place - 1] > index:
+        sim.waiting[place] = sim.waiting[place - 1]
+        place -= 1
+    sim.waiting[place] = index
+    sim.waiting_count += 1
+    review_at(sim, sim.calls[index], review)
+
+
+@kernel(inline=True)
+def dequeue(sim: Sim, index: int) -> None:
+    waiting = sim.waiting
+    sim.waiting_count -= 1
+    carried = waiting[sim.waiting_count]
+    place = sim.waiting_count
+    while carried != index:
+        place -= 1
+        carried, waiting[place] = waiting[place], carried
+    if sim.waiting_count == 0:
+        sim.next_review = math.inf
+
+
+@kernel(inline=True)
+def call_to_review(sim: Sim) -> int:
+    """The most urgent, then oldest, of the calls that are due an offer; or -1."""
+    found, found_urgency, soonest = -1, len(sim.priorities), math.inf
+    for place in range(sim.waiting_count):
+        call = sim.calls[sim.waiting[place]]
+        soonest = min(soonest, call.review)
+        if call.review <= sim.now and urgency(sim, call) < found_urgency:
+            found, found_urgency = sim.waiting[place], urgency(sim, call)
+    sim.next_review = soonest
+    return found
+
+
+@kernel(inline=True)
+def gives_up_at(sim: Sim, call: Call) -> float:
+    """When a call is rejected for want of a unit."""
+    return math.inf if call.assigned else call.time + sim.priorities[call.priority].max_wait
+
+
+@kernel(inline=True)
+def may_hold(sim: Sim, call: Call) -> bool:
+    if not sim.priorities[call.priority].hold:
+        return False
+    return sim.now + ROUNDING < min(call.time + sim.max_hold, gives_up_at(sim, call))
+
+
+@kernel(inline=True)
+def hold(sim: Sim, call: Call) -> None:
+    call.held = True
+    limit = min(call.time + sim.max_hold, gives_up_at(sim, call))
+    review_at(sim, call, min(sim.now + sim.hold_minutes, limit))
+
+
+@kernel
+def reject(sim: Sim, index: int) -> None:
+    call = sim.calls[index]
+    dequeue(sim, index)
+    call.rejected = True
+    call.closed = sim.now
+    call.response = sim.now - call.time + sim.rejection_minutes
+    charge(sim, call, call.response)

@@ -1,0 +1,137 @@
+"""Annotated classes as NumPy records, and as structs that compiled code reaches by one pointer.
+
+A struct is one row of a byte array. It holds scalars, and the addresses and shapes of arrays
+that Python keeps alive. So entering compiled code costs one array, a call between compiled
+functions costs one register, and nothing is reference counted.
+"""
+
+from typing import Annotated, Any, NamedTuple, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
+
+Bool = Annotated[bool, np.bool_]
+Int8 = Annotated[int, np.int8]
+Int16 = Annotated[int, np.int16]
+Int32 = Annotated[int, np.int32]
+Int = Annotated[int, np.int64]
+Key = Annotated[Any, np.uint64]
+Float32 = Annotated[float, np.float32]
+Float = Annotated[float, np.float64]
+
+
+class View(NamedTuple):
+    """Marks a struct's field as a C-ordered array."""
+
+    dtype: Any
+    ndim: int = 1
+
+
+def _fields(cls: type) -> dict[str, Any]:
+    hints = get_type_hints(cls, include_extras=True)
+    return {name: hint.__metadata__[0] for name, hint in hints.items()}
+
+
+def dtype_of(cls: type) -> np.dtype[np.void]:
+    fields = [
+        (name, np.int64, (1 + kind.ndim,)) if isinstance(kind, View) else (name, kind)
+        for name, kind in _fields(cls).items()
+    ]
+    return np.dtype(fields, align=True)
+
+
+def link(structs: NDArray[np.void], name: str, array: NDArray[Any], *, shared: bool) -> None:
+    """Point a field of every struct at `array`, or each struct at its own row of it."""
+    if not array.flags.c_contiguous:
+        raise ValueError(f"{name} must be C-ordered")
+    step = 0 if shared else array.strides[0]
+    structs[name][:, 0] = array.ctypes.data + step * np.arange(len(structs))
+    structs[name][:, 1:] = array.shape if shared else array.shape[1:]
+
+
+class StructType(types.Type):
+    def __init__(self, cls: type) -> None:
+        layout: Any = dtype_of(cls).fields
+        self.fields = {
+            name: (
+                types.Array(from_dtype(np.dtype(kind.dtype)), kind.ndim, "C")
+                if isinstance(kind, View)
+                else from_dtype(np.dtype(kind)),
+                layout[name][1],
+            )
+            for name, kind in _fields(cls).items()
+        }
+        super().__init__(cls.__name__)
+
+
+@register_model(StructType)
+class _Pointer(models.PrimitiveModel):
+    def __init__(self, manager: Any, struct: StructType) -> None:
+        super().__init__(manager, struct, ir.IntType(8).as_pointer())
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, struct: StructType, name: str) -> Any:
+        return struct.fields[name][0] if name in struct.fields else None
+
+
+def _address(builder: Any, struct: Any, offset: int, of: Any) -> Any:
+    return builder.bitcast(builder.gep(struct, [ir.IntType(64)(offset)]), of.as_pointer())
+
+
+@lower_getattr_generic(StructType)
+def _get(context: Any, builder: Any, struct: StructType, value: Any, name: str) -> Any:
+    kind, offset = struct.fields[name]
+    if not isinstance(kind, types.Array):
+        pointer = _address(builder, value, offset, context.get_data_type(kind))
+        return context.unpack_value(builder, kind, pointer)
+    word, item = ir.IntType(64), context.get_data_type(kind.dtype)
+    data = builder.load(_address(builder, value, offset, item.as_pointer()))
+    shape = [
+        builder.load(_address(builder, value, offset + 8 * (1 + axis), word))
+        for axis in range(kind.ndim)
+    ]
+    strides = [word(context.get_abi_sizeof(item))]
+    for size in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], size))
+    array = context.make_array(kind)(context, builder)
+    populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+@lower_setattr_generic(StructType)
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    struct, given = signature.args
+    kind, offset = struct.fields[name]
+    pointer = _address(builder, args[0], offset, context.get_data_type(kind))
+    context.pack_value(builder, kind, context.cast(builder, args[1], given, kind), pointer)
+
+
+def accessor(cls: type) -> Any:
+    """Make the compiled function `(rows, index) -> struct`, for a [n, bytes] array of them."""
+    struct, size = StructType(cls), dtype_of(cls).itemsize
+
+    @intrinsic
+    def row(_: Any, rows: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            data = context.make_array(rows)(context, builder, args[0]).data
+            return builder.gep(data, [builder.mul(args[1], ir.IntType(64)(size))])
+
+        return struct(rows, types.intp), build
+
+    return row

@@ -1,0 +1,210 @@
+"""A scenario as the flat arrays and numbers that the engine reads."""
+
+import math
+import weakref
+from typing import Any
+
+import numpy as np
+
+from ambulance_env.engine.lanes import padded
+from ambulance_env.engine.state import (
+    DURATION,
+    FAR,
+    NOTHING,
+    PRIORITY,
+    UNIT,
+    AfterJob,
+    Distribution,
+    Draw,
+    Queue,
+)
+from ambulance_env.errors import InputError
+from ambulance_env.scenario.geography import Travel
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY
+from ambulance_env.scenario.values import MAX_CALLS, Array
+
+_DURATIONS = (Draw.DISPATCH_DELAY, Draw.TURN_OUT, Draw.ON_SCENE, Draw.HANDOVER)
+_NEVER = 1e15  # the length of a period that does not change
+_matrices: dict[int, tuple[Array, Array]] = {}
+
+
+def shared_fields(scenario: Scenario) -> dict[str, Any]:
+    """Every field of `Sim` that comes from the scenario."""
+    operations, horizon = scenario.operations, scenario.horizon
+    return {
+        **_travel(scenario.travel),
+        **_demand(scenario),
+        **_priorities(scenario),
+        "recorded": _recorded(scenario),
+        "site_zones": _sites_and_homes(scenario)[0],
+        "hospital_zones": np.array([place.zone for place in scenario.hospitals], np.int32),
+        "nearest_hospital": nearest_hospitals(scenario),
+        "after_job": AfterJob[operations.after_job.upper()],
+        "queue": Queue[operations.queue.upper()],
+        "dispatch_on_the_way": operations.dispatch_on_the_way,
+        "instant_relocation": operations.instant_relocation,
+        "move_up_after_dispatch": operations.move_up_after_dispatch,
+        "move_up_interval": operations.move_up_interval or 0.0,
+        "hold_minutes": operations.hold_minutes,
+        "max_hold": operations.max_hold,
+        "rejection_minutes": operations.rejection_minutes,
+        "warm_up": horizon.warm_up_days * MINUTES_PER_DAY,
+        "horizon_minutes": (horizon.days or math.inf) * MINUTES_PER_DAY,
+        "horizon_calls": horizon.calls or MAX_CALLS,
+        "earliest_start": horizon.start,
+        "random_start": horizon.random_start,
+    }
+
+
+def _padded_matrices(travel: Travel) -> tuple[Array, Array]:
+    """Made once for each `Travel`, however many engines use it."""
+    if id(travel) not in _matrices:
+        given = [*travel.sirens, *(() if travel.normal is None else travel.normal)]
+        zones = len(given[0])
+        outward, inward = (padded((len(given), zones, zones), FAR) for _ in range(2))
+        for index, matrix in enumerate(given):
+            outward[index, :, :zones], inward[index, :, :zones] = matrix, matrix.T
+        _matrices[id(travel)] = outward, inward
+        weakref.finalize(travel, _matrices.pop, id(travel), None)
+    return _matrices[id(travel)]
+
+
+def _travel(travel: Travel) -> dict[str, Any]:
+    outward, inward = _padded_matrices(travel)
+    changes = len(travel.sirens) > 1 or len(travel.factors) > 1
+    return {
+        "travel": outward,
+        "travel_to": inward,
+        "travel_periods": len(travel.sirens),
+        "travel_factors": np.array(travel.factors),
+        "travel_period_minutes": travel.period_minutes if changes else _NEVER,
+        "normal_offset": 0 if travel.normal is None else len(travel.sirens),
+        "normal_scale": travel.normal_factor,
+        "noise": travel.noise,
+    }
+
+
+def _demand(scenario: Scenario) -> dict[str, Any]:
+    demand, zones = scenario.demand, len(scenario.zones)
+    patterns, profile = demand.schedule()
+    cdf = demand.rates.cumsum(axis=2)
+    cdf = np.divide(cdf, cdf[..., -1:], out=np.ones_like(cdf), where=cdf[..., -1:] > 0)
+    steps = np.arange(max(2 * zones, 512)) / max(2 * zones, 512)
+    guide = [[np.searchsorted(row, steps, side="right") for row in pattern] for pattern in cdf]
+
+    rates = (demand.rates * profile.mean(axis=0)[:, None]).sum(axis=1)
+    shares, inverse = padded(rates.shape), padded(rates.shape)
+    np.divide(rates, rates.sum(axis=1, keepdims=True), out=shares[:, :zones], where=rates > 0)
+    np.divide(1, shares, out=inverse, where=shares > 1e-12)
+    return {
+        "rates": np.ascontiguousarray(demand.by_period().cumsum(axis=1) / 60),
+        "patterns": np.ascontiguousarray(patterns, np.int32),
+        "demand_period_minutes": demand.period_minutes if demand.periods > 1 else _NEVER,
+        "arrival_step": demand.arrival_step,
+        "zone_cdf": np.ascontiguousarray(cdf),
+        "zone_guide": np.array(guide, np.int32),
+        "shares": shares,
+        "inverse_shares": inverse,
+        "demand_zones": np.count_nonzero(inverse, axis=1).astype(np.int32),
+    }
+
+
+def _priorities(scenario: Scenario) -> dict[str, Any]:
+    priorities = scenario.priorities
+    names = [priority.name for priority in priorities]
+    rows = np.zeros(len(names), PRIORITY)
+    durations = np.zeros((len(names), len(_DURATIONS)), DURATION)
+    units_cdf = np.ones((len(names), max(len(priority.units) for priority in priorities)))
+    quantiles: list[float] = []
+    for level, (row, priority) in enumerate(zip(rows, priorities, strict=True)):
+        for field in ("target", "weight", "transport", "advanced", "sirens", "hold", "reject"):
+            row[field] = getattr(priority, field)
+        row["deadline"] = priority.target if priority.deadline is None else priority.deadline
+        row["escalate_after"] = priority.escalate_after or math.inf
+        row["max_wait"] = math.inf if priority.max_wait is None else priority.max_wait
+        row["reassign_from"] = sum(1 << names.index(name) for name in set(priority.reassign_from))
+        row["reassignable"] = any(priority.name in other.reassign_from for other in priorities)
+        units_cdf[level, : len(priority.units)] = np.cumsum(priority.units)
+        units_cdf[level, np.flatnonzero(priority.units)[-1] :] = 1
+        for draw in _DURATIONS:
+            given = getattr(priority, draw.name.lower())
+            a = b = 0.0
+            if given.distribution == "lognormal":
+                variance = math.log1p((given.sd / given.mean) ** 2)
+                a, b = math.log(given.mean) - variance / 2, math.sqrt(variance)
+            elif given.distribution == "weibull":
+                a, b = given.mean / math.gamma(1 + 1 / given.shape), 1 / given.shape
+            elif given.distribution == "empirical":
+                a, b = len(quantiles), len(given.quantiles) - 1
+                quantiles += given.quantiles
+            durations[level, draw] = Distribution[given.distribution.upper()], given.expected, a, b
+    return {
+        "priorities": rows,
+        "durations": durations,
+        "quantiles": np.array(quantiles, np.float64),
+        "units_cdf": units_cdf,
+    }
+
+
+def _recorded(scenario: Scenario) -> Array:
+    calls = scenario.calls
+    table = np.full((0 if calls is None else len(calls), Draw.ZONE + 1), np.nan)
+    table[:, Draw.PRIORITY] = 0
+    for name, column in calls or ():
+        if column is not None:
+            table[:, Draw[name.upper()]] = column
+    return table
+
+
+def nearest_hospitals(scenario: Scenario) -> Array:
+    """[priority, zone]: of the hospitals that take the priority, the nearest by normal driving."""
+    nearest = np.full((len(scenario.priorities), len(scenario.zones)), NOTHING, np.int32)
+    travel, hospitals = scenario.travel, scenario.hospitals
+    if hospitals:
+        matrices = travel.sirens if travel.normal is None else travel.normal
+        minutes = matrices[:, :, [hospital.zone for hospital in hospitals]].mean(axis=0)
+        for row, priority in zip(nearest, scenario.priorities, strict=True):
+            takes = [not priority.hospitals or h.name in priority.hospitals for h in hospitals]
+            row[:] = np.where(takes, minutes, np.inf).argmin(axis=1)
+    return nearest
+
+
+def _sites_and_homes(scenario: Scenario) -> tuple[Array, list[int]]:
+    """The zones of the sites, with any other homes after them; and each unit's home among them."""
+    zones = scenario.site_zones.tolist()
+    stations = {station.name: site for site, station in enumerate(scenario.stations)}
+    homes = []
+    for unit in scenario.fleet:
+        if unit.station is None and unit.zone not in zones:
+            zones.append(unit.zone)
+        homes.append(zones.index(unit.zone) if unit.station is None else stations[unit.station])
+    return np.array(zones, np.int32), homes
+
+
+def fleet_rows(scenario: Scenario) -> Array:
+    rows = np.zeros(len(scenario.fleet), UNIT)
+    rows["home"] = _sites_and_homes(scenario)[1]
+    for row, unit in zip(rows, scenario.fleet, strict=True):
+        row["advanced"], row["pace"] = unit.advanced, unit.pace
+        if unit.shift:
+            row["shift_start"], row["shift_every"] = unit.shift.start, unit.shift.every
+            row["shift_minutes"] = unit.shift.minutes
+    return rows
+
+
+def call_capacity(scenario: Scenario) -> int:
+    """Room for a replication's calls, with nine standard deviations to spare."""
+    if scenario.calls is not None:
+        return len(scenario.calls)
+    demand, horizon = scenario.demand, scenario.horizon
+    minutes = (horizon.warm_up_days + (horizon.days or 0)) * MINUTES_PER_DAY
+    rates = demand.by_period().sum(axis=1) / 60
+    cycle = demand.periods * demand.period_minutes
+    expected = min(rates.max() * minutes, rates.mean() * (minutes + cycle))
+    if expected > MAX_CALLS:
+        raise InputError(
+            f"One replication would have about {expected:,.0f} calls, and the limit is "
+            f"{MAX_CALLS:,}. Use fewer days and more replications."
+        )
+    return int(expected + 9 * math.sqrt(expected)) + 32 + (horizon.calls or 0)

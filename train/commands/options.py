@@ -1,0 +1,21 @@
+"""Arguments that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in scenario or a scenario's folder.")
+]
+PoliciesOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy",
+        help="A rule, a run's folder or module:Class. Repeat it to compare; the first is the "
+        "baseline. Default: closest.",
+    ),
+]
+AmbulancesOption = Annotated[int | None, typer.Option(help="Change the size of the fleet.")]
+ReplicationsOption = Annotated[int, typer.Option(help="Independent runs of each policy.")]
+DaysOption = Annotated[float | None, typer.Option(help="Days counted in each replication.")]
+SeedOption = Annotated[int, typer.Option(help="The same seed gives the same result.")]

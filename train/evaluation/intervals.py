@@ -1,0 +1,34 @@
+"""Means with 95% intervals, over independent replications."""
+
+import math
+from typing import TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+
+class Interval(TypedDict):
+    mean: float
+    low: float
+    high: float
+
+
+def interval(samples: ArrayLike) -> Interval:
+    """Student's interval. Missing samples are left out; with fewer than two it is NaN."""
+    values = np.asarray(samples, float)
+    values = values[~np.isnan(values)]
+    count = len(values)
+    mean = float(values.mean()) if count else math.nan
+    half = math.nan
+    if count > 1:
+        half = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count))
+    return {"mean": mean, "low": mean - half, "high": mean + half}
+
+
+def spell(estimate: Interval, digits: int = 2, scale: float = 1, sign: str = "") -> str:
+    """Such as `8.21 ± 0.04`."""
+    if math.isnan(estimate["mean"]):
+        return "-"
+    mean, half = estimate["mean"] * scale, (estimate["high"] - estimate["mean"]) * scale
+    return f"{mean:{sign}.{digits}f}" + ("" if math.isnan(half) else f" ± {half:.{digits}f}")
