@@ -1,0 +1,135 @@
+"""Cells that hold a date, a time of day or both, however they are spelled.
+
+Cells are grouped by shape ("99/99/9999 9:99 PM"), so one match locates the digits of thousands.
+"""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ambulance_env.scenario.service import MINUTES_PER_DAY
+from ambulance_env.scenario.values import Array
+from ambulance_env.tables import to_numbers
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_YEAR = "(?P<year>9999|99)"
+_DATES = (
+    r"(?P<year>9999)[-/.](?P<month>99?)[-/.](?P<day>99?)",
+    r"(?P<year>9999)(?P<month>99)(?P<day>99)",
+    rf"(?P<day>99?)\. ?(?P<month>99?)\. ?{_YEAR}",
+    rf"(?P<month>99?)(?P<either>[-/])(?P<day>99?)[-/]{_YEAR}",
+    rf"(?P<day>99?)\.?[- /]?{_NAME}[- /]?{_YEAR}",
+    rf"{_NAME}[- ](?P<day>99?),?[- ]{_YEAR}",
+    rf"(?P<year>9999)[- ]{_NAME}[- ](?P<day>99?)",
+)
+_CLOCK = (
+    r"(?P<hour>99?)[:.h](?P<minute>99)(?:[:.](?P<second>99)(?:[.,:](?P<fraction>9{1,9}))?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?:(?P<utc>z|utc|gmt)|[a-z]{1,3}t)?"
+    r" ?(?:(?P<sign>[-+])(?P<east>99?)(?::?(?P<east_minute>99))?)?"
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_PATTERNS = [
+    *(re.compile(rf"{_WEEKDAY}{date}(?:(?:[t:_]|,? (?:at |- |@ )?){_CLOCK})?") for date in _DATES),
+    re.compile(_DATES[1] + "[t ]?(?P<hour>99)(?P<minute>99)(?P<second>99)?(?P<utc>z)?"),
+    re.compile(_CLOCK.replace("[:.h]", "[:h]")),
+]
+_SHAPE = str.maketrans("012345678", "9" * 9)
+_LONGEST = 64
+_SPREADSHEET_DAY_OF_1970 = 25_569
+# Databases write 1900 and 1970 for "never".
+_YEARS = (1971, 2199)
+
+
+@dataclass
+class Stamps:
+    """One column of times. Days count from 1970, and what a cell does not say is NaN."""
+
+    month_first: Array
+    day_first: Array
+    """The day under each reading of a date such as 1/2/2017. Other dates are the same in both."""
+    clock: Array
+    """Minutes after midnight."""
+    offset: Array
+    """Minutes ahead of UTC."""
+
+    @property
+    def dated(self) -> Array:
+        return ~(np.isnan(self.month_first) & np.isnan(self.day_first))
+
+
+def read_stamps(cells: Sequence[str], decimal: str = ".") -> Stamps:
+    texts = np.array(cells, object)
+    fields = np.full((4, len(texts)), np.nan, np.float64)
+    group, shapes = pd.factorize(np.array([text.translate(_SHAPE) for text in texts], object))
+    ends = np.cumsum(np.bincount(group))
+    numeric = np.zeros(len(texts), bool)
+    for shape, rows in zip(shapes, np.split(group.argsort(), ends[:-1]), strict=False):
+        if not 0 < len(shape) <= _LONGEST:
+            continue
+        alike = texts[rows]
+        if not shape.isascii() or "  " in shape:
+            alike = np.array([_tidy(text) for text in alike], object)
+            shape = _tidy(shape).translate(_SHAPE)
+        if found := next(filter(None, (p.fullmatch(shape.lower()) for p in _PATTERNS)), None):
+            fields[:, rows] = _fields(found, alike)
+        numeric[rows] = shape[0] == "9" and ":" not in shape
+    numeric &= np.isnan(fields[:2]).all(axis=0)
+    fields[:, numeric] = _counts(to_numbers(texts[numeric], decimal))
+    return Stamps(*fields)
+
+
+def _tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
+def _fields(found: re.Match[str], texts: Array) -> Array:
+    parts = {name: text for name, text in found.groupdict().items() if text}
+    digits = texts.astype(f"U{found.end()}").view(np.int32).reshape(len(texts), -1)
+
+    def number(name: str) -> Array:
+        start, end = found.span(name) if name in parts else (0, 0)
+        return (digits[:, start:end] - ord("0")) @ 10 ** np.arange(end - start)[::-1]
+
+    fields = np.full((4, len(texts)), np.nan)
+    if "year" in parts:
+        year, day = number("year"), number("day")
+        if len(parts["year"]) == 2:
+            year += np.where(year < 70, 2000, 1900)
+        month = number("month") + (_MONTHS.index(parts["name"]) + 1 if "name" in parts else 0)
+        fields[:2] = _day(year, month, day)
+        if "either" in parts:
+            fields[1] = _day(year, day, month)
+    if "hour" in parts:
+        hour, minute = number("hour"), number("minute")
+        second = number("second") + number("fraction") / 10 ** len(parts.get("fraction", ""))
+        valid = (hour <= 24) & (minute < 60) & (second < 61)
+        if "half" in parts:
+            hour = hour % 12 + 12 * (parts["half"] == "p")
+        fields[2] = 60 * hour + minute + second / 60
+        fields[:, ~valid] = np.nan
+    if "sign" in parts or "utc" in parts:
+        east = 60 * number("east") + number("east_minute")
+        fields[3] = -east if parts.get("sign") == "-" else east
+    return fields
+
+
+def _day(year: Array, month: Array, day: Array) -> Array:
+    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
+    first, following = (start.astype("M8[D]").astype(np.int64) for start in (months, months + 1))
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    return np.where(valid & (year >= _YEARS[0]) & (year <= _YEARS[1]), first + day - 1, np.nan)
+
+
+def _counts(values: Array) -> Array:
+    """Spreadsheet days, and Unix seconds or milliseconds, from about 1990 to 2060."""
+    candidates = np.array([values - _SPREADSHEET_DAY_OF_1970, values / 864e2, values / 864e5])
+    plausible = (candidates > 7_300) & (candidates < 33_000)
+    seconds = (np.select(list(plausible), list(candidates), np.nan) * 864e2).round()
+    day, clock = np.divmod(seconds / 60, MINUTES_PER_DAY)
+    return np.array([day, day, clock, np.where(plausible[1:].any(axis=0), 0, np.nan)])
