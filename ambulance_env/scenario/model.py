@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.scenario.demand import Calls, Demand, Priority
@@ -60,12 +60,14 @@ class Scenario(Value):
 
     @field_validator("travel", mode="before")
     @classmethod
-    def _bare_matrix(cls, value: Any) -> Any:
+    def _bare_matrix(cls, value: Any, info: ValidationInfo) -> Any:
+        value = _in_zone_order(value, info, "index", "columns")
         return {"sirens": value} if _is_bare(value) else value
 
     @field_validator("demand", mode="before")
     @classmethod
-    def _bare_rates(cls, value: Any) -> Any:
+    def _bare_rates(cls, value: Any, info: ValidationInfo) -> Any:
+        value = _in_zone_order(value, info, "columns" if is_frame(value) else "index")
         return {"rates": value} if _is_bare(value) else value
 
     @model_validator(mode="after")
@@ -217,6 +219,21 @@ class Scenario(Value):
 def _needs(priority: Priority) -> tuple[float, float, float]:
     """The most units that a call can need, and the shares that are advanced and transported."""
     return int(np.flatnonzero(priority.units)[-1]) + 1, priority.advanced, priority.transport
+
+
+def _in_zone_order(table: Any, info: ValidationInfo, *axes: str) -> Any:
+    """A frame or a series that is labelled with the zones' names, in the zones' order."""
+    names = info.data["zones"].names if "zones" in info.data else ()
+    for axis in axes if hasattr(table, "take") and hasattr(table, "axes") else ():
+        labels = getattr(table, axis)
+        at = {str(label): position for position, label in enumerate(labels)}
+        if hasattr(labels, "step") or at.keys().isdisjoint(names):  # A range is no label.
+            continue
+        for name in names:
+            if name not in at:
+                raise ValueError(f"its {axis} has no label for the zone {name!r}")
+        table = table.take([at[name] for name in names], axis=axis)
+    return table
 
 
 def _is_bare(value: object) -> bool:

@@ -199,8 +199,7 @@ def _matrix(
         rows = columns.argsort().argsort()
     elif rows is not None and columns is None and square and height == len(block):
         columns = block[rows]
-    if rows is None and columns is None:
-        _warn_of_unused_labels(cells, [*sides, [cells.header[c] for c in block if cells.header]])
+    in_order = rows is None and columns is None
     rows = np.arange(height) if rows is None else rows
     columns = block if columns is None else columns
     if (len(rows), len(columns)) != (len(origins), len(destinations)):
@@ -209,6 +208,8 @@ def _matrix(
             f"{len(destinations)} are needed. Give a row for each place to start from and a column "
             f"for each place to reach, in order or labelled with names such as {origins[0]!r}."
         )
+    if in_order:
+        _warn_of_unused_labels(cells, [*sides, [cells.header[c] for c in block if cells.header]])
     return rows[:, None], columns
 
 

@@ -13,7 +13,16 @@ from ambulance_env.importers.jemss.expressions import parse
 from ambulance_env.importers.jemss.tables import PRIORITIES, Table, Tables
 from ambulance_env.importers.jemss.travel import Driving, read_driving
 from ambulance_env.importers.zoning import Zoning, make_zones
-from ambulance_env.scenario import Ambulance, Horizon, Place, Priority, Scenario, Zones
+from ambulance_env.scenario import (
+    Ambulance,
+    Calls,
+    Demand,
+    Horizon,
+    Place,
+    Priority,
+    Scenario,
+    Zones,
+)
 from ambulance_env.scenario.values import MAX_ZONES, Array
 
 DEFAULT_ZONES = 500
@@ -62,11 +71,8 @@ def import_jemss(
         name=name,
         description=f"Imported from a JEMSS model, with demand in {len(centre)} zones.",
         zones=Zones(x=x, y=y, geographic=True),
-        travel={
-            key: mode.minutes(points * driving.km_per_degree, weights, zoning)
-            for key, mode in driving.modes.items()
-        },
-        demand=np.round(rates, 9),
+        travel=driving.travel(points, weights, zoning),
+        demand=Demand(rates=np.round(rates, 9)),
         calls=_recorded(source, zone, ranks),
         priorities=priorities,
         stations=station_places,
@@ -86,36 +92,36 @@ def _call_source(config: Config, hospitals: int, notes: list[str]) -> CallSource
     return generated(Config(config.file("simFiles/callGenConfig"), "genConfig"), notes)
 
 
-def _recorded(source: CallSource, zone: Array, ranks: Array) -> dict[str, Array] | None:
+def _recorded(source: CallSource, zone: Array, ranks: Array) -> Calls | None:
     if source.recorded is None:
         return None
     priority = np.searchsorted(ranks, source.recorded["priority"])
-    return source.recorded | {"zone": zone, "priority": priority}
+    return Calls(**source.recorded | {"zone": zone, "priority": priority})
 
 
-def _places(table: Table, kind: str, first_zone: int) -> list[Place]:
+def _places(table: Table, kind: str, first_zone: int) -> tuple[Place, ...]:
     names = table.text("name") if "name" in table.header else []
     if len(set(names) - {""}) < len(table):
         names = [f"{kind}-{row + 1}" for row in range(len(table))]
-    return [Place(name=name, zone=zone) for zone, name in enumerate(names, first_zone)]
+    return tuple(Place(name=name, zone=zone) for zone, name in enumerate(names, first_zone))
 
 
-def _fleet(table: Table, stations: list[Place]) -> list[Ambulance]:
+def _fleet(table: Table, stations: tuple[Place, ...]) -> tuple[Ambulance, ...]:
     homes = table.positions("stationIndex", len(stations))
     classes = table.positions("class", 2) if "class" in table.header else np.zeros(len(table))
-    return [
+    return tuple(
         Ambulance(station=stations[home].name, advanced=bool(kind == 0))
         for home, kind in zip(homes, classes, strict=True)
-    ]
+    )
 
 
 def _priorities(
     config: Config, targets: Table, source: CallSource, driving: Driving, ranks: Array
-) -> list[Priority]:
+) -> tuple[Priority, ...]:
     """The priorities at these ranks, which are those that have calls."""
     target = targets.numbers(targets.name("targetResponseDuration", "targetResponseTime"))
     pairs, job = _redispatch(config), source.job | _turn_out(config)
-    return [
+    return tuple(
         Priority(
             name=_NAMES[rank],
             target=minutes(target[rank]),
@@ -124,7 +130,7 @@ def _priorities(
             **job,
         )
         for rank in ranks
-    ]
+    )
 
 
 def _redispatch(config: Config) -> set[tuple[int, int]]:
@@ -143,7 +149,7 @@ def _redispatch(config: Config) -> set[tuple[int, int]]:
         if taken <= given:
             raise InputError(
                 f"{table.path} redispatches from {PRIORITIES[taken]} to {PRIORITIES[given]}. A "
-                "unit can only be taken for a more urgent call; set that row's allowRedispatch to 0."
+                "unit can only be taken for a more urgent call, so remove that row."
             )
     return pairs
 

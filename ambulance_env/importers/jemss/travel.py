@@ -1,6 +1,7 @@
 """A JEMSS model's roads and ways of driving on them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ambulance_env.importers.jemss.config import Config
 from ambulance_env.importers.jemss.tables import PRIORITIES, Table, Tables
 from ambulance_env.importers.roads.network import Network
 from ambulance_env.importers.zoning import Zoning
+from ambulance_env.scenario.geography import Travel
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
 
@@ -20,9 +22,6 @@ class Mode:
     network: Network
     off_road_kmh: float
 
-    def minutes(self, points: Array, weights: Array, zoning: Zoning) -> Array:
-        return self.network.zone_minutes(points, weights, zoning, self.off_road_kmh)
-
 
 @dataclass(frozen=True)
 class Driving:
@@ -31,6 +30,14 @@ class Driving:
     """`sirens` and, if it differs, `normal`."""
     sirens: list[bool]
     """Whether each priority's response is with lights and sirens."""
+
+    def travel(self, points: Array, weights: Array, zoning: Zoning) -> Travel:
+        km = points * self.km_per_degree
+        matrices: dict[str, Any] = {
+            name: mode.network.zone_minutes(km, weights, zoning, mode.off_road_kmh)
+            for name, mode in self.modes.items()
+        }
+        return Travel(**matrices)
 
 
 def read_driving(config: Config, priorities: Table, notes: list[str]) -> Driving:

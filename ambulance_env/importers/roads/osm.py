@@ -10,11 +10,17 @@ from ambulance_env.importers.roads.streets import DEFAULT_KMH, Streets, speed_li
 Location = tuple[float, float]
 
 
-def read_osm(path: Path, file_format: str) -> Streets:
+def read_osm(path: Path, file_format: str = "osm") -> Streets:
     osmium = import_extra("osmium", "roads")
-    file = osmium.io.File(str(path.resolve()), file_format)
+    try:
+        return _read(osmium, osmium.io.File(str(path.resolve()), file_format))
+    except osmium.InvalidLocationError as error:
+        raise ValueError(error) from None
+
+
+def _read(osmium: Any, file: Any) -> Streets:
     # Nodes get a pass of their own, since Overpass writes them after their ways.
-    locations = osmium.NodeLocationsForWays(index := osmium.index.create_map("flex_mem"))
+    locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
     with osmium.io.Reader(file, osmium.osm.NODE) as reader:
         osmium.apply(reader, locations)
@@ -43,7 +49,6 @@ def read_osm(path: Path, file_format: str) -> Streets:
         tags = dict(way.tags)
         if _drivable(tags):
             _add_way(streets, [number(node) for node in way.nodes], tags)
-    index.clear()
     return streets
 
 

@@ -1,5 +1,8 @@
 """From a road file and some places to the minutes between them."""
 
+import re
+import shutil
+import tempfile
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
@@ -14,10 +17,12 @@ from ambulance_env.importers.roads.streets import Streets
 from ambulance_env.importers.zoning import Zoning
 from ambulance_env.scenario.geography import Zones
 from ambulance_env.scenario.values import Array
+from ambulance_env.tables.text import open_text
 
 OFF_ROAD_KMH = 25.0
 FAR_KM = 2.0
 _SUFFIXES = (".osm", ".pbf", ".graphml", ".xml")
+_DAMAGE = (ParseError, RuntimeError, ValueError, LookupError)
 
 
 def road_minutes(path: str | Path, zones: Zones) -> tuple[Array, list[str]]:
@@ -61,24 +66,37 @@ def road_minutes(path: str | Path, zones: Zones) -> tuple[Array, list[str]]:
 def read_streets(path: Path) -> Streets:
     """Read a road file, whose content says what kind it is."""
     with unpacked(path, lambda name: name.lower().endswith(_SUFFIXES)) as file:
-        with file.open("rb") as opened:
-            start = opened.read(4096).replace(b"\0", b"")
         try:
-            if b"OSMHeader" in start[:32]:
-                streets = read_osm(file, "pbf")
-            elif b"<graphml" in start:
-                streets = read_graphml(file)
-            elif b"<osm" in start:
-                streets = read_osm(file, "osm")
-            else:
-                raise InputError("this is not a road file. Give OSMnx GraphML, .osm or .osm.pbf.")
+            streets = _read(file)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        except (ParseError, RuntimeError, ValueError, LookupError) as error:
+        except _DAMAGE as error:
             raise InputError(f"{path} is damaged ({error}). Export it again.") from None
     if not streets.tails:
         raise InputError(f"{path} has no roads to drive on. Export highways with their nodes.")
     return streets
+
+
+def _read(file: Path) -> Streets:
+    with file.open("rb") as opened:
+        start = opened.read(4096).replace(b"\0", b"")
+    if b"OSMHeader" in start[:32]:
+        return read_osm(file, "pbf")
+    if b"<graphml" not in start and b"<osm" not in start:
+        raise InputError("this is not a road file. Give OSMnx GraphML, .osm or .osm.pbf.")
+    read = read_graphml if b"<graphml" in start else read_osm
+    try:
+        return read(file)
+    except InputError:
+        raise
+    except _DAMAGE:
+        # An editor may have saved it in another encoding than the one that it declares.
+        with tempfile.TemporaryDirectory() as folder, open_text(file) as text:
+            copy = Path(folder, "utf-8")
+            with copy.open("w", encoding="utf-8") as target:
+                target.write(re.sub(r"^\s*<\?xml.*?\?>", "", text.read(4096)))
+                shutil.copyfileobj(text, target)
+            return read(copy)
 
 
 def _network(streets: Streets, zones: Zones) -> Network:

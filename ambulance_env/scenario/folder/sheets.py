@@ -121,7 +121,7 @@ def read_sheet(path: Path, texts: Sequence[str], numbers: Sequence[str] = ()) ->
         lines: list[int] = []
         blocks = [np.empty((len(counted), 0))]
         unnamed = [column for column, cell in enumerate(header) if not cell.strip()]
-        body = (_fitted(path, row, len(header), unnamed) for row in rows if row[1] != header)
+        body = (_fitted(path, row, len(header), unnamed) for row in rows)
         while batch := list(islice(body, _BATCH)):
             lines += [line for line, _ in batch]
             for name, column in words.items():

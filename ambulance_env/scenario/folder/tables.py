@@ -55,7 +55,7 @@ def places(path: Path, zones: Names) -> list[Place]:
 def fleet(path: Path, zones: Names, stations: Names) -> list[Ambulance]:
     def ambulance(**row: Any) -> Ambulance:
         shift = {name: row.pop(column) for column, name in _SHIFT.items() if column in row}
-        return Ambulance(**row, shift=shift or None)
+        return Ambulance(**row | {"shift": shift or None})
 
     sheet = read_sheet(path, ["name", "station", "zone", "advanced"], ["pace", *_SHIFT])
     _once(sheet, "name", sheet.texts.get("name", []))
