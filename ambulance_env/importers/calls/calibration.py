@@ -5,6 +5,7 @@ against the simulated ones, and since new times change who is sent, that is done
 A trip takes (start + scale x given minutes) x the hour's factor, and longer without sirens.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +15,10 @@ from ambulance_env.engine.state import Purpose
 from ambulance_env.importers.calls.durations import ENOUGH_CALLS
 from ambulance_env.importers.calls.replay import replay_engine
 from ambulance_env.importers.calls.report import Report, some
-from ambulance_env.scenario import Scenario, Travel
+from ambulance_env.scenario import Ambulance, Scenario, Travel
 from ambulance_env.scenario.values import Array
 
-_ROUNDS = 3
+_ROUNDS = 2
 _MOST_CALLS = 50_000
 _LEAST_TRIPS = 5_000
 # Real units often start far from the simulated ones, which flattens the line: long trips would
@@ -53,55 +54,73 @@ class _Fit:
 
 
 def calibrated(
-    scenario: Scenario, calls: pd.DataFrame, report: Report
-) -> tuple[Travel, list[bool]] | None:
-    """Travel that matches the log, and which priorities use sirens; None if it has no trips."""
+    scenario: Scenario, fleets: Iterable[Sequence[Ambulance]], calls: pd.DataFrame, report: Report
+) -> Scenario | None:
+    """The scenario with travel, sirens and a fleet that match the log; None if it has no trips.
+
+    The fleet is the first of `fleets` that a busy hour slows no more than it did the real one.
+    """
     calls = _with_legs(calls.iloc[-_MOST_CALLS:], scenario, report)
     if calls.leg.count() < ENOUGH_CALLS:
         return None
     given, usual_factor = scenario.travel.sirens[0], scenario.travel.normal_factor
-    for _ in range(_ROUNDS):
-        trips = _simulate(scenario, calls, given)
-        fit = _fit(trips, len(scenario.priorities), usual_factor)
-        priorities = [
-            priority.replace(sirens=bool(sirens))
-            for priority, sirens in zip(scenario.priorities, fit.sirens, strict=True)
-        ]
-        scenario = scenario.replace(travel=fit.travel(given), priorities=priorities)
-    travel = fit.travel(given, _noise(trips, fit))
-    urgent = [priority.name for priority in priorities if priority.sirens]
+    for fleet in fleets:
+        for _ in range(_ROUNDS):
+            trips = _simulate(scenario.replace(fleet=fleet), calls, given)
+            fit = _fit(trips, len(scenario.priorities), usual_factor)
+            priorities = [
+                priority.replace(sirens=bool(sirens))
+                for priority, sirens in zip(scenario.priorities, fit.sirens, strict=True)
+            ]
+            scenario = scenario.replace(travel=fit.travel(given), priorities=priorities)
+        if not _overstretched(trips, fit, calls.leg.count()):
+            break
+    scenario = scenario.replace(fleet=fleet, travel=fit.travel(given, _noise(trips, fit)))
+    _explain(scenario, fit, calls.leg.count(), report)
+    return scenario
+
+
+def _explain(scenario: Scenario, fit: _Fit, trips: int, report: Report) -> None:
+    urgent = [priority.name for priority in scenario.priorities if priority.sirens]
     report.guessed.append(
-        f"Calibrated to {calls.leg.count():,} recorded trips: with lights and sirens (priority "
+        f"Calibrated to {trips:,} recorded trips: with lights and sirens (priority "
         f"{', '.join(urgent)}) a trip takes {fit.start:.2f} min + {fit.scale:.2f} x the given "
         f"time, {fit.factors.min():.2f} to {fit.factors.max():.2f} times that by the hour, with "
-        f"noise {travel.noise:.2f}. Other trips take {fit.normal_factor:.2f} times as long."
+        f"noise {scenario.travel.noise:.2f}. Other trips take {fit.normal_factor:.2f} times as "
+        "long."
     )
     if fit.sirens.all():
         report.assumed.append(
             "No priority is clearly driven more slowly, so all use lights and sirens, and trips "
-            f"to hospital and home take {usual_factor:g} times as long."
+            f"to hospital and home take {fit.normal_factor:g} times as long."
         )
     if fit.scale < _SCALES[0]:
         report.warnings.append(
             f"The recorded trips are {1 / fit.scale:.1f} times as quick as any from these stations "
             "would be. Check that no stations are missing, and the unit of any matrix."
         )
-    return travel, fit.sirens.tolist()
 
 
 def _with_legs(calls: pd.DataFrame, scenario: Scenario, report: Report) -> pd.DataFrame:
-    """Add `leg`, the recorded minutes to the scene: from dispatch if known, else from the call."""
+    """Add `leg`, the recorded minutes to the scene from dispatch or else from the call, and
+    `load`, the calls in the hour before."""
     leg = calls.on_scene - calls.dispatched.fillna(0)
-    # A crew that forgot to say that it had arrived would count for a hundred trips.
-    leg = leg.clip(upper=max(60, 10 * leg.median()))
-    still = (leg == 0).where(leg.notna()).astype(float).groupby(calls.priority).mean() > 0.4
+    leg = leg.clip(upper=_longest(leg))
+    zeros = (leg == 0).groupby(calls.priority).sum()
+    still = (zeros >= ENOUGH_CALLS) & (zeros > 0.4 * leg.groupby(calls.priority).count())
     if still.any():
         names = some(scenario.priorities[rank].name for rank in still.index[still])
         report.warnings.append(
             f"Many calls of priority {names} are reached in no time, as when a crew reports them. "
             "They are left out of the calibration, and simulated as trips like any other."
         )
-    return calls.assign(leg=leg.mask(calls.priority.map(still)))
+    load = np.arange(len(calls)) - np.searchsorted(calls.time, calls.time - 60)
+    return calls.assign(leg=leg.mask(calls.priority.map(still)), load=load)
+
+
+def _longest(minutes: pd.Series) -> float:
+    """Uncapped, a crew that forgot to say that it had arrived would count for a hundred trips."""
+    return max(60, 10 * minutes.median())
 
 
 def _simulate(scenario: Scenario, calls: pd.DataFrame, given: Array) -> pd.DataFrame:
@@ -115,10 +134,11 @@ def _simulate(scenario: Scenario, calls: pd.DataFrame, given: Array) -> pd.DataF
         simulated, recorded = engine.calls(0)[trips["call"]], calls.iloc[trips["call"]]
         since = np.where(recorded.dispatched.notna(), simulated["dispatched"], simulated["time"])
         runs.append(
-            recorded[["leg", "priority", "zone"]].assign(
+            recorded[["leg", "on_scene", "load", "priority", "zone"]].assign(
                 hour=(recorded.time // 60 % 24).astype(int),
                 given=given[trips["origin"], trips["destination"]].astype(float),
                 before=trips["start"] - since,
+                waited=trips["start"] - simulated["ready"],
             )
         )
     trips = pd.concat(runs, ignore_index=True).dropna()
@@ -163,6 +183,16 @@ def _sirens(trips: pd.DataFrame, priorities: int) -> Array:
         return fast * slow * (normal - quick) ** 2 if normal > _CLEARLY_SLOWER * quick else 0
 
     return np.arange(priorities) < max([priorities, *range(1, priorities)], key=gain)
+
+
+def _overstretched(trips: pd.DataFrame, fit: _Fit, recorded: int) -> bool:
+    """Whether simulated responses rise with the load more steeply than the recorded ones do."""
+    both = pd.DataFrame({"load": trips.load, "excess": fit.minutes(trips) + trips.waited})
+    both["excess"] -= trips.on_scene.clip(upper=_longest(trips.on_scene))
+    both -= both.groupby(trips.priority).transform("mean")
+    # The correlation of n unrelated values is within 1 / sqrt(n) of 0, two times in three.
+    spread = both.load.std() * both.excess.std()
+    return bool((both.load * both.excess).mean() > spread / np.sqrt(recorded))
 
 
 def _noise(trips: pd.DataFrame, fit: _Fit) -> float:

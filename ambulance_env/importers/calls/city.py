@@ -10,7 +10,13 @@ from ambulance_env.files import whole_folder
 from ambulance_env.importers.calls.calibration import calibrated
 from ambulance_env.importers.calls.demand import fit_demand, recorded_hours
 from ambulance_env.importers.calls.durations import fit_stages
-from ambulance_env.importers.calls.fleet import busy_at_calls, first_units, fleet_sizes
+from ambulance_env.importers.calls.fleet import (
+    busy_at_calls,
+    explain_estimate,
+    first_units,
+    fleet_of,
+    fleet_sizes,
+)
 from ambulance_env.importers.calls.layout import Layout, lay_out
 from ambulance_env.importers.calls.log import CallLog, read_log
 from ambulance_env.importers.calls.options import LogFormat
@@ -125,31 +131,38 @@ def _fit(
     report: Report,
 ) -> Scenario:
     busy = busy_at_calls(log.calls)
-    size, able = fleet_sizes(busy, stations, ambulances, report)
-    log = replace(log, calls=log.calls.assign(zone=layout.call_zone, waited=busy >= able))
+    size, plausible = fleet_sizes(busy, stations, ambulances, report)
+    log = replace(log, calls=log.calls.assign(zone=layout.call_zone, waited=busy >= plausible[0]))
     ranks = len(log.priorities)
     sirens = [rank < max(1, ranks // 2) for rank in range(ranks)]
     travel = Travel(sirens=minutes.round(3), normal_factor=NORMAL_FACTOR)
-    scenario = Scenario(
+    draft = Scenario(
         zones=layout.zones,
         travel=travel,
         demand=fit_demand(log.calls, (ranks, len(layout.zones)), hours, report),
         priorities=_priorities(log, layout, travel, sirens, Report()),
         stations=layout.stations,
         hospitals=layout.hospitals,
-        fleet=first_units(stations, layout, minutes, able, report),
+        fleet=first_units(stations, layout, minutes, report),
     )
-    if calibrate and (fit := calibrated(scenario.with_ambulances(able), log.calls, report)):
-        travel, sirens = fit
+    fleets, estimate = (fleet_of(draft, count, stations) for count in plausible), plausible[0]
+    if calibrate and (fit := calibrated(draft, fleets, log.calls, report)):
+        travel, estimate = fit.travel, len(fit.fleet)
+        sirens = [priority.sirens for priority in fit.priorities]
     else:
         cause = "since the log has too few on-scene times" if calibrate else "as asked"
         report.assumed.append(
             f"Travel times are not calibrated, {cause}. The more urgent half of the priorities "
             f"use lights and sirens, and other trips take {NORMAL_FACTOR} times as long."
         )
-    # The drive to hospital is part of a recorded job, so the stages follow the final travel times.
-    priorities = _priorities(log, layout, travel, sirens, report)
-    return scenario.replace(travel=travel, priorities=priorities).with_ambulances(size)
+    if size is None:
+        explain_estimate(estimate, plausible[0], report)
+    return draft.replace(
+        travel=travel,
+        # The drive to hospital is part of a recorded job, so the stages follow the travel times.
+        priorities=_priorities(log, layout, travel, sirens, report),
+        fleet=fleet_of(draft, size or estimate, stations),
+    )
 
 
 def _priorities(

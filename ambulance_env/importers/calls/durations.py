@@ -33,7 +33,8 @@ def empirical(minutes: Array) -> Duration:
     # A straight line up to the one longest time would give the tail far too much weight.
     tail = np.sort(minutes)[-max(1, len(minutes) // (_QUANTILES - 1)) :]
     quantiles[-1] = np.clip(2 * tail.mean() - quantiles[-2], quantiles[-2], quantiles[-1])
-    quantiles *= minutes.mean() / np.trapezoid(quantiles, dx=1 / (_QUANTILES - 1))
+    correction = minutes.mean() / np.trapezoid(quantiles, dx=1 / (_QUANTILES - 1))
+    quantiles *= correction if abs(correction - 1) > 0.01 else 1
     return Duration(distribution="empirical", quantiles=quantiles.round(3).tolist())
 
 
