@@ -1,10 +1,9 @@
 """Where to move for the best chance of reaching the next call in time (the paper's section 2)."""
 
-import heapq
-
 import numpy as np
 
 from agents.moveup.bellman import MAX_ITERATIONS, TOLERANCE, ConvergenceError, greedy_policy, sweep
+from agents.moveup.heap import Heap, pop, push
 from agents.moveup.policy import Solution
 from ambulance_env.compiled import kernel
 from ambulance_env.moveup.graph import Graph
@@ -14,8 +13,14 @@ from ambulance_env.scenario.values import Array
 
 def solve_next_call(network: Network) -> Solution:
     """Algorithm 1: fix the values node by node, from the highest down. It is exact."""
-    by_coverage = np.argsort(-network.coverage)
-    values = _set_labels(network.graph, network.call_chance, network.coverage, by_coverage)
+    values, best_nearby = network.coverage.copy(), np.empty(network.size)
+    sweep(network.graph, 0.0, network.coverage, network.coverage, best_nearby)
+    peaks = np.flatnonzero(values == best_nearby)
+    peaks = peaks[np.argsort(-values[peaks])]
+    heap = Heap(np.empty(network.size + 1), np.empty(network.size + 1, np.int32))
+    _set_labels(
+        network.graph, network.call_chance, peaks, values, np.zeros_like(values, bool), heap
+    )
     return _solution(network, values)
 
 
@@ -42,26 +47,29 @@ def _solution(network: Network, values: Array) -> Solution:
     return Solution(greedy_policy(network, values), values, reward)
 
 
-@kernel(allocates=True)
-def _set_labels(graph: Graph, chance: float, coverage: Array, by_coverage: Array) -> Array:
-    # Labels become permanent in falling order, so a node's first update is also its best. Only
-    # updated nodes therefore need a heap: the others come up in order of coverage.
-    values = coverage.copy()
-    labelled = np.zeros(len(values), np.bool_)
-    updated = [(np.inf, 0)]  # (-value, node), with a last entry that is never taken
-    rank = 0
-    for _ in range(len(values)):
-        while rank < len(values) and labelled[by_coverage[rank]]:
+@kernel
+def _set_labels(
+    graph: Graph, chance: float, peaks: Array, values: Array, labelled: Array, heap: Heap
+) -> None:
+    # Labels become permanent in falling order, so a node's first update is also its best. A node
+    # that is never updated is a standby node, and so one of the peaks (Proposition 2).
+    rank = waiting = 0
+    while True:
+        while rank < len(peaks) and labelled[peaks[rank]]:
             rank += 1
-        if rank < len(values) and coverage[by_coverage[rank]] >= -updated[0][0]:
-            node = by_coverage[rank]
+        if rank < len(peaks) and not (waiting and heap.keys[1] > values[peaks[rank]]):
+            node = peaks[rank]
             labelled[node] = True
+        elif waiting:
+            node = pop(heap, waiting)
+            waiting -= 1
         else:
-            node = heapq.heappop(updated)[1]
+            return
         for link in range(graph.starts[node], graph.starts[node + 1]):
-            other = np.int64(graph.neighbours[link])
+            other = graph.neighbours[link]
             if not labelled[other]:
                 labelled[other] = True
-                values[other] += (1 - chance) * (values[node] - coverage[other])
-                heapq.heappush(updated, (-values[other], other))
-    return values
+                values[other] += (1 - chance) * (values[node] - values[other])
+                if graph.starts[other + 1] - graph.starts[other] > 1:  # A dead end updates nothing.
+                    push(heap, waiting, values[other], other)
+                    waiting += 1

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ambulance_env.errors import InputError
 from ambulance_env.moveup.dynamics import observe
 from ambulance_env.moveup.network import Network
 from ambulance_env.scenario.values import Array
@@ -22,6 +23,9 @@ class MoveUpPolicy:
 
     @classmethod
     def from_actions(cls, network: Network, actions: Array) -> Self:
+        last = network.moves.shape[1] - 1
+        if np.min(actions) < 0 or np.max(actions) > last:
+            raise InputError(f"On this network, every action must be from 0 to {last}.")
         return cls(network, network.moves[np.arange(network.size), actions])
 
     @classmethod

@@ -36,11 +36,14 @@ def read_network(path: Path) -> Network:
     minutes = _link_minutes(links)
     try:
         hospitals = [_position(name, names, "hospital node") for name in settings.pop("hospitals")]
-        network = Network(**fields, hospitals=hospitals, **settings)
+        network = Network(**fields, hospitals=list(dict.fromkeys(hospitals)), **settings)
         return network if minutes is None else _split_links(network, minutes)
     except InputError as error:
-        culprit = nodes.path if str(error).startswith(("call_probability", "nodes")) else path
-        raise InputError(f"{culprit}: {str(error).removeprefix('Network: ')}") from None
+        # What is wrong with the network as a whole can by now only be that it is disconnected.
+        tables = {"nodes": nodes, "call_probability": nodes, "positions": nodes, "Network": links}
+        table = tables.get(str(error).partition(":")[0])
+        cause = str(error).removeprefix("Network: ")
+        raise InputError(f"{table.path if table else path}: {cause}") from None
 
 
 def _read_settings(path: Path) -> dict[str, Any]:

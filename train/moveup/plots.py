@@ -50,7 +50,7 @@ def _draw_profile(axes: Axes, solution: Solution, value: str) -> None:
     axes.plot(nodes[waits], network.coverage[waits], "o", color="royalblue", ms=10, label="standby")
     for rank, hospital in enumerate(network.hospitals):
         axes.axvline(hospital, color="red", lw=1, label=None if rank else "hospital")
-    ticks = nodes[:: max(1, network.size // 25)]
+    ticks = nodes[:: 1 if network.size <= 30 else network.size // 12]
     names = [network.nodes[node][:20] for node in ticks]
     axes.set_xticks(ticks, names, parse_math=False, rotation=90 * (max(map(len, names)) > 3))
     axes.set(xlabel="node", ylabel="probability")

@@ -74,7 +74,7 @@ def example_2(out: Path) -> Part:
     solution = solve_next_call(network)
     standby, path = solution.policy.standby, solution.policy.path("13")
     start = network.index("13")
-    shortest = search(network.graph, start).steps
+    shortest = search(network.graph, start).steps[network.index(path[-1])]
     gap = np.abs(network.coverage - TABLE_1).max()
     value = solution.values[start]
     findings = [
@@ -95,9 +95,9 @@ def example_2(out: Path) -> Part:
         ),
         Finding(
             "That path is longer than the shortest one, 13-1-2-3-4-5-24.",
-            f"It has {len(path) - 1} links and the shortest has {shortest[network.index(path[-1])]}."
+            f"It has {len(path) - 1} links and the shortest has {shortest}."
             " Table 1 rules out the link 13-1, so our network does not have it.",
-            len(path) - 1 > shortest[network.index(path[-1])],
+            len(path) - 1 > shortest,
         ),
     ]
     columns = zip(network.nodes, network.coverage, TABLE_1, solution.values, strict=True)
