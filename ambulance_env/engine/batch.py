@@ -68,6 +68,7 @@ class Engine:
         decisions: str | Iterable[str] = ("dispatch",),
         objective: str = "response_time",
         relocation_cost: float = 0.0,
+        delay_cost: float = 0.0,
         nearest: int | None = None,
         stations_only: bool = False,
         decide_in_warm_up: bool = True,
@@ -76,8 +77,9 @@ class Engine:
         self.scenario = scenario
         self.size = require_count("The number of replications", size)
         self.decisions = decision_kinds(decisions)
-        if not 0 <= relocation_cost < math.inf:
-            raise InputError(f"relocation_cost must be 0 or more, not {relocation_cost!r}.")
+        for name, cost in (("relocation_cost", relocation_cost), ("delay_cost", delay_cost)):
+            if not 0 <= cost < math.inf:
+                raise InputError(f"{name} must be 0 or more, not {cost!r}.")
         units = len(scenario.fleet)
         if nearest is None:
             nearest = max(units, _MOST_CALLS_LISTED)
@@ -87,7 +89,7 @@ class Engine:
         state = np.zeros(size, SIM)
         state["kind"] = state["turn"] = Kind.NONE
         state["objective"] = member(Objective, objective)
-        state["relocation_cost"] = relocation_cost
+        state["relocation_cost"], state["delay_cost"] = relocation_cost, delay_cost
         state["asked"] = sum(1 << kind for kind in self.decisions)
         if not decide_in_warm_up:
             state["ask_from"] = scenario.horizon.warm_up_days * MINUTES_PER_DAY

@@ -20,11 +20,12 @@ def cost_of(sim: Sim, call: Call, response: float) -> float:
     """What a response of so many minutes loses, against one of none."""
     priority = sim.priorities[call.priority]
     if sim.objective == Objective.RESPONSE_TIME:
-        return priority.weight * response
-    if sim.objective == Objective.ON_TIME:
-        return priority.weight * (call.rejected or response > priority.target + ROUNDING)
-    survival = 1 / (1 + math.exp(SURVIVAL_INTERCEPT + SURVIVAL_SLOPE * response))
-    return priority.weight * (_BEST_SURVIVAL - survival)
+        lost = response
+    elif sim.objective == Objective.ON_TIME:
+        lost = 1.0 if call.rejected or response > priority.target + ROUNDING else 0.0
+    else:
+        lost = _BEST_SURVIVAL - 1 / (1 + math.exp(SURVIVAL_INTERCEPT + SURVIVAL_SLOPE * response))
+    return priority.weight * (lost + sim.delay_cost * response)
 
 
 @kernel(inline=True)

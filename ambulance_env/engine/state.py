@@ -264,6 +264,7 @@ class Sim:
     # The reward: what the calls so far would be worth with no response time, less the cost.
     objective: Int
     relocation_cost: Float
+    delay_cost: Float  # of each minute of response, on top of the objective
     worth: Float
     cost: Float
     paid_worth: Float
