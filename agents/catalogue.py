@@ -21,8 +21,12 @@ BUILT_IN = {
     "random": "agents.rules.random:Random",
     "preparedness": "agents.rules.lee:BestPrepared",
     "composite": "agents.rules.lee:Composite",
+    "mexclp": "agents.relocation.mexclp:Mexclp",
+    "dmexclp": "agents.relocation.dmexclp:Dmexclp",
+    "compliance": "agents.relocation.compliance:Compliance",
 }
 
+JOINER = re.compile(r"\s*(?<!\de)\+\s*")
 _OWN = re.compile(r"(?P<module>.+\.py|[\w.]+):(?P<name>[A-Za-z_]\w*)(?::(?P<parameters>.*))?")
 
 
@@ -33,7 +37,7 @@ def load_policy(policy: PolicyLike) -> Policy:
         raise InputError(f"A policy is a name, a run's folder or a Policy, not {policy!r}.")
     if isinstance(policy, Path) or Path(policy).exists():
         return _load_one(str(policy)) if policy in BUILT_IN else _load_run(Path(policy))
-    parts = [_load_one(part.strip()) for part in re.split(r"(?<!\de)\+", policy)]
+    parts = [_load_one(part.strip()) for part in JOINER.split(policy)]
     return parts[0] if len(parts) == 1 else Combined(tuple(parts))
 
 

@@ -12,6 +12,7 @@ from train.commands.import_jemss import import_jemss
 from train.commands.listings import policies, scenarios
 from train.commands.reproduce import reproduce
 from train.commands.solve import solve
+from train.commands.tune import tune
 from train.commands.validate import validate
 from train.output import note
 
@@ -26,6 +27,7 @@ app = typer.Typer(
 app.command()(scenarios)
 app.command()(policies)
 app.command()(evaluate)
+app.command()(tune)
 import_app = typer.Typer(help="Make a scenario folder from other files.", no_args_is_help=True)
 app.add_typer(import_app, name="import")
 import_app.command("calls")(import_calls)

@@ -1,0 +1,1 @@
+"""Where free units wait: placements and relocation policies, one file each."""

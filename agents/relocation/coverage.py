@@ -1,0 +1,82 @@
+"""Daskin's expected coverage: the sum over zones of demand x (1 - busy ** units in reach)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.rules.lee import by_priority
+from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.state import ROUNDING
+from ambulance_env.errors import InputError
+from ambulance_env.measures import fleet_measures, records
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import Horizon
+from ambulance_env.scenario.values import Array
+
+_PILOT_CALLS = 5000
+_MOST_BUSY = 0.9  # As it nears 1, a tenth unit at a station is worth as much as the first.
+
+
+def busy_fraction(scenario: Scenario) -> float:
+    """The fleet's utilisation in a short run of the default rules, on simulated calls."""
+    engine = Engine(scenario.replace(calls=None, horizon=Horizon(calls=_PILOT_CALLS)), decisions=())
+    engine.reset(stream="training")
+    return round(min(_MOST_BUSY, fleet_measures(records(engine, 0))["utilisation"]), 2)
+
+
+def cover_minutes(scenario: Scenario) -> Array:
+    """[priorities]: the driving time that the target leaves, after the mean delays."""
+    left = [p.target - p.dispatch_delay.expected - p.turn_out.expected for p in scenario.priorities]
+    return np.maximum(left, 0)
+
+
+def station_zones(scenario: Scenario) -> Array:
+    """The zones of the first sites: the stations or, with none, every zone."""
+    return scenario.site_zones[: len(scenario.stations) or None]
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Demand, grouped by the set of stations that reach it in time."""
+
+    busy: float
+    minutes: Array
+    """[priorities] the longest drive that covers a call."""
+    reach: Array
+    """[stations, groups]"""
+    demand: Array
+    """[groups] shares of all calls, weighted by priority."""
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        busy: float | None = None,
+        cover: float | tuple[float, ...] | None = None,
+    ) -> "Coverage":
+        if busy is None:
+            busy = busy_fraction(scenario)
+        elif not 0 <= busy < 1:
+            raise InputError(f"busy must be at least 0 and below 1, not {busy!r}.")
+        minutes = (
+            cover_minutes(scenario) if cover is None else by_priority("cover", cover, scenario)
+        )
+        stations, priorities = station_zones(scenario), scenario.priorities
+        reach = np.hstack(
+            [
+                scenario.travel.typical(priority.sirens)[stations] <= limit + ROUNDING
+                for priority, limit in zip(priorities, minutes, strict=True)
+            ]
+        )
+        demand = (scenario.demand.by_zone() * [[p.weight] for p in priorities]).ravel()
+        matters = reach.any(axis=0) & (demand > 0)
+        if not matters.any():
+            longest = f"{minutes.max():g} minutes"
+            raise InputError(f"No station reaches any call in {longest}. Give a longer cover.")
+        reach, group = np.unique(reach[:, matters], axis=1, return_inverse=True)
+        shares = np.bincount(group.ravel(), demand[matters]) / demand.sum()
+        return cls(busy, minutes, reach, shares)
+
+    def gains(self, units: Array) -> Array:
+        """[stations]: what one more unit would add, given the number at each station."""
+        return self.reach @ (self.demand * (1 - self.busy) * self.busy ** (units @ self.reach))

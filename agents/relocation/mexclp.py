@@ -1,0 +1,74 @@
+"""Daskin's (1983) maximum expected covering location problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
+
+from agents.policy import Policy
+from agents.relocation.coverage import Coverage, station_zones
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.values import Array
+
+_NEGLIGIBLE = 1e-6  # of the first unit's worth to a zone
+_MOST_NODES = 200  # A limit on time would make the answer depend on the machine.
+
+
+@dataclass
+class Mexclp(Policy):
+    """Give the fleet the home stations that maximise expected coverage."""
+
+    busy: float | None = None
+    cover: float | tuple[float, ...] | None = None
+
+    decisions = ()
+
+    def prepare(self, scenario: Scenario) -> Scenario:
+        coverage = Coverage.of(scenario, self.busy, self.cover)
+        # A unit that is off duty is as little use as one that is busy.
+        duty = np.mean([u.shift.minutes / u.shift.every if u.shift else 1 for u in scenario.fleet])
+        coverage = replace(coverage, busy=float(1 - duty * (1 - coverage.busy)))
+        return _rehomed(scenario, best_placement(coverage, len(scenario.fleet)))
+
+    def choose(self, decision: object) -> int:
+        return 0
+
+
+def best_placement(coverage: Coverage, units: int) -> Array:
+    """[stations]: how many units each gets.
+
+    The program has a whole number for each station, and for each group of demand and each k the
+    share of it that a k-th unit covers. Each k is worth less than the last, so they fill in order.
+    """
+    stations, groups = coverage.reach.shape
+    worth = coverage.busy ** np.arange(units)
+    worth = worth[worth >= _NEGLIGIBLE]
+    covered = sparse.kron(sparse.eye(groups), np.ones((1, len(worth))))
+    in_reach = sparse.hstack([sparse.csr_array(coverage.reach.T, dtype=float), -covered])
+    is_station = np.arange(in_reach.shape[1]) < stations
+    # Scaled so that the gains of small groups stay above the solver's tolerances.
+    gains = np.outer(coverage.demand / coverage.demand.mean(), worth).ravel()
+    solution = milp(
+        np.concatenate([np.zeros(stations), -gains]),
+        integrality=is_station,
+        bounds=Bounds(0, np.where(is_station, units, 1)),
+        constraints=[LinearConstraint(in_reach, 0), LinearConstraint(is_station, units, units)],
+        options={"node_limit": _MOST_NODES},
+    )
+    return solution.x[:stations].round().astype(int)
+
+
+def _rehomed(scenario: Scenario, placement: Array) -> Scenario:
+    """Match crews to the places so that their homes move least."""
+    places = np.repeat(np.arange(len(placement)), placement)
+    zones = station_zones(scenario)[places]
+    moves = scenario.travel.typical()[np.ix_(scenario.home_zones, zones)]
+    moves[scenario.home_zones[:, None] == zones] = 0
+    stations = scenario.stations
+    homes = [
+        {"station": stations[place].name, "zone": None} if stations else {"zone": int(place)}
+        for place in places[linear_sum_assignment(moves)[1]]
+    ]
+    fleet = [unit.replace(**home) for unit, home in zip(scenario.fleet, homes, strict=True)]
+    return scenario.replace(fleet=fleet)
