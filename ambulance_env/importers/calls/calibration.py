@@ -20,7 +20,7 @@ from ambulance_env.scenario.values import Array
 
 _ROUNDS = 2
 _MOST_CALLS = 50_000
-_LEAST_TRIPS = 5_000
+_LEAST_TRIPS = 20_000
 # Real units often start far from the simulated ones, which flattens the line: long trips would
 # be driven at impossible speeds.
 _SCALES = (0.5, 2.5)
@@ -64,7 +64,7 @@ def calibrated(
     if calls.leg.count() < ENOUGH_CALLS:
         return None
     given, usual_factor = scenario.travel.sirens[0], scenario.travel.normal_factor
-    for fleet in fleets:
+    for tried, fleet in enumerate(fleets):
         for _ in range(_ROUNDS):
             trips = _simulate(scenario.replace(fleet=fleet), calls, given)
             fit = _fit(trips, len(scenario.priorities), usual_factor)
@@ -73,7 +73,8 @@ def calibrated(
                 for priority, sirens in zip(scenario.priorities, fit.sirens, strict=True)
             ]
             scenario = scenario.replace(travel=fit.travel(given), priorities=priorities)
-        if not _overstretched(trips, fit, calls.leg.count()):
+        # Only clear evidence rejects the smallest fleet. After that, the best match is sought.
+        if _overstretch(trips, fit, calls.leg.count()) <= (0 if tried else 2):
             break
     scenario = scenario.replace(fleet=fleet, travel=fit.travel(given, _noise(trips, fit)))
     _explain(scenario, fit, calls.leg.count(), report)
@@ -127,7 +128,7 @@ def _simulate(scenario: Scenario, calls: pd.DataFrame, given: Array) -> pd.DataF
     """For each recorded leg, the `given` minutes of a simulated trip and the time `before` it."""
     engine = replay_engine(scenario, calls, record_trips=True)
     runs = []
-    for replication in range(min(20, 1 + _LEAST_TRIPS // len(calls))):
+    for replication in range(min(5, 1 + _LEAST_TRIPS // len(calls))):
         engine.reset(replications=[replication], stream="training")
         trips = engine.trips(0)
         trips = trips[trips["purpose"] == Purpose.RESPONSE]
@@ -185,14 +186,13 @@ def _sirens(trips: pd.DataFrame, priorities: int) -> Array:
     return np.arange(priorities) < max([priorities, *range(1, priorities)], key=gain)
 
 
-def _overstretched(trips: pd.DataFrame, fit: _Fit, recorded: int) -> bool:
-    """Whether simulated responses rise with the load more steeply than the recorded ones do."""
+def _overstretch(trips: pd.DataFrame, fit: _Fit, recorded: int) -> float:
+    """How much more steeply simulated responses rise with the load, in standard errors."""
     both = pd.DataFrame({"load": trips.load, "excess": fit.minutes(trips) + trips.waited})
     both["excess"] -= trips.on_scene.clip(upper=_longest(trips.on_scene))
     both -= both.groupby(trips.priority).transform("mean")
-    # The correlation of n unrelated values is within 1 / sqrt(n) of 0, two times in three.
     spread = both.load.std() * both.excess.std()
-    return bool((both.load * both.excess).mean() > spread / np.sqrt(recorded))
+    return (both.load * both.excess).mean() / spread * np.sqrt(recorded) if spread > 0 else 0
 
 
 def _noise(trips: pd.DataFrame, fit: _Fit) -> float:

@@ -167,7 +167,7 @@ def _fit(
 
 def _priorities(
     log: CallLog, layout: Layout, travel: Travel, sirens: list[bool], report: Report
-) -> list[Priority]:
+) -> tuple[Priority, ...]:
     drive = None
     if hospitals := [hospital.zone for hospital in layout.hospitals]:
         drive = travel.typical(sirens=False)[:, hospitals].min(axis=1)[layout.call_zone]
@@ -176,7 +176,7 @@ def _priorities(
         f"On time is within {URGENT_TARGET:g} minutes with lights and sirens and "
         f"{OTHER_TARGET:g} without. Put your service's targets in scenario.toml."
     )
-    return [
+    return tuple(
         Priority(name=name, target=URGENT_TARGET if fast else OTHER_TARGET, sirens=fast, **fitted)
         for name, fast, fitted in zip(log.priorities, sirens, stages, strict=True)
-    ]
+    )

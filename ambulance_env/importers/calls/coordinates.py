@@ -89,7 +89,7 @@ def read_positions(
 
 
 def is_known(points: Array) -> Array:
-    return np.nan_to_num(points).any(axis=1)
+    return np.abs(points).sum(axis=1) > 0
 
 
 def km_between(points: Array, others: Array, geographic: bool = True) -> Array:

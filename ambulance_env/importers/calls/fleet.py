@@ -55,10 +55,10 @@ def explain_estimate(size: int, least: int, report: Report) -> None:
 
 def first_units(
     stations: Places, layout: Layout, minutes: Array, report: Report
-) -> list[Ambulance]:
+) -> tuple[Ambulance, ...]:
     """The listed ambulances, or else one at each station in turn that shortens trips most."""
     if stations.ambulances is not None:
-        return [Ambulance(station=name) for name in stations.names.repeat(stations.ambulances)]
+        return tuple(Ambulance(station=name) for name in stations.names.repeat(stations.ambulances))
     report.assumed.append(
         "Ambulances work round the clock. Stations get one each in the order that shortens trips "
         "most, and any more by their calls. A column `ambulances` in the station list places them."
@@ -72,7 +72,7 @@ def first_units(
             break
         shortest = np.minimum(shortest, trips[best])
         staffed.append(best)
-    return [Ambulance(station=name) for name in stations.names[staffed]]
+    return tuple(Ambulance(station=name) for name in stations.names[staffed])
 
 
 def fleet_of(scenario: Scenario, size: int, stations: Places) -> tuple[Ambulance, ...]:

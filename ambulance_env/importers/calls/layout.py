@@ -25,8 +25,8 @@ class Layout:
     radius: Array
     """How far a zone's calls are from its centre: the root mean square, in km."""
     call_zone: Array
-    stations: list[Place]
-    hospitals: list[Place]
+    stations: tuple[Place, ...]
+    hospitals: tuple[Place, ...]
 
     @property
     def areas(self) -> int:
@@ -61,14 +61,14 @@ def lay_out(
             f"the limit is {MAX_ZONES:,}. Use fewer zones."
         )
     x, y = np.vstack([centres, *(found.points for found in sites.values())]).round(6).T
-    zones = Zones(x=x, y=y, names=names, geographic=log.geographic)
+    zones = Zones(x=x, y=y, names=tuple(names), geographic=log.geographic)
     radius = np.pad(radius, (0, len(names) - len(radius)))
-    return Layout(zones, radius, call_zone, places["station"], places["hospital"])
+    return Layout(zones, radius, call_zone, tuple(places["station"]), tuple(places["hospital"]))
 
 
 def _plane(log: CallLog, points: Array) -> Array:
-    x, y = np.median(log.points, axis=0)
-    return Zones(x=[x], y=[y], geographic=log.geographic).planar(*points.T)
+    x, y = np.median(log.points, axis=0)[:, None]
+    return Zones(x=x, y=y, geographic=log.geographic).planar(*points.T)
 
 
 def _areas(

@@ -186,7 +186,7 @@ def _incidents(rows: pd.DataFrame, report: Report) -> pd.DataFrame:
     rows = rows.assign(id=ids).sort_values(["id", "x", "y", "time", "on_scene"])
     # Numbers are used again in later days or years, so time and place must agree too.
     steps = rows[["id", "x", "y", "time"]].diff().abs()
-    first = ~(steps <= (0, 0, 0, _SAME_INCIDENT_MINUTES)).all(axis=1).to_numpy()
+    first = ~(steps <= [0, 0, 0, _SAME_INCIDENT_MINUTES]).all(axis=1).to_numpy()
     calls = rows[first].drop(columns="id")
     if first.all():
         return calls

@@ -28,6 +28,7 @@ ZONE_NAMES = (
 )
 _FLEET_NAMES = "(n|no|num|number)?(of)?(ambulances|units|vehicles|fleet)(count|size)?"
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:[.,]0+)?")
+_EXPONENT = re.compile(r"\d([.,]\d+)?e\+\d\d")
 _ZIP_PLUS_FOUR = re.compile(r"(\d{5})-\d{4}")
 
 
@@ -56,7 +57,9 @@ class Places:
 
 def code_key(code: str) -> str:
     """A code as it is whether or not a spreadsheet took it for a number: 02134 is 2134.0."""
-    key = unicodedata.normalize("NFKC", code).casefold().strip()
+    key = unicodedata.normalize("NFKC", code).casefold().strip(" .")
+    if _EXPONENT.fullmatch(key):
+        key = f"{float(key.replace(',', '.')):f}"
     if found := _ZIP_PLUS_FOUR.fullmatch(key):
         key = found[1]
     found = _WHOLE_NUMBER.fullmatch(re.sub(r"(?<=\d)[,. ](?=\d{3}\b)", "", key))
@@ -74,7 +77,7 @@ def read_zone_table(path: Path, form: LogFormat, report: Report) -> Places:
     if column is None:
         raise InputError(f"{path} needs a column of zone codes beside the positions. Add one.")
     points = read_positions(table, columns, form.coordinate_unit, report)
-    zones = Places(path, np.array(table.text(column), object), points)
+    zones = Places(path, np.array([_label(cell) for cell in table.text(column)], object), points)
     usable = is_known(points) & (zones.names != "")
     if not usable.any():
         raise InputError(f"{path}: no row has both a code in {column!r} and a position.")
@@ -84,7 +87,7 @@ def read_zone_table(path: Path, form: LogFormat, report: Report) -> Places:
             f"{some(table.lines[~usable])}."
         )
     first: dict[str, int] = {}
-    for row in np.flatnonzero(usable):
+    for row in np.flatnonzero(usable).tolist():
         earlier = first.setdefault(code_key(zones.names[row]), row)
         if (points[earlier] != points[row]).any():
             raise table.error(
@@ -107,7 +110,7 @@ def read_sites(
     else:
         columns = _position_columns(table)
         points = read_positions(table, columns, form.coordinate_unit, report)
-    for row in np.flatnonzero(~is_known(points)):
+    for row in np.flatnonzero(~is_known(points)).tolist():
         cells = " and ".join(f"{name} {table.text(name)[row]!r:.60}" for name in columns.values())
         raise table.error(row, f"{cells}: that does not place the {kind}. Correct or remove it.")
     fleet = first_named(table.columns, _FLEET_NAMES) if kind == "station" else None
@@ -133,15 +136,19 @@ def _names(table: Table, columns: list[str], kind: str) -> Array:
     seen: Counter[str] = Counter()
     names = []
     for row, cell in enumerate(table.text(column) if column else [""] * len(table), 1):
-        name = f"{kind} {row}" if is_blank(cell) else unicodedata.normalize("NFC", cell)
+        name = f"{kind} {row}" if is_blank(cell) else _label(cell)
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return np.array(names, object)
 
 
+def _label(cell: str) -> str:
+    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", cell))
+
+
 def _ambulances(table: Table, column: str) -> Array:
     counts = np.nan_to_num(table.numbers(column, gaps=True))
-    for row in np.flatnonzero((counts < 0) | (counts % 1 > 0)):
+    for row in np.flatnonzero((counts < 0) | (counts % 1 > 0)).tolist():
         raise table.error(row, f"{column} must be a whole number from 0, not {counts[row]:g}.")
     if not 1 <= counts.sum() <= MAX_AMBULANCES:
         raise InputError(

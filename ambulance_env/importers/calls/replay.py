@@ -17,6 +17,6 @@ def replay_engine(scenario: Scenario, calls: pd.DataFrame, *, record_trips: bool
     times = calls.time.to_numpy() - first
     replay = scenario.replace(
         calls=Calls(time=times, zone=calls.zone.to_numpy(), priority=calls.priority.to_numpy()),
-        horizon=Horizon(days=times[-1] / MINUTES_PER_DAY + 1, start=minute_of_week(first)),
+        horizon=Horizon(days=times[-1] / MINUTES_PER_DAY + 1, start=float(minute_of_week(first))),
     )
     return Engine(replay, decisions=(), record_trips=record_trips)

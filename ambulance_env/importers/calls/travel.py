@@ -82,7 +82,7 @@ def _read_matrix(
     }
 
     def part(kind: str) -> Zones:
-        at, names = list(lists[kind]), list(lists[kind].values())
+        at, names = list(lists[kind]), tuple(lists[kind].values())
         return Zones(x=zones.x[at], y=zones.y[at], names=names, geographic=zones.geographic)
 
     pairs = [(kind, kind) for kind in lists] + [(a, b) for a in lists for b in lists if a != b]
