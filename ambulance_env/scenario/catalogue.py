@@ -15,6 +15,9 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
     "grid-centred": ("grids", "grid", "centred"),
     "grid-cornered": ("grids", "grid", "cornered"),
     "grid-bipartite": ("grids", "grid", "bipartite"),
+    "county": ("county", "county"),
+    "metropolis": ("metropolis", "metropolis"),
+    "grid-shifting": ("grids", "shifting"),
 }
 
 

@@ -1,0 +1,51 @@
+"""Parts for generating a region. Distances are in km.
+
+Draws come from `RandomState`, whose streams NumPy never changes, and results are rounded, so a
+generated scenario is the same everywhere.
+"""
+
+import numpy as np
+from numpy.random import RandomState
+
+from ambulance_env.scenario.durations import Duration
+from ambulance_env.scenario.geography import Place
+from ambulance_env.scenario.values import Array
+
+_DETOUR = 1.3  # road over straight-line distance
+_LOCAL_KM = 8.0  # about how much of a trip is on local streets
+
+
+def scatter(random: RandomState, count: int, width: float, height: float) -> Array:
+    """[count, 2] points spread evenly over an ellipse."""
+    radius, angle = np.sqrt(random.rand(count)) / 2, 2 * np.pi * random.rand(count)
+    return np.column_stack((width * radius * np.cos(angle), height * radius * np.sin(angle)))
+
+
+def driving_minutes(points: Array, local_speeds: Array, main_speed: float) -> Array:
+    """[zones, zones]. A trip's ends are driven at their zones' speeds, and the rest on main roads.
+
+    Speeds are in km/h. A trip within a zone is half as long as one to its nearest neighbour.
+    """
+    x, y = points.T
+    km = _DETOUR * np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
+    np.fill_diagonal(km, np.inf)
+    np.fill_diagonal(km, km.min(axis=1) / 2)
+    local = km * _LOCAL_KM / (km + _LOCAL_KM)
+    slowness = 30 / local_speeds
+    return (local * (slowness[:, None] + slowness) + (km - local) * 60 / main_speed).round(2)
+
+
+def medians(prefix: str, count: int, minutes: Array, demand: Array) -> list[Place]:
+    """Places added one by one, each where it most shortens the mean drive to a call."""
+    weighted = (minutes * demand).astype(np.float32)
+    nearest, shortened = weighted.max(axis=0), np.empty_like(weighted)
+    places = []
+    for number in range(1, count + 1):
+        zone = int(np.minimum(weighted, nearest, out=shortened).sum(axis=1).argmin())
+        nearest = np.minimum(nearest, weighted[zone])
+        places.append(Place(name=f"{prefix}-{number}", zone=zone))
+    return places
+
+
+def lognormal(mean: float) -> Duration:
+    return Duration(distribution="lognormal", mean=mean, sd=mean / 2)
