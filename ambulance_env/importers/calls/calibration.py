@@ -2,7 +2,8 @@
 
 A log seldom says where a unit set out from. So the calls are simulated, the recorded trips are set
 against the simulated ones, and since new times change who is sent, that is done a few times.
-A trip takes (start + scale x given minutes) x the hour's factor, and longer without sirens.
+A trip takes (start + scale x given minutes) x factors for its destination and its hour, and
+longer without sirens.
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,7 +26,7 @@ _LEAST_TRIPS = 20_000
 # be driven at impossible speeds.
 _SCALES = (0.5, 2.5)
 _CLEARLY_SLOWER = 1.1
-_PRIOR_TRIPS = 100
+_PRIOR_TRIPS = {"zone": 20, "hour": 100}
 _MOST_NOISE = 0.8
 
 
@@ -34,23 +35,26 @@ class _Fit:
     start: float
     scale: float
     normal_factor: float
-    factors: Array
+    by_zone: Array
+    by_hour: Array
     sirens: Array
 
     def travel(self, given: Array, noise: float = 0.0) -> Travel:
         minutes = np.float32(self.start) + np.float32(self.scale) * given
+        minutes *= self.by_zone.astype(np.float32)
         # The zone of a station or a hospital is a point.
         np.fill_diagonal(minutes, np.where(given.diagonal() > 0, minutes.diagonal(), 0))
         return Travel(
             sirens=minutes.round(3),
             normal_factor=round(self.normal_factor, 3),
-            factors=self.factors.round(3).tolist(),
+            factors=self.by_hour.round(3).tolist(),
             noise=round(noise, 3),
         )
 
     def minutes(self, trips: pd.DataFrame) -> pd.Series:
         mode = np.where(self.sirens[trips.priority], 1, self.normal_factor)
-        return (self.start + self.scale * trips.given) * self.factors[trips.hour] * mode
+        factor = self.by_zone[trips.zone] * self.by_hour[trips.hour] * mode
+        return (self.start + self.scale * trips.given) * factor
 
 
 def calibrated(
@@ -67,14 +71,14 @@ def calibrated(
     for tried, fleet in enumerate(fleets):
         for _ in range(_ROUNDS):
             trips = _simulate(scenario.replace(fleet=fleet), calls, given)
-            fit = _fit(trips, len(scenario.priorities), usual_factor)
+            fit = _fit(trips, len(scenario.priorities), len(given), usual_factor)
             priorities = [
                 priority.replace(sirens=bool(sirens))
                 for priority, sirens in zip(scenario.priorities, fit.sirens, strict=True)
             ]
             scenario = scenario.replace(travel=fit.travel(given), priorities=priorities)
         # Only clear evidence rejects the smallest fleet. After that, the best match is sought.
-        if _overstretch(trips, fit, calls.leg.count()) <= (0 if tried else 2):
+        if _overstretch(trips, fit) <= (0 if tried else 2):
             break
     scenario = scenario.replace(fleet=fleet, travel=fit.travel(given, _noise(trips, fit)))
     _explain(scenario, fit, calls.leg.count(), report)
@@ -84,11 +88,11 @@ def calibrated(
 def _explain(scenario: Scenario, fit: _Fit, trips: int, report: Report) -> None:
     urgent = [priority.name for priority in scenario.priorities if priority.sirens]
     report.guessed.append(
-        f"Calibrated to {trips:,} recorded trips: with lights and sirens (priority "
+        f"Calibrated to {trips:,} recorded trips. With lights and sirens (priority "
         f"{', '.join(urgent)}) a trip takes {fit.start:.2f} min + {fit.scale:.2f} x the given "
-        f"time, {fit.factors.min():.2f} to {fit.factors.max():.2f} times that by the hour, with "
-        f"noise {scenario.travel.noise:.2f}. Other trips take {fit.normal_factor:.2f} times as "
-        "long."
+        f"time, times {fit.by_zone.min():.2f} to {fit.by_zone.max():.2f} by zone and "
+        f"{fit.by_hour.min():.2f} to {fit.by_hour.max():.2f} by hour, with noise "
+        f"{scenario.travel.noise:.2f}. Other trips take {fit.normal_factor:.2f} times as long."
     )
     if fit.sirens.all():
         report.assumed.append(
@@ -142,11 +146,11 @@ def _simulate(scenario: Scenario, calls: pd.DataFrame, given: Array) -> pd.DataF
                 waited=trips["start"] - simulated["ready"],
             )
         )
-    trips = pd.concat(runs, ignore_index=True).dropna()
+    trips = pd.concat(runs).dropna().reset_index(names="line")
     return trips.assign(driven=trips.leg - trips.groupby("priority").before.transform("mean"))
 
 
-def _fit(trips: pd.DataFrame, priorities: int, usual_factor: float) -> _Fit:
+def _fit(trips: pd.DataFrame, priorities: int, zones: int, usual_factor: float) -> _Fit:
     sirens = _sirens(trips, priorities)
     fast = sirens[trips.priority]
     # A zone's mean trip is known far better than any one call's.
@@ -162,10 +166,18 @@ def _fit(trips: pd.DataFrame, priorities: int, usual_factor: float) -> _Fit:
     if not fast.all():
         normal_factor = max(1, trips.driven[~fast].sum() / expected[~fast].sum())
         expected[~fast] *= normal_factor
-    prior = _PRIOR_TRIPS * expected.mean()
-    seen, due = (np.bincount(trips.hour, minutes, 24) for minutes in (trips.driven, expected))
-    factors = np.maximum(seen + prior, prior) / (due + prior)
-    return _Fit(start, scale, normal_factor, factors * due.sum() / (factors @ due), sirens)
+    by_zone = _factors(trips, "zone", zones, expected)
+    by_hour = _factors(trips, "hour", 24, expected * by_zone[trips.zone])
+    return _Fit(start, scale, normal_factor, by_zone, by_hour, sirens)
+
+
+def _factors(trips: pd.DataFrame, column: str, size: int, expected: pd.Series) -> Array:
+    """Recorded over expected minutes for each zone or hour, drawn towards 1 where trips are few."""
+    runs = len(trips) / trips.line.nunique()
+    prior = _PRIOR_TRIPS[column] * runs * expected.mean()
+    seen, due = (np.bincount(trips[column], minutes, size) for minutes in (trips.driven, expected))
+    factors = (np.maximum(seen, 0) + prior) / (due + prior)
+    return factors * due.sum() / (factors @ due)
 
 
 def _sirens(trips: pd.DataFrame, priorities: int) -> Array:
@@ -186,13 +198,17 @@ def _sirens(trips: pd.DataFrame, priorities: int) -> Array:
     return np.arange(priorities) < max([priorities, *range(1, priorities)], key=gain)
 
 
-def _overstretch(trips: pd.DataFrame, fit: _Fit, recorded: int) -> float:
+def _overstretch(trips: pd.DataFrame, fit: _Fit) -> float:
     """How much more steeply simulated responses rise with the load, in standard errors."""
     both = pd.DataFrame({"load": trips.load, "excess": fit.minutes(trips) + trips.waited})
     both["excess"] -= trips.on_scene.clip(upper=_longest(trips.on_scene))
     both -= both.groupby(trips.priority).transform("mean")
     spread = both.load.std() * both.excess.std()
-    return (both.load * both.excess).mean() / spread * np.sqrt(recorded) if spread > 0 else 0
+    return (
+        (both.load * both.excess).mean() / spread * np.sqrt(trips.line.nunique())
+        if spread > 0
+        else 0
+    )
 
 
 def _noise(trips: pd.DataFrame, fit: _Fit) -> float:
