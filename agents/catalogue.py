@@ -21,9 +21,13 @@ BUILT_IN = {
     "random": "agents.rules.random:Random",
     "preparedness": "agents.rules.lee:BestPrepared",
     "composite": "agents.rules.lee:Composite",
+    "andersson": "agents.rules.andersson:Andersson",
+    "zhen": "agents.rules.zhen:Zhen",
+    "soonest-to-hospital": "agents.rules.zhen:SoonestToHospital",
     "mexclp": "agents.relocation.mexclp:Mexclp",
     "dmexclp": "agents.relocation.dmexclp:Dmexclp",
     "compliance": "agents.relocation.compliance:Compliance",
+    "dynaroc": "agents.relocation.dynaroc:Dynaroc",
 }
 
 JOINER = re.compile(r"\s*(?<!\de)\+\s*")

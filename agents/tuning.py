@@ -39,7 +39,7 @@ GRIDS: dict[str, Grid] = {
     "mexclp": _COVERAGE,
     "dmexclp": _COVERAGE,
     "compliance": _COVERAGE,
-    "dynaroc": {"p_min": (0, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3.33)},
+    "dynaroc": {"p_min": (0, 0.5, 0.75, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 2, 3.33)},
 }
 
 

@@ -21,8 +21,8 @@ class MoveUpPlanner(Policy):
         operations = engine.scenario.operations
         if not operations.move_up_after_dispatch and operations.move_up_interval is None:
             raise InputError(
-                f"{type(self).__name__.lower()} moves idle units, but {engine.scenario.name} has no "
-                "move-ups. In its operations, set move_up_after_dispatch or move_up_interval."
+                f"{type(self).__name__.lower()} moves idle units, but {engine.scenario.name} has "
+                "no move-ups. In its operations, set move_up_after_dispatch or move_up_interval."
             )
         self.sites = np.full(engine.units.shape, NOTHING)
         """[replications, units]: where the round under way sends each unit, or NOTHING."""

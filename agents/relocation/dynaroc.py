@@ -1,0 +1,89 @@
+"""DYNAROC (Andersson and Värbrand, 2007): restore preparedness with the shortest moves."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.relocation.planner import MoveUpPlanner
+from agents.relocation.tree_search import MOVE, Search, search_batch
+from ambulance_env.engine.batch import Engine, require_count
+from ambulance_env.engine.lanes import padded
+from ambulance_env.errors import InputError
+from ambulance_env.preparedness import TIE, Preparedness
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.values import Array
+
+_MOST_NODES = 5_000_000
+
+
+@dataclass
+class Dynaroc(MoveUpPlanner):
+    """When a zone's preparedness falls below `p_min`, move a few idle units to lift every zone.
+
+    `p_min` is in multiples of the lowest preparedness with every unit at home. The next five are
+    the paper's R, M, n, m and iterations.
+    """
+
+    p_min: float = 1.0
+    max_minutes: float = 40.0
+    max_moves: int = 3
+    units_tried: int = 5
+    sites_tried: int = 3
+    iterations: int = 50
+    offset: float = 1.0
+    decay: float = 0.5
+    depth: int = 7
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.p_min < math.inf:
+            raise InputError(f"p_min must be 0 or more, not {self.p_min!r}.")
+        if not self.max_minutes > 0:
+            raise InputError(f"max_minutes must be above 0, not {self.max_minutes!r}.")
+        for name in ("max_moves", "units_tried", "sites_tried", "iterations", "depth"):
+            require_count(name, getattr(self, name))
+
+    def reset(self, engine: Engine) -> None:
+        super().reset(engine)
+        scenario, units = engine.scenario, len(engine.scenario.fleet)
+        # Of sites in one zone, only the first: a station, if there is one.
+        sites = np.sort(np.unique(scenario.site_zones[: engine.sites], return_index=True)[1])
+        moves, depth = min(self.max_moves, units), min(self.depth, units)
+        branches = min(self.units_tried, units), min(self.sites_tried, len(sites))
+        nodes = 1 + self.iterations * math.prod(branches)
+        if nodes > _MOST_NODES:
+            raise InputError(f"iterations x units_tried x sites_tried is over {_MOST_NODES:,}.")
+        measure = Preparedness(engine, offset=self.offset, decay=self.decay, reassignable=True)
+        worth = np.float32(self.decay) ** np.arange(depth, dtype=np.float32)
+        self.level = self.p_min * _lowest_at_home(scenario, self.offset, worth)
+        """`p_min` in the units of `Preparedness`."""
+        self.searches = self.failures = 0
+        """The rounds that found a zone below the level, and those of them that found no cure."""
+        self._search = Search(
+            level=self.level * (1 - TIE),
+            max_minutes=float(self.max_minutes),
+            iterations=int(self.iterations),
+            weights=measure.weights,
+            worth=worth,
+            sites=sites,
+            near=np.zeros_like(sites),
+            ranked=padded((moves + 1, depth + moves + 1, len(scenario.zones))),
+            levels=padded((len(scenario.zones),)),
+            reach=np.zeros(units),
+            shortlist=np.zeros((branches[0] + 1, branches[1]), MOVE),
+            tree=np.zeros(nodes, MOVE),
+        )
+
+    def plan(self, engine: Engine, replications: Array) -> None:
+        searches, failures = search_batch(engine.sims, replications, self._search, self.sites)
+        self.searches += searches
+        self.failures += failures
+
+
+def _lowest_at_home(scenario: Scenario, offset: float, worth: Array) -> float:
+    """The lowest preparedness with every unit at home, in mean traffic and demand."""
+    paces = np.array([[unit.pace] for unit in scenario.fleet])
+    minutes = np.sort(scenario.travel.typical()[scenario.home_zones] * paces, axis=0)
+    supply = worth @ (1 / (offset + minutes[: len(worth)]))
+    demand = scenario.demand.by_zone().sum(axis=0)
+    return float(demand.sum() / (demand / supply).max())

@@ -1,0 +1,141 @@
+"""Zhen, Sheng, Xie and Wang's (2015) rule and their Strategy 2. Strategy 1 is `closest`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agents.policy import Policy
+from ambulance_env.compiled import kernel
+from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.driving import travel_minutes
+from ambulance_env.engine.state import ROUNDING, Kind, Sim, Sims, Status, sim_at
+from ambulance_env.errors import InputError
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.values import Array
+
+
+@dataclass
+class Zhen(Policy):
+    """Of the units that can meet the deadline, send the one that its base will miss least.
+
+    That is the least of: minutes until it is back at base, less `alpha` x the units idle there,
+    plus `beta` x the calls an hour within `radius` minutes of the base.
+    """
+
+    alpha: float = 3.0
+    beta: float = 1.0
+    radius: float = 8.0
+
+    def __post_init__(self) -> None:
+        for name in ("alpha", "beta", "radius"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise InputError(f"zhen's {name} must be 0 or more, not {getattr(self, name)!r}.")
+
+    def reset(self, engine: Engine) -> None:
+        scenario = engine.scenario
+        _require_hospitals("zhen", scenario)
+        near = scenario.travel.typical()[scenario.home_zones] <= self.radius + ROUNDING
+        patterns, profile = scenario.demand.schedule()
+        rates = (scenario.demand.rates @ near.T)[patterns]
+        self._calls_near = (rates * profile[:, :, None]).sum(axis=1)  # [periods, units]
+
+    def act(self, engine: Engine) -> Array:
+        return self._rate(engine)[0]
+
+    def scores(self, engine: Engine) -> Array:
+        return self._rate(engine)[1]
+
+    def _rate(self, engine: Engine) -> tuple[Array, Array]:
+        rated = _unrated(engine)
+        _least_missed(engine.sims, float(self.alpha), float(self.beta), self._calls_near, *rated)
+        return rated
+
+
+@dataclass
+class SoonestToHospital(Policy):
+    """Unless a call's deadline is 0, send the unit that would get it to hospital soonest."""
+
+    def reset(self, engine: Engine) -> None:
+        _require_hospitals("soonest-to-hospital", engine.scenario)
+
+    def act(self, engine: Engine) -> Array:
+        return self._rate(engine)[0]
+
+    def scores(self, engine: Engine) -> Array:
+        return self._rate(engine)[1]
+
+    def _rate(self, engine: Engine) -> tuple[Array, Array]:
+        rated = _unrated(engine)
+        _soonest_to_hospital(engine.sims, *rated)
+        return rated
+
+
+def _unrated(engine: Engine) -> tuple[Array, Array]:
+    """Default actions, and no scores."""
+    return np.zeros(engine.size, np.int64), np.full((engine.size, engine.width), np.nan)
+
+
+def _require_hospitals(policy: str, scenario: Scenario) -> None:
+    if not scenario.hospitals:
+        raise InputError(
+            f"{policy} times the trip to hospital, but {scenario.name} has no hospitals. "
+            "Add some, or use a scenario such as metropolis."
+        )
+
+
+@kernel(inline=True)
+def _has_time(sim: Sim) -> bool:
+    return sim.kind == Kind.DISPATCH and sim.calls[sim.call].deadline > 0
+
+
+@kernel(inline=True)
+def _minutes_to_hospital(sim: Sim, action: int) -> float:
+    """By way of the scene, less the time there, which is the same for every unit."""
+    call, unit = sim.calls[sim.call], sim.units[sim.candidates[action]]
+    onward = travel_minutes(sim, call.zone, sim.hospital_zones[call.hospital], False)
+    return sim.minutes[action] + onward * unit.pace
+
+
+@kernel(inline=True)
+def _idle_in(sim: Sim, zone: int) -> int:
+    count = 0
+    for index in range(len(sim.units)):
+        count += sim.units[index].status == Status.IDLE and sim.units[index].zone == zone
+    return count
+
+
+@kernel
+def _least_missed(
+    sims: Sims, alpha: float, beta: float, calls_near: Any, out: Any, scores: Any
+) -> None:
+    for index in range(len(sims)):
+        sim = sim_at(sims, index)
+        if not _has_time(sim):
+            continue
+        call, best = sim.calls[sim.call], math.inf
+        for action in range(sim.count):
+            unit = sim.candidates[action]
+            if unit < 0 or sim.now + sim.minutes[action] > call.time + call.deadline + ROUNDING:
+                break
+            base = sim.site_zones[sim.units[unit].home]
+            back = travel_minutes(sim, sim.hospital_zones[call.hospital], base, False)
+            away = _minutes_to_hospital(sim, action) + back * sim.units[unit].pace
+            score = away - alpha * _idle_in(sim, base) + beta * calls_near[sim.demand_period, unit]
+            scores[index, action] = -score
+            if score < best - ROUNDING:
+                out[index], best = action, score
+
+
+@kernel
+def _soonest_to_hospital(sims: Sims, out: Any, scores: Any) -> None:
+    for index in range(len(sims)):
+        sim = sim_at(sims, index)
+        best = math.inf
+        for action in range(sim.count if _has_time(sim) else 0):
+            if sim.candidates[action] >= 0:
+                minutes = _minutes_to_hospital(sim, action)
+                scores[index, action] = -minutes
+                if minutes < best - ROUNDING:
+                    out[index], best = action, minutes
