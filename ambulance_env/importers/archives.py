@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from ambulance_env.errors import InputError
+from ambulance_env.tables.rows import MAX_UNPACKED_BYTES
 
-MAX_UNPACKED_BYTES = 2 * 2**30
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, OSError, RuntimeError)
 
 
@@ -69,7 +69,7 @@ def _opened(path: Path, start: bytes, wanted: Callable[[str], bool]) -> Iterator
 def _check_size(path: Path, size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise InputError(
-            f"{path} holds more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB. "
+            f"{path} holds more than the limit of {MAX_UNPACKED_BYTES / 1e6:,.0f} MB. "
             "Cut it down to the service's area."
         )
 

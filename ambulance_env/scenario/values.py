@@ -27,8 +27,9 @@ Index = Annotated[int, Field(ge=0)]
 
 def _as_name(name: Any) -> Any:
     """A whole number is a name too. A data frame with gaps holds 7 as 7.0."""
-    whole = isinstance(name, int | float | np.number) and float(name).is_integer()
-    return str(int(name)) if whole else name
+    if isinstance(name, float) and name.is_integer():
+        name = int(name)
+    return str(name) if isinstance(name, int | np.integer) else name
 
 
 Name = Annotated[str, Field(min_length=1, max_length=1000), BeforeValidator(_as_name)]
@@ -144,7 +145,7 @@ def numbers(
             raise TypeError(f"it holds {given.dtype}; give times as minutes")
         if given.dtype.kind not in "fiub":
             given = given.astype(np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"must be a rectangular array of numbers ({error})") from None
     bad = ~((given >= least) & (given <= most))
     if gaps:

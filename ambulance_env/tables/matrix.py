@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ambulance_env.errors import InputError
-from ambulance_env.tables.cells import name_key, to_numbers
+from ambulance_env.tables.cells import to_numbers
+from ambulance_env.tables.labels import find_labels
 from ambulance_env.tables.rows import open_rows
 
 Names = Sequence[str]
@@ -137,15 +138,8 @@ def _counts_up(labels: Names) -> bool:
 
 
 def _find(names: Names, labels: Names) -> Positions:
-    """Where each name is among the labels, or -1. Case and spacing count only to break a tie."""
-
-    def key(text: str) -> str:
-        whole = re.fullmatch(r"0*(\d+)([.,]0*)?", text.strip())
-        return whole[1] if whole else name_key(text) or text
-
-    exact = {text: at for at, text in enumerate(labels)}
-    loose = {key(text): at for text, at in exact.items()}
-    found = np.array([exact.get(name, loose.get(key(name), -1)) for name in names])
+    """Where each name is among the labels, or -1. No label stands in for two names."""
+    found, exact = find_labels(names, labels), set(labels)
     shared = np.bincount(found + 1)[found + 1] > 1
     return np.where(shared & np.array([name not in exact for name in names]), -1, found)
 
@@ -157,11 +151,18 @@ def _pairs(
     if len(cells.edges) < len(cells.header) or len(cells.lines) <= len(origins):
         return None
     labels = {column: list(dict.fromkeys(texts)) for column, texts in cells.edges.items()}
+
+    def repeats(column: int, names: Names) -> bool:
+        """Whether a column holds most of the names, each several times."""
+        if len(labels[column]) > 0.75 * len(cells.lines):
+            return False
+        found = find_labels(labels[column], names)
+        return len(set(found[found >= 0])) > len(names) / 2
+
     ends = [
         column
-        for column, distinct in labels.items()
-        if len(distinct) <= len(cells.lines) / 2
-        and any((_find(names, distinct) >= 0).mean() > 0.5 for names in (origins, destinations))
+        for column in labels
+        if any(repeats(column, names) for names in (origins, destinations))
     ][:2]
     if len(ends) < 2:
         return None
@@ -174,9 +175,8 @@ def _pairs(
         raise InputError(f"{cells.path} lists pairs. Keep three columns: from, to and time.")
     at = []
     for column, names in zip(ends, (origins, destinations), strict=True):
-        found = _find(names, labels[column])
-        place = {labels[column][label]: n for n, label in enumerate(found) if label >= 0}
-        at.append(np.array([place.get(text, -1) for text in cells.edges[column]]))
+        place = dict(zip(labels[column], find_labels(labels[column], names), strict=True))
+        at.append(np.array([place[text] for text in cells.edges[column]]))
     used = np.flatnonzero((at[0] >= 0) & (at[1] >= 0))
     rows = np.full((len(origins), len(destinations)), -1)
     rows[at[0][used], at[1][used]] = used

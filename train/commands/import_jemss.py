@@ -24,7 +24,7 @@ def import_jemss(
     require_unused(out)
     scenario, notes = city.import_jemss(
         sim_config,
-        zones=city.DEFAULT_ZONES if max_zones is None else max_zones,
+        max_zones=city.DEFAULT_ZONES if max_zones is None else max_zones,
         name=out.resolve().name,
     )
     scenario.save(out)

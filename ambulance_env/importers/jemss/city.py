@@ -35,11 +35,11 @@ _RULES = {
 
 
 def import_jemss(
-    sim_config: str | Path, *, zones: int = DEFAULT_ZONES, name: str = "jemss"
+    sim_config: str | Path, *, max_zones: int = DEFAULT_ZONES, name: str = "jemss"
 ) -> tuple[Scenario, list[str]]:
     """The scenario, and notes on what it could not take over.
 
-    Demand is grouped into at most `zones` zones, and each station and hospital gets one more.
+    Demand is grouped into at most `max_zones`, and each station and hospital gets its own zone.
     """
     notes: list[str] = []
     config = Config(Path(sim_config), "simConfig")
@@ -50,8 +50,8 @@ def import_jemss(
     if targets.priorities("priority") != list(range(len(PRIORITIES))):
         raise InputError(f"{targets.path} must list priorities 1, 2 and 3, in that order.")
     sites = np.vstack((stations.points(), hospitals.points()))
-    if not 1 <= zones <= MAX_ZONES - len(sites):
-        raise InputError(f"--max-zones must be from 1 to {MAX_ZONES - len(sites):,}, not {zones}.")
+    if not 1 <= max_zones <= MAX_ZONES - len(sites):
+        raise InputError(f"--max-zones must be from 1 to {MAX_ZONES - len(sites):,}.")
     source = _call_source(config, len(hospitals), notes)
     driving = read_driving(config, targets, notes)
     ranks = np.flatnonzero(source.rates.any(axis=1))
@@ -59,7 +59,7 @@ def import_jemss(
     horizon = _horizon(config, source.days, notes)
 
     weights = source.rates.sum(axis=0)
-    zone, centre = make_zones(source.points * driving.km_per_degree, weights, zones)
+    zone, centre = make_zones(source.points * driving.km_per_degree, weights, max_zones)
     own = np.arange(len(sites))
     zoning = Zoning(np.r_[zone, len(centre) + own], np.r_[centre, len(zone) + own])
     points, weights = np.vstack((source.points, sites)), np.r_[weights, np.ones(len(sites))]
@@ -100,7 +100,7 @@ def _recorded(source: CallSource, zone: Array, ranks: Array) -> Calls | None:
 
 
 def _places(table: Table, kind: str, first_zone: int) -> tuple[Place, ...]:
-    names = table.text("name") if "name" in table.header else []
+    names = table.text("name") if table.has("name") else []
     if len(set(names) - {""}) < len(table):
         names = [f"{kind}-{row + 1}" for row in range(len(table))]
     return tuple(Place(name=name, zone=zone) for zone, name in enumerate(names, first_zone))
@@ -108,7 +108,7 @@ def _places(table: Table, kind: str, first_zone: int) -> tuple[Place, ...]:
 
 def _fleet(table: Table, stations: tuple[Place, ...]) -> tuple[Ambulance, ...]:
     homes = table.positions("stationIndex", len(stations))
-    classes = table.positions("class", 2) if "class" in table.header else np.zeros(len(table))
+    classes = table.positions("class", 2) if table.has("class") else np.zeros(len(table))
     return tuple(
         Ambulance(station=stations[home].name, advanced=bool(kind == 0))
         for home, kind in zip(homes, classes, strict=True)
@@ -188,7 +188,7 @@ def _left_out(config: Config, stations: Table) -> list[str]:
         for element, usual in _RULES.items()
         if config.get(element) not in ("", usual)
     ]
-    if "capacity" in stations.header:
+    if stations.has("capacity"):
         notes.append("Station capacities are left out: any number of units may wait at a station.")
     if config.get("simFiles/demand") or config.get("simFiles/demandCoverage"):
         notes.append(

@@ -23,7 +23,8 @@ def duration(text: str, where: str) -> Duration:
     """The same distribution where there is one, and otherwise its quantiles."""
     given = parse(text, where)
     try:
-        return _duration(given)
+        with np.errstate(divide="raise"):
+            return _duration(given)
     except (ValueError, TypeError, ArithmeticError):
         raise InputError(
             f"{where}: {text!r:.80} is not a duration that can be imported. Use Exponential, "

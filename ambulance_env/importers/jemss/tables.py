@@ -12,6 +12,7 @@ from ambulance_env.errors import InputError, unknown
 from ambulance_env.importers.jemss.config import opened
 from ambulance_env.importers.jemss.expressions import parse_number
 from ambulance_env.scenario.values import MAX_MINUTES, Array, BadNumber, numbers
+from ambulance_env.tables import name_key
 from ambulance_env.tables.text import open_text
 
 PRIORITIES = ("highPriority", "medPriority", "lowPriority")
@@ -30,15 +31,18 @@ class Table:
     def where(self, row: int, column: str) -> str:
         return f"{self.path}, line {self.lines[row]}, {column}"
 
+    def has(self, column: str) -> bool:
+        return name_key(column) in map(name_key, self.header)
+
     def name(self, *names: str) -> str:
         """The first of a column's names, new and old, that the table has."""
         for name in names:
-            if name in self.header:
+            if self.has(name):
                 return name
         raise InputError(f"{self.path}: {unknown('column', names[0], self.header)}")
 
     def text(self, column: str) -> list[str]:
-        at = self.header.index(self.name(column))
+        at = list(map(name_key, self.header)).index(name_key(self.name(column)))
         return [row[at].strip() if at < len(row) else "" for row in self.rows]
 
     def numbers(
@@ -101,7 +105,7 @@ class Tables:
                 f"{self.path} has no table {title!r} with rows. A table is a line with its title, "
                 "a header and the rows, separated by commas and with no blank line between them."
             )
-        if "index" in table.header:
+        if table.has("index"):
             for row in np.flatnonzero(table.numbers("index") != np.arange(len(table)) + 1)[:1]:
                 raise InputError(
                     f"{table.where(row, 'index')}: must be {row + 1}, the number of the row."
@@ -118,6 +122,8 @@ def _split(path: Path, reader: Iterator[list[str]]) -> Iterator[tuple[str, Table
         if title[0].strip()[0].isdigit():
             raise InputError(f"{path}, line {line}: a blank line cuts this row off from its table.")
         header = list(takewhile(bool, map(str.strip, next(rows, (0, []))[1])))
+        if header and {";", "\t"} & set(header[0]):
+            raise InputError(f"{path}, line {line + 1}: JEMSS's tables are separated by commas.")
         body = list(takewhile(filled, rows))
         cells, lines = [cells for _, cells in body], [line for line, _ in body]
         yield title[0].strip(), Table(path, header, cells, lines)

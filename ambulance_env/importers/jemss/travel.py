@@ -47,7 +47,7 @@ def read_driving(config: Config, priorities: Table, notes: list[str]) -> Driving
     speeds = travel["travelModes"].numbers("offRoadSpeed", _ABOVE_ZERO) / 24
     mode_of = _modes(travel, len(speeds), notes)
     response = mode_of
-    if "responseTravelPriority" in priorities.header:
+    if priorities.has("responseTravelPriority"):
         response = [mode_of[rank] for rank in priorities.priorities("responseTravelPriority")]
     normal = mode_of[-1]
     sirens = next((mode for mode in response if mode != normal), normal)
@@ -89,7 +89,7 @@ def _modes(travel: Tables, count: int, notes: list[str]) -> list[int]:
 def _networks(config: Config, scale: Array, modes: list[int]) -> list[Network]:
     nodes = Tables(config.file("simFiles/nodes"))["nodes"]
     places, access = nodes.points() * scale, np.ones(len(nodes), bool)
-    if "offRoadAccess" in nodes.header:
+    if nodes.has("offRoadAccess"):
         access = nodes.numbers("offRoadAccess", most=1) > 0
     tables = Tables(config.file("simFiles/arcs"))
     arcs, form = tables["arcs"], tables["miscData"].text("arcForm")[0]

@@ -1,8 +1,10 @@
 """The CSV tables of a scenario folder, whose names and numbers read back exactly."""
 
 import csv
+import difflib
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -16,6 +18,7 @@ from ambulance_env.errors import InputError, unknown
 from ambulance_env.files import guard_cell, unguard_cell
 from ambulance_env.scenario.values import Array, BadNumber
 from ambulance_env.tables import is_blank, name_key, to_numbers
+from ambulance_env.tables.labels import find_labels
 from ambulance_env.tables.rows import Row, open_rows
 
 _BATCH = 50_000
@@ -58,7 +61,7 @@ def _cells(values: Sequence[Any] | Array) -> list[str]:
             return ""
         if isinstance(value, str):
             return names.get(value) or names.setdefault(value, name_to_cell(value))
-        return repr(value).lower().removesuffix(".0")
+        return repr(value).removesuffix(".0")
 
     names: dict[str, str] = {}
     return list(map(cell, values.tolist() if isinstance(values, np.ndarray) else values))
@@ -96,12 +99,13 @@ class Sheet:
     def positions(self, name: str, known: Sequence[str], *, gaps: bool = False) -> Array:
         """The position in `known` of each cell. With `gaps`, an empty cell is NaN."""
         self.require(name)
-        position: dict[str, float] = {text: at for at, text in enumerate(known)}
+        cells = self.texts[name]
+        distinct = list(dict.fromkeys(cells))
+        position = dict(zip(distinct, find_labels(distinct, known).tolist(), strict=True))
         if gaps:
             position[""] = np.nan
-        cells = self.texts[name]
-        for cell in dict.fromkeys(cells):
-            if cell not in position:
+        for cell, at in position.items():
+            if at < 0:
                 raise self.error(cells.index(cell), unknown(name, cell, known))
         return np.array([position[cell] for cell in cells], float if gaps else int)
 
@@ -139,7 +143,10 @@ def _header(path: Path, rows: Iterator[Row], known: list[str]) -> tuple[list[str
             continue
         for cell, key in zip(header, keys, strict=True):
             if key not in (*names, "", "note", "notes"):
-                raise InputError(f"{path}, line {line}: {unknown('column', cell, known)}")
+                message = f"{path}, line {line}: {unknown('column', cell, known)}"
+                if difflib.get_close_matches(key, sorted(names.keys() - set(keys)), cutoff=0.75):
+                    raise InputError(message)
+                warnings.warn(f"{message} It is not read.", stacklevel=2)
             if key in names and keys.count(key) > 1:
                 raise InputError(f"{path}, line {line}: the column {cell!r} appears twice.")
         return header, {names[key]: at for at, key in enumerate(keys) if key in names}

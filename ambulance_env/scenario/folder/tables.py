@@ -55,12 +55,14 @@ def places(path: Path, zones: Names) -> list[Place]:
 def fleet(path: Path, zones: Names, stations: Names) -> list[Ambulance]:
     def ambulance(**row: Any) -> Ambulance:
         shift = {name: row.pop(column) for column, name in _SHIFT.items() if column in row}
-        return Ambulance(**row | {"shift": shift or None})
+        row["shift"] = shift or None
+        return Ambulance(**row)
 
     sheet = read_sheet(path, ["name", "station", "zone", "advanced"], ["pace", *_SHIFT])
     _once(sheet, "name", sheet.texts.get("name", []))
     if "station" in sheet.texts:
-        sheet.positions("station", stations, gaps=True)
+        homes = sheet.positions("station", stations, gaps=True)
+        sheet.texts["station"] = ["" if np.isnan(at) else stations[int(at)] for at in homes]
     if "zone" in sheet.texts:
         sheet.numbers["zone"] = sheet.positions("zone", zones, gaps=True)
     return _each_row(sheet, ambulance)

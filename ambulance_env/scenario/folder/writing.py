@@ -20,11 +20,10 @@ Columns = dict[str, Any]
 def write_folder(scenario: Scenario, folder: Path) -> None:
     """Write a new folder, whole or not at all. A folder with files in it is refused."""
     with whole_folder(folder) as draft:
-        write_into(scenario, draft)
+        _write(scenario, draft)
 
 
-def write_into(scenario: Scenario, folder: Path) -> None:
-    """Write the scenario's files into a draft folder, to which the caller adds others."""
+def _write(scenario: Scenario, folder: Path) -> None:
     zones = scenario.zones.labels
     tables = {
         "zones": _zones(scenario.zones),
@@ -68,7 +67,7 @@ def _fleet(fleet: Sequence[Ambulance], zones: Sequence[str]) -> Columns:
         "name": [unit.name for unit in fleet],
         "station": [unit.station for unit in fleet],
         "zone": [None if unit.zone is None else zones[unit.zone] for unit in fleet],
-        "advanced": [unit.advanced for unit in fleet],
+        "advanced": [int(unit.advanced) for unit in fleet],
         "pace": [unit.pace for unit in fleet],
     }
     for name in Shift.model_fields:

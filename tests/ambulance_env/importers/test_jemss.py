@@ -76,7 +76,7 @@ def adding(element, file):
 
 
 def test_a_small_city_has_the_times_worked_out_by_hand(city):
-    scenario, _ = import_jemss(city(), zones=2)
+    scenario, _ = import_jemss(city(), max_zones=2)
     west, east, station, hospital = range(4)
     sirens, normal = scenario.travel.sirens[0], scenario.travel.normal[0]
     assert sirens[station] == pytest.approx([0.8 + 1, 0.8 + 3 + 1, 0, 0.8 + 3 + 0.1], abs=1e-3)
@@ -96,13 +96,13 @@ def test_a_small_city_has_the_times_worked_out_by_hand(city):
 
 
 def test_the_time_to_a_zone_is_the_mean_over_its_people(city):
-    scenario, _ = import_jemss(city(), zones=1)
+    scenario, _ = import_jemss(city(), max_zones=1)
     assert scenario.travel.sirens[0, 1, 0] == pytest.approx(0.75 * 1.8 + 0.25 * 4.8, abs=1e-3)
 
 
 def test_the_repository_layout_gives_the_same_scenario(city):
     upstream = city(model="JEMSS/data/cities/town/model 1", example="JEMSS/example/cities/town/1")
-    assert import_jemss(upstream, zones=2) == import_jemss(city(), zones=2)
+    assert import_jemss(upstream, max_zones=2) == import_jemss(city(), max_zones=2)
 
 
 def test_the_optional_files_and_forms(city):
@@ -110,11 +110,11 @@ def test_the_optional_files_and_forms(city):
         adding("mobilisationDelay", "delay.csv"),
         adding("redispatch", "redispatch.csv"),
         ("arcs.csv", "directed", "undirected"),
-        ("priorities.csv", "Time\n", "Duration,responseTravelPriority\n"),
+        ("priorities.csv", "Time\n", "Duration,ResponseTravelPriority\n"),
         ("priorities.csv", "6\n", "6,highPriority\n"),
         ("priorities.csv", "24\n", "24,highPriority\n"),
     )
-    scenario, _ = import_jemss(config, zones=2)
+    scenario, _ = import_jemss(config, max_zones=2)
     high, low = scenario.priorities
     assert high.turn_out == Duration(distribution="exponential", mean=1)
     assert (high.reassign_from, low.sirens) == ((), True)
@@ -164,13 +164,13 @@ def test_the_command_names_what_it_leaves_out(cli, city, tmp_path):
         (("ambulances.csv", "\n2,1.0", "\n\n2,1.0"), "line 5: a blank line cuts"),
         (("nodes.csv", "\n3,", "\n4,"), "nodes.csv, line 5, index: must be 3"),
         (("arcs.csv", "7/60/24", "-1"), "arcs.csv, line 9, mode_1: -1 is negative"),
-        (("map.csv", ",", ";"), "no column 'xScale'|Unknown column 'xScale'"),
+        (("map.csv", ",", ";"), "map.csv, line 2: .*separated by commas"),
         (("people.xyz", "0.02 0.01", "500000 0.01"), "not in longitude and latitude"),
     ],
 )
 def test_a_mistake_is_named_and_leaves_no_folder(cli, city, tmp_path, edit, message):
     with pytest.raises(InputError, match=message):
-        import_jemss(city(edit), zones=2)
+        import_jemss(city(edit), max_zones=2)
     assert cli("import", "jemss", city(edit), "--out", tmp_path / "out").code == 2
     assert not (tmp_path / "out").exists()
 
@@ -211,14 +211,17 @@ def test_a_geotiff_starts_at_its_north_west_corner(tmp_path):
     assert read_raster(tmp_path / "a.tif", np.array([[11, 0], [12, 90]])).weights.tolist() == [3]
 
 
-def test_auckland_has_the_times_found_on_its_whole_network(data):
+def test_auckland_agrees_with_its_whole_network_and_with_a_run_of_jemss(cli, data, tmp_path):
     config = data / "jemss/auckland/example/1/reps/input/sim_config.xml"
-    scenario, _ = import_jemss(config, zones=60)
+    assert cli("import", "jemss", config, "--out", tmp_path, "--json").json["zones"] == 518
+    scenario = load_scenario(tmp_path)
     minutes = scenario.travel.sirens[0]
     stations = [place.zone for place in scenario.stations]
     station, hospital = stations[7], scenario.hospitals[1].zone
     assert minutes[station, hospital] == pytest.approx(36.9034, abs=1e-3)
     assert minutes[hospital, station] == pytest.approx(36.3590, abs=1e-3)
     nearest = np.average(minutes[stations].min(axis=0), weights=scenario.demand.by_zone()[0])
-    assert 5.0157 < nearest < 5.0157 + 0.3
-    assert scenario.demand.calls_per_day == pytest.approx(280)
+    assert nearest == pytest.approx(5.0157, abs=0.05)
+    (closest,) = cli("evaluate", tmp_path, "--policy", "closest", "--json").json["results"]
+    assert closest["mean_response"]["mean"] == pytest.approx(10.615, abs=0.3)
+    assert closest["on_time"]["mean"] == pytest.approx(0.5686, abs=0.02)

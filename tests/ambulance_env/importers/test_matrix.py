@@ -43,6 +43,7 @@ def read(tmp_path):
         "Drive times,,,||,A,B,C|A,0,4.5,9|B,5,0,6|C,10,7,0|Source: our own",
         ",A,D,B,C|A,0,1,4.5,9|D,1,0,1,1|B,5,1,0,6|C,10,1,7,0",
         PAIRS,
+        PAIRS.replace("A,B", "a,b."),
         "from,to,minutes|" + PAIRS,
         "to,from,km,time|B,A,1,4.5|C,A,2,9|A,B,1,5|C,B,1,6|A,C,2,10|B,C,1,7",
     ],

@@ -139,6 +139,19 @@ def test_sorting_a_table_changes_nothing(town, folder):
     assert load_scenario(folder) == town
 
 
+def test_names_are_found_however_they_were_typed(town, folder):
+    edit(folder / "demand.csv", "São João,urgent", "sa\u0303o\xa0joão,URGENT")
+    edit(folder / "fleet.csv", "M1,Main", "M1,main.")
+    edit(folder / "calls.csv", "'02134'", "2134")
+    assert load_scenario(folder) == town
+
+
+def test_a_column_of_ones_own_is_warned_of(town, folder):
+    edit(folder / "fleet.csv", "note", "Remarks")
+    with pytest.warns(UserWarning, match="Unknown column 'Remarks'.*not read"):
+        assert load_scenario(folder) == town
+
+
 def test_a_small_scenario_fits_in_one_file(tmp_path):
     (tmp_path / "two.toml").write_text(
         "format = 1\nzones = { x = [0, 1], y = [0, 0] }\nfleet = [{ zone = 1 }]\n"
@@ -168,7 +181,7 @@ def test_a_small_scenario_fits_in_one_file(tmp_path):
         ("stations.csv", "Centro", "Centre", "line 2: Unknown zone 'Centre'. Did you mean"),
         ("stations.csv", "Main", "Main, East", "line 2: a cell has no column name"),
         ("fleet.csv", "M1,Main", "M1,Mian", "line 2: Unknown station 'Mian'"),
-        ("fleet.csv", "pace", "speed", "line 1: Unknown column 'speed'"),
+        ("fleet.csv", "pace", "pase", "line 1: Unknown column 'pase'. Did you mean 'pace'"),
         ("fleet.csv", "0.9", "fast", "line 3: pace must be a number, not 'fast'"),
         ("fleet.csv", "420,600", "420,", "line 4: shift.minutes: this setting is required"),
         ("calls.csv", "400,", ",", "line 3: time is empty"),

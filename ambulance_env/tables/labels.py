@@ -1,0 +1,32 @@
+"""Matching the labels in one file to the names in another."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Spacing and punctuation, but for that which makes 1.1, 1-1, -11 and 11 differ.
+_FILLER = re.compile(r"(?<!\d)(?!^-\d)[\W_]+|[\W_]+(?![\W_]*\d)")
+
+
+def find_labels(labels: Sequence[str], names: Sequence[str]) -> NDArray[np.intp]:
+    """The position of each label among the names, or -1.
+
+    Case, spacing, punctuation and leading zeros are overlooked where that leaves just one name.
+    """
+    exact = {name: at for at, name in enumerate(names)}
+    if all(label in exact for label in labels):
+        return np.array([exact[label] for label in labels], np.intp)
+    keys = {name: _key(name) for name in exact}
+    counts = Counter(keys.values())
+    loose = {key: exact[name] for name, key in keys.items() if counts[key] == 1}
+    return np.array([exact.get(label, loose.get(_key(label), -1)) for label in labels], np.intp)
+
+
+def _key(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).strip().casefold()
+    whole = re.fullmatch(r"0*(\d+)([.,]0*)?", text)
+    return whole[1] if whole else _FILLER.sub("", text) or text
