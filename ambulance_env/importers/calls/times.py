@@ -62,28 +62,22 @@ def read_times(
     written = clock_time(call)
     if dates:
         written[np.isnan(call.clock)] = np.nan
-    start = written - _offsets(written, call.offset, form.timezone, summer=True)
-    times = {"time": _local(start, form.timezone) if form.timezone else written}
+    starts = _instants(written, call.offset, form.timezone)
+    times = {"time": (_local(starts[0], form.timezone) if form.timezone else written).round(4)}
     if not form.timezone and np.mean(call.offset == 0) > 0.99:
         report.assumed.append(
             "Times are in UTC, which is taken as the local time of day. --timezone changes that."
         )
     for stage in STAGES:
-        elapsed = np.full(len(table), np.nan)
+        times[stage] = np.full(len(table), np.nan)
         if column := stamps.get(stage):
-            at = clock_time(column)
             offset = np.where(np.isnan(column.offset), call.offset, column.offset)
-            elapsed = at - _offsets(at, offset, form.timezone, summer=True) - start
-            # The hour that the clocks repeat: a stage before its call belongs to the second pass.
-            early = elapsed < 0
-            winter = _offsets(at[early], offset[early], form.timezone, summer=False)
-            elapsed[early] = at[early] - winter - start[early]
+            elapsed = _shortest(starts, _instants(clock_time(column), offset, form.timezone))
             half = MINUTES_PER_DAY / 2
             same_day = (column.clock - call.clock + half) % MINUTES_PER_DAY - half
-            elapsed = np.where(column.dated, elapsed, same_day)
-            _report_unread(table, columns[stage], np.isnan(elapsed) & ~np.isnan(start), report)
-        times[stage] = elapsed.round(4)
-    times["time"] = times["time"].round(4)
+            times[stage] = np.where(column.dated, elapsed, same_day).round(4)
+            unread = np.isnan(times[stage]) & ~np.isnan(written)
+            _report_unread(table, columns[stage], unread, report)
     return times
 
 
@@ -133,14 +127,22 @@ def _date_order(table: Table, name: str, call: Stamps, report: Report) -> DateOr
     )
 
 
-def _offsets(written: Array, given: Array, timezone: str | None, *, summer: bool) -> Array:
-    """Minutes ahead of UTC: as written, else by the time zone, else 0."""
+def _instants(written: Array, offset: Array, timezone: str | None) -> list[Array]:
+    """What the times can be in UTC. In a time zone, the hour that is repeated has two readings."""
     if not timezone:
-        return np.nan_to_num(given)
-    naive = pd.to_datetime(np.floor(written), unit="m")
-    aware = naive.tz_localize(timezone, np.full(len(naive), summer), nonexistent="shift_forward")
-    ahead = (naive - aware.tz_convert(None)).total_seconds().to_numpy() / 60
-    return np.where(np.isnan(given), ahead, given)
+        return [written - np.nan_to_num(offset)]
+    naive, readings = pd.to_datetime(np.floor(written), unit="m"), []
+    for summer in (True, False):
+        aware = naive.tz_localize(timezone, np.full(len(naive), summer), "shift_forward")
+        ahead = (naive - aware.tz_convert(None)).total_seconds().to_numpy() / 60
+        readings.append(written - np.where(np.isnan(offset), ahead, offset))
+    return readings
+
+
+def _shortest(starts: list[Array], ends: list[Array]) -> Array:
+    """The least duration that is not negative, if there is one."""
+    durations = np.array([end - start for start in starts for end in ends])
+    return np.where(durations < 0, durations.max(axis=0), durations).min(axis=0)
 
 
 def _local(utc: Array, timezone: str) -> Array:
