@@ -88,6 +88,14 @@ class Policy:
     def choose(self, decision: Decision) -> int:
         raise InputError(f"{type(self).__name__} must define choose(decision) or act(engine).")
 
+    def scores(self, engine: Engine) -> Array | None:
+        """[replications, actions]: how it rates each action, higher being better, if it does.
+
+        It is called after `act`, on the same decisions, and must change nothing. An action that
+        is ruled out scores NaN or -inf, and a decision that is not rated has a row of NaN.
+        """
+        return None
+
     def turns(self, engine: Engine) -> Array:
         """Which replications wait for this policy."""
         taken = np.zeros(len(Kind), bool)
@@ -126,3 +134,12 @@ class Combined(Policy):
             if (turns := part.turns(engine)).any():
                 actions = np.where(turns, part.act(engine), actions)
         return actions
+
+    def scores(self, engine: Engine) -> Array | None:
+        scores = None
+        for part in self.parts:
+            if (turns := part.turns(engine)).any() and (given := part.scores(engine)) is not None:
+                if scores is None:
+                    scores = np.full((engine.size, engine.width), np.nan)
+                scores[turns, : given.shape[1]] = given[turns]
+        return scores

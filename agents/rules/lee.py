@@ -9,7 +9,7 @@ import numpy as np
 from agents.policy import Policy
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine, member
-from ambulance_env.engine.state import Kind, Sims, sim_at
+from ambulance_env.engine.state import ROUNDING, Kind, Sims, sim_at
 from ambulance_env.errors import InputError
 from ambulance_env.preparedness import Aggregate, Preparedness, best_prepared
 from ambulance_env.scenario.model import Scenario
@@ -66,6 +66,19 @@ class BestPrepared(Policy):
             actions,
         )
         return actions
+
+    def scores(self, engine: Engine) -> Array:
+        """Where no unit is within the threshold, the closest is sent and nothing is rated."""
+        scores = np.full((engine.size, engine.width), np.nan)
+        for index in np.flatnonzero(engine.kind == Kind.DISPATCH):
+            count, call = engine.count[index], engine.calls(index)[engine.call[index]]
+            minutes, units = engine.minutes[index, :count], engine.candidates[index, :count] >= 0
+            within = units & (minutes <= self._thresholds[call["priority"]] + ROUNDING)
+            if within.any():
+                left = self._measure.left_behind(self.aggregate, int(index))
+                divisor = self.offset + minutes if self.composite else 1.0
+                scores[index, :count] = np.where(within, left / divisor, -np.inf)
+        return scores
 
 
 class Composite(BestPrepared):
