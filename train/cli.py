@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
+from train.commands.advise import advise
 from train.commands.evaluate import evaluate
 from train.commands.import_calls import import_calls
 from train.commands.import_jemss import import_jemss
@@ -14,6 +15,7 @@ from train.commands.reproduce import reproduce
 from train.commands.solve import solve
 from train.commands.tune import tune
 from train.commands.validate import validate
+from train.commands.train import train
 from train.output import note
 
 app = typer.Typer(
@@ -27,6 +29,7 @@ app = typer.Typer(
 app.command()(scenarios)
 app.command()(policies)
 app.command()(evaluate)
+app.command()(train)
 app.command()(tune)
 import_app = typer.Typer(help="Make a scenario folder from other files.", no_args_is_help=True)
 app.add_typer(import_app, name="import")
@@ -35,6 +38,7 @@ import_app.command("jemss")(import_jemss)
 app.command()(validate)
 app.command()(reproduce)
 app.command()(solve)
+app.command()(advise)
 
 
 @app.callback()

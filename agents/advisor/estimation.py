@@ -1,0 +1,119 @@
+"""Demand, speeds and crews' paces, estimated again from an advisor's database.
+
+Each estimate starts from the scenario's own figure and moves as far as the history bears out.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from sqlite3 import Row
+
+import numpy as np
+
+from agents.advisor.directory import Directory
+from agents.advisor.store import Store
+from ambulance_env.errors import InputError
+from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
+from ambulance_env.scenario.demand import Demand
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.values import Array
+
+PRIOR = 5  # The scenario's figure counts for this many requests or trips.
+IMPLAUSIBLE = 4.0  # A trip this many times slower or faster than expected was misreported.
+_ROUNDS = 20
+
+
+@dataclass(frozen=True)
+class Estimate:
+    scenario: Scenario
+    days: float
+    """How long the advisor watched."""
+    requests: int
+    trips: int
+    trips_left_out: int
+
+
+def estimate(scenario: ScenarioLike, database: str | Path) -> Estimate:
+    """The scenario with demand by zone, speeds by period and paces that fit the history."""
+    scenario = load_scenario(scenario)
+    names = Directory(scenario)
+    with closing(Store(Path(database), names.layout, create=False)) as store:
+        spans, requests, trips = (store.rows(table) for table in ("spans", "requests", "trips"))
+    minutes = sum(end - start for start, end in spans)
+    if minutes <= 0 or not (requests or trips):
+        raise InputError(f"{database} has no history to estimate from yet.")
+    counts = np.zeros(scenario.demand.rates.shape[1:])
+    for row in requests:
+        counts[names.priorities.index(row["priority"]), names.zones.index(row["zone"])] += 1
+    fields = dict(scenario) | {"demand": _demand(scenario.demand, counts, spans)}
+    if scenario.calls is not None:  # Replaying them would hide the new demand.
+        del fields["calls"], fields["horizon"]
+    changes, used = _speeds(scenario, names, trips) if trips else ({}, 0)
+    fitted = Scenario(**fields | changes)
+    return Estimate(fitted, minutes / 1440, len(requests), used, len(trips) - used)
+
+
+def _expected_calls(demand: Demand, spans: Sequence[Row]) -> Array:
+    """[priorities] over the time watched, whichever hours that was."""
+    calls = demand.by_period() * demand.period_minutes / 60
+    before = calls.cumsum(axis=0) - calls
+
+    def until(minute: float) -> Array:
+        periods, share = divmod(minute / demand.period_minutes, 1)
+        cycles, period = divmod(int(periods), len(calls))
+        return cycles * calls.sum(axis=0) + before[period] + share * calls[period]
+
+    return np.sum([until(end) - until(start) for start, end in spans], axis=0)
+
+
+def _demand(demand: Demand, counts: Array, spans: Sequence[Row]) -> Demand:
+    old, rates = demand.by_zone(), demand.rates.copy()
+    levels = (counts.sum(axis=1) + PRIOR) / (_expected_calls(demand, spans) + PRIOR)
+    profile = demand.schedule()[1].mean(axis=0)
+    for priority in np.flatnonzero(old.any(axis=1)):
+        was, seen = old[priority], counts[priority]
+        weight = np.count_nonzero(was)  # one request a zone, spread as the scenario has them
+        shares = (seen + weight * was / was.sum()) / (seen.sum() + weight)
+        new = shares * was.sum() * levels[priority]
+        scaled = rates[:, priority] * np.divide(new, was, out=np.zeros_like(new), where=was > 0)
+        rates[:, priority] = np.where(was > 0, scaled, new / profile[priority])
+    return demand.replace(rates=rates)
+
+
+def _speeds(scenario: Scenario, names: Directory, trips: Sequence[Row]) -> tuple[dict, int]:
+    """Fit actual = expected x period's factor x crew's factor. Also returns the trips used."""
+    travel = scenario.travel
+    periods, length = math.lcm(len(travel.factors), len(travel.sirens)), travel.period_minutes
+    if periods == 1:
+        periods, length = 24, 60.0
+    factors, paces = np.resize(travel.factors, periods), np.array([u.pace for u in scenario.fleet])
+    period = np.array([int(trip["minute"] // length) % periods for trip in trips])
+    unit = np.array([names.units.index(trip["unit"]) for trip in trips])
+    ends = [[names.zones.index(trip[end]) for trip in trips] for end in ("origin", "destination")]
+    at = (period % len(travel.sirens), *ends)
+    normal = (travel.sirens if travel.normal is None else travel.normal)[at] * travel.normal_factor
+    expected = np.where([trip["sirens"] for trip in trips], travel.sirens[at], normal)
+    expected = expected * factors[period] * paces[unit]
+    actual = np.array([trip["minutes"] for trip in trips])
+    used = (actual < expected * IMPLAUSIBLE) & (expected < actual * IMPLAUSIBLE)
+    if not used.any():
+        return {}, 0
+    period, unit, expected, actual = (each[used] for each in (period, unit, expected, actual))
+
+    def ratios(groups: Array, size: int, fitted: Array) -> Array:
+        prior = PRIOR * fitted.mean()
+        seen, due = (np.bincount(groups, minutes, size) for minutes in (actual, fitted))
+        return (seen + prior) / (due + prior)
+
+    level = ratios(np.zeros_like(unit), 1, expected)[0]
+    by_crew = np.ones(len(paces))
+    for _ in range(_ROUNDS):
+        by_period = level * ratios(period, periods, expected * level * by_crew[unit])
+        by_crew = ratios(unit, len(paces), expected * by_period[period])
+    fleet = zip(scenario.fleet, paces * by_crew, strict=True)
+    return {
+        "travel": travel.replace(factors=(factors * by_period).tolist(), period_minutes=length),
+        "fleet": [ambulance.replace(pace=pace) for ambulance, pace in fleet],
+    }, int(used.sum())

@@ -1,0 +1,61 @@
+import io
+import json
+import subprocess
+import sys
+
+import pytest
+
+from agents.advisor import Advisor
+from ambulance_env.scenario import load_scenario
+from tests.agents.advisor.town import request, status, street
+
+
+@pytest.fixture
+def folder(tmp_path):
+    street().save(tmp_path / "street")
+    return tmp_path / "street"
+
+
+def test_a_bad_line_gets_an_error_line_and_the_stream_goes_on(cli, folder, monkeypatch):
+    lines = [
+        b"\xef\xbb\xbf" + json.dumps(request(0, "1", "c")).encode(),
+        b"{not json",
+        b"",
+        b"\xff\xfe",
+        b"[" * 100_000,
+        b"[]",
+        json.dumps(request(1, "2", "c", units=5)).encode(),
+        json.dumps([request(1, "\x1b[2J", "a", priority="green"), request(1, "4", "a")]).encode(),
+    ]
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"\r\n".join(lines))))
+    result = cli("advise", folder)
+    answers = [json.loads(line) for line in result.out.splitlines()]
+    assert result.code == 0
+    assert [answer["line"] for answer in answers if "error" in answer] == [2, 4, 5, 6, 7]
+    assert answers[0]["instructions"][0]["unit"] == "W1"
+    assert answers[-1]["waiting"] == ["\x1b[2J"]
+    assert "\x1b" not in result.out
+
+
+def test_a_file_of_messages_is_answered_stored_and_estimated_from(cli, folder, tmp_path):
+    messages = [request(0, "1", "c"), status(1, "W1", "to_scene"), status(7, "W1", "on_scene")]
+    (tmp_path / "log").write_text("\n".join(map(json.dumps, messages)), encoding="utf-16")
+    common = ("advise", folder, "--database", tmp_path / "history", "--json")
+    assert len(cli(*common, "--messages", tmp_path / "log").json["answers"]) == 3
+    assert cli(*common, "--estimate", tmp_path / "fitted").json["trips"] == 1
+    assert min(load_scenario(tmp_path / "fitted").travel.factors) > 1
+    assert "--database" in cli("advise", folder, "--estimate", tmp_path / "other").err
+
+
+def test_a_kill_loses_nothing_that_was_answered(folder, tmp_path):
+    database = tmp_path / "history"
+    command = [sys.executable, "-c", "from train.cli import main; main()", "advise", folder]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([*command, "--database", database], text=True, **pipes) as process:
+        for name in "123":
+            print(json.dumps(request(0, name, "c")), file=process.stdin, flush=True)
+            answer = json.loads(process.stdout.readline())
+        process.kill()
+    assert answer["waiting"] == ["3"]
+    with Advisor(folder, database=database) as advisor:
+        assert advisor.advise(request(1, "4", "c")).waiting == ("3", "4")
