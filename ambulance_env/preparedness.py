@@ -42,6 +42,7 @@ class Aggregate(IntEnum):
 
 
 AGGREGATES = tuple(aggregate.name.lower() for aggregate in Aggregate)
+CHOICES = ("closest", *AGGREGATES)
 
 
 class Weights:
@@ -85,10 +86,11 @@ class Preparedness:
         self.weights = np.array([(offset, decay, depth, reassignable)], dtype_of(Weights))
         self.scratch = padded((_RANKED + depth + 1, len(engine.scenario.zones)))
 
-    def zones(self) -> Array:
+    def zones(self, sims: Sims = None) -> Array:
         """[replications, zones], with NaN where there is no demand."""
-        levels = np.empty((self.engine.size, len(self.engine.scenario.zones)), np.float32)
-        _zone_levels(self.engine.sims, self.weights, self.scratch, levels)
+        sims = self.engine.sims if sims is None else sims
+        levels = np.empty((len(sims), len(self.engine.scenario.zones)), np.float32)
+        _zone_levels(sims, self.weights, self.scratch, levels)
         return levels
 
     def left_behind(self, aggregate: str = "misery", index: int | None = None) -> Array:
@@ -97,6 +99,12 @@ class Preparedness:
         values = np.full((len(sims), self.engine.width), np.nan)
         _left_behind(sims, self.weights, self.scratch, int(member(Aggregate, aggregate)), values)
         return values if index is None else values[0, : self.engine.count[index]]
+
+    def follow(self, choices: Array) -> Array:
+        """Each replication's dispatch under its own one of `CHOICES`, as a composite rule."""
+        actions = np.zeros(self.engine.size, np.int64)
+        _follow(self.engine.sims, self.weights, self.scratch, choices, actions)
+        return actions
 
 
 @kernel(inline=True)
@@ -230,6 +238,14 @@ def best_prepared(
         if left / divisor > best_score * (1 + TIE):
             best, best_score = action, left / divisor
     return best
+
+
+@kernel
+def _follow(sims: Sims, weights: Any, scratch: Any, choices: Any, out: Any) -> None:
+    for index in range(len(sims)):
+        sim, which = sim_at(sims, index), choices[index] - 1
+        if sim.kind == Kind.DISPATCH and which >= 0:
+            out[index] = best_prepared(sim, weights[0], scratch, which, math.inf, which >= 0)
 
 
 @kernel

@@ -13,9 +13,9 @@ from train.commands.import_jemss import import_jemss
 from train.commands.listings import policies, scenarios
 from train.commands.reproduce import reproduce
 from train.commands.solve import solve
+from train.commands.train import train
 from train.commands.tune import tune
 from train.commands.validate import validate
-from train.commands.train import train
 from train.output import note
 
 app = typer.Typer(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from enum import IntEnum
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +46,14 @@ def require_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+class Terms(NamedTuple):
+    """What the reward counts."""
+
+    objective: str
+    relocation_cost: float
+    delay_cost: float
+
+
 class Engine:
     """Runs each replication to its next decision of a kind in `decisions`.
 
@@ -77,6 +85,7 @@ class Engine:
         self.scenario = scenario
         self.size = require_count("The number of replications", size)
         self.decisions = decision_kinds(decisions)
+        self.terms = Terms(objective, relocation_cost, delay_cost)
         for name, cost in (("relocation_cost", relocation_cost), ("delay_cost", delay_cost)):
             if not 0 <= cost < math.inf:
                 raise InputError(f"{name} must be 0 or more, not {cost!r}.")
@@ -195,7 +204,7 @@ class Engine:
         return float(state["end"] - state["warm_up"]) / MINUTES_PER_DAY
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = ("scenario", "size", "decisions", "nearest", "sites", "_state", "_own")
+        kept = ("scenario", "size", "decisions", "terms", "nearest", "sites", "_state", "_own")
         return {name: getattr(self, name) for name in kept}
 
     def __setstate__(self, kept: dict[str, Any]) -> None:

@@ -5,9 +5,10 @@ until then. The charge is corrected when a unit arrives, so the total is exact.
 """
 
 import math
+from typing import Any
 
 from ambulance_env.compiled import kernel
-from ambulance_env.engine.state import ROUNDING, Call, Objective, Sim
+from ambulance_env.engine.state import ROUNDING, Call, Objective, PriorityRow, Sim
 
 # Survival from cardiac arrest is 1 / (1 + exp(intercept + slope x response)).
 SURVIVAL_INTERCEPT = 0.679
@@ -16,16 +17,15 @@ _BEST_SURVIVAL = 1 / (1 + math.exp(SURVIVAL_INTERCEPT))
 
 
 @kernel(inline=True)
-def cost_of(sim: Sim, call: Call, response: float) -> float:
-    """What a response of so many minutes loses, against one of none."""
-    priority = sim.priorities[call.priority]
-    if sim.objective == Objective.RESPONSE_TIME:
+def cost_of(terms: Any, priority: PriorityRow, response: float, rejected: bool) -> float:
+    """What a response loses against an instant one, by the objective and delay cost of `terms`."""
+    if terms.objective == Objective.RESPONSE_TIME:
         lost = response
-    elif sim.objective == Objective.ON_TIME:
-        lost = 1.0 if call.rejected or response > priority.target + ROUNDING else 0.0
+    elif terms.objective == Objective.ON_TIME:
+        lost = 1.0 if rejected or response > priority.target + ROUNDING else 0.0
     else:
         lost = _BEST_SURVIVAL - 1 / (1 + math.exp(SURVIVAL_INTERCEPT + SURVIVAL_SLOPE * response))
-    return priority.weight * (lost + sim.delay_cost * response)
+    return priority.weight * (lost + terms.delay_cost * response)
 
 
 @kernel(inline=True)
@@ -39,7 +39,7 @@ def open_account(sim: Sim, call: Call) -> None:
 @kernel(inline=True)
 def charge(sim: Sim, call: Call, response: float) -> None:
     if call.counted:
-        cost = cost_of(sim, call, response)
+        cost = cost_of(sim, sim.priorities[call.priority], response, call.rejected)
         sim.cost += cost - call.cost
         call.cost = cost
 

@@ -6,7 +6,7 @@ from ambulance_env.scenario.demand import Demand, Priority
 from ambulance_env.scenario.durations import Duration
 from ambulance_env.scenario.geography import Travel, Zones
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.service import Ambulance, Horizon, Operations
+from ambulance_env.scenario.service import Ambulance, Horizon, Operations, Shift
 from ambulance_env.scenario.values import Array
 
 SIDE = 5
@@ -40,4 +40,26 @@ def grid(pattern: str) -> Scenario:
         fleet=tuple(Ambulance(zone=zone) for zone in range(8)),
         operations=Operations(after_job="stay", queue="nearest"),
         horizon=Horizon(calls=1000),
+    )
+
+
+def shifting() -> Scenario:
+    """The patterns and the fleet sizes cycle at different rates, from a random point."""
+    period, fleet_period = 1000, 1300
+    # Six units are always on duty; the next two in two fleet periods of three; the last in one.
+    shifts = [None] * 6 + [
+        Shift(start=0, minutes=periods * fleet_period, every=3 * fleet_period)
+        for periods in (2, 2, 1, 1)
+    ]
+    patterns = [0, 1, 2, 3, 1, 0, 3, 2, 0, 2, 1, 3]  # each follows each other once
+    return grid("uniform").replace(
+        name="grid-shifting",
+        description="Lee's grid, with a call pattern and a fleet that change without notice.",
+        demand=Demand(
+            rates=np.array([[_calls_per_hour(pattern)] for pattern in HOT_ZONES]),
+            patterns=np.array(patterns),
+            period_minutes=period,
+        ),
+        fleet=[Ambulance(zone=zone, shift=shift) for zone, shift in enumerate(shifts)],
+        horizon=Horizon(calls=12_000, random_start=13 * len(patterns) * period),
     )

@@ -1,0 +1,74 @@
+"""A MaskablePPO policy in which one network scores every candidate."""
+
+from typing import Any
+
+import torch
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from torch import Tensor
+
+from agents.learning.learner import layers
+from ambulance_env.observations.layout import Row
+
+
+class SharedScorerPolicy(MaskableActorCriticPolicy):
+    """It does not depend on the order or number of the candidates.
+
+    Give it `policy_kwargs={"columns": len(observer.row_names)}`. It reads the mask from the rows.
+    """
+
+    def __init__(
+        self, *args: Any, columns: int, hidden: tuple[int, ...] = (64, 64), **kwargs: Any
+    ) -> None:
+        self._columns, self._hidden = columns, hidden
+        super().__init__(*args, **kwargs)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {
+            "columns": self._columns,
+            "hidden": self._hidden,
+        }
+
+    def _build(self, lr_schedule: Any) -> None:
+        self._rows = int(self.action_space.n)  # type: ignore[attr-defined]
+        context = self.features_dim - self._rows * self._columns
+        self.scorer = layers(self._columns + context, self._hidden)
+        self.critic = layers(2 * self._columns + context, self._hidden)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+
+    def _split(self, observations: Any) -> tuple[Tensor, Tensor]:
+        end = self._rows * self._columns
+        return observations[:, :end].reshape(-1, self._rows, self._columns), observations[:, end:]
+
+    def log_probabilities(self, observations: Any) -> Tensor:
+        rows, context = self._split(observations)
+        state, action = torch.nonzero(rows[:, :, Row.LEGAL], as_tuple=True)
+        scores = self.scorer(torch.cat([rows[state, action], context[state]], dim=1))[:, 0]
+        logits = torch.full(rows.shape[:2], -1e8).index_put((state, action), scores)
+        return torch.log_softmax(logits, dim=1)
+
+    def predict_values(self, obs: Any) -> Tensor:
+        rows, context = self._split(obs)
+        sums = rows.sum(dim=1)
+        mean = sums / sums[:, Row.LEGAL, None]
+        return self.critic(torch.cat([rows[:, 0], mean, context], dim=1))
+
+    def forward(
+        self, obs: Any, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        logs = self.log_probabilities(obs)
+        # The Gumbel-max trick, which is far quicker than torch's Categorical.
+        noise = (
+            0 if deterministic else -torch.log(-torch.log(torch.rand_like(logs).clamp_(min=1e-20)))
+        )
+        actions = (logs + noise).argmax(dim=1)
+        return actions, self.predict_values(obs), logs.gather(1, actions[:, None])[:, 0]
+
+    def evaluate_actions(
+        self, obs: Any, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        logs = self.log_probabilities(obs)
+        entropy = -(logs.exp() * logs).sum(dim=1)
+        return self.predict_values(obs), logs.gather(1, actions[:, None])[:, 0], entropy
+
+    def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
+        return self.action_dist.proba_distribution(self.log_probabilities(obs))

@@ -1,0 +1,188 @@
+"""What an action and an observation are, for a batch. The environments are thin shells on these."""
+
+import copy
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from ambulance_env.engine.batch import Engine, member, require_count
+from ambulance_env.engine.loop import RESTART, SKIP, step_batch
+from ambulance_env.engine.state import Stream
+from ambulance_env.errors import InputError
+from ambulance_env.observations.layout import BOUND, DEFAULT_FEATURES
+from ambulance_env.observations.observer import Observer
+from ambulance_env.observations.recent import RECENT_FEATURES, RecentCalls
+from ambulance_env.preparedness import CHOICES, Preparedness
+from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
+from ambulance_env.scenario.load import warn_if_overloaded
+from ambulance_env.scenario.values import Array
+
+Seen = tuple[Array, Array]
+"""Observations and masks."""
+
+
+class Task:
+    engine: Engine
+    observation_space: spaces.Box
+    action_space: spaces.Discrete
+    stream: str
+    # Of the last step, for each replication.
+    reward: Array
+    cost: Array
+    elapsed: Array
+    masked: Array
+
+    def _set_spaces(self, observations: int, actions: int, stream: str) -> None:
+        member(Stream, stream)
+        warn_if_overloaded(self.engine.scenario)
+        self.observation_space = spaces.Box(-BOUND, BOUND, (observations,), np.float32)
+        self.action_space = spaces.Discrete(actions)
+        self.stream = stream
+
+    def observe(self) -> Seen:
+        raise NotImplementedError
+
+    def step(self, actions: Array) -> Seen:
+        """An action may also be the engine's SKIP or RESTART."""
+        raise NotImplementedError
+
+    def reset(self, seeds: ArrayLike, episodes: ArrayLike) -> Seen:
+        self.engine.reset(seeds, episodes, self.stream)
+        return self.observe()
+
+    def restart(self, which: Array, otherwise: Array | int = SKIP) -> Seen:
+        """Start the next episode of some replications, while the others take an action."""
+        self.engine.replication[which] += 1
+        return self.step(np.where(which, RESTART, otherwise))
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads)
+
+
+class DispatchTask(Task):
+    """See `DispatchEnv` for the arguments."""
+
+    def __init__(
+        self,
+        size: int,
+        scenario: ScenarioLike = "grid-uniform",
+        *,
+        ambulances: int | None = None,
+        days: float | None = None,
+        decisions: str | Iterable[str] = ("dispatch",),
+        objective: str = "response_time",
+        relocation_cost: float = 0.0,
+        delay_cost: float = 0.0,
+        observation: str = "candidates",
+        features: str | Iterable[str] = DEFAULT_FEATURES,
+        nearest: int = 16,
+        stations_only: bool = True,
+        stream: str = "training",
+        threads: int = 1,
+    ) -> None:
+        self.engine = Engine(
+            load_scenario(scenario, ambulances=ambulances, days=days),
+            size,
+            decisions=decisions,
+            objective=objective,
+            relocation_cost=relocation_cost,
+            delay_cost=delay_cost,
+            nearest=nearest,
+            stations_only=stations_only,
+            decide_in_warm_up=False,
+        )
+        if not self.engine.decisions:
+            raise InputError("decisions must name at least one kind, such as 'dispatch'.")
+        self.observer = Observer(self.engine, observation, features)
+        self._set_spaces(self.observer.size, self.observer.actions, stream)
+        threads = min(require_count("threads", threads), size)
+        edges = np.linspace(0, size, threads + 1).astype(int)
+        # Each thread has an observer, for its scratch arrays.
+        self._parts = [
+            (slice(start, stop), copy.deepcopy(self.observer, {id(self.engine): self.engine}))
+            for start, stop in zip(edges, edges[1:] if threads > 1 else (), strict=False)
+        ]
+        self.__setstate__({})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        engine = self.engine
+        self.reward, self.cost = engine.reward, engine.cost
+        self.elapsed, self.masked = engine.elapsed, engine.masked
+
+    def observe(self) -> Seen:
+        return self.observer.observe()
+
+    def step(self, actions: Array) -> Seen:
+        if not self._parts:
+            step_batch(self.engine.sims, actions, False)
+            return self.observer.observe()
+        observations = np.empty((len(actions), self.observer.size), np.float32)
+        masks = np.zeros((len(actions), self.observer.actions), np.bool_)
+
+        def work(part: slice, observer: Observer) -> None:
+            step_batch(self.engine.sims[part], actions[part], False)
+            observations[part] = 0
+            observer.fill(self.engine.sims[part], observations[part], masks[part])
+
+        others = [_pool(len(self._parts) - 1).submit(work, *part) for part in self._parts[1:]]
+        work(*self._parts[0])
+        for other in others:
+            other.result()
+        return observations, masks
+
+
+class AggregateTask(Task):
+    """See `AggregateEnv` for the arguments."""
+
+    def __init__(
+        self,
+        size: int,
+        scenario: ScenarioLike = "grid-uniform",
+        *,
+        ambulances: int | None = None,
+        days: float | None = None,
+        objective: str = "response_time",
+        delay_cost: float = 0.0,
+        window: int = 50,
+        memory: int = 100,
+        stream: str = "training",
+    ) -> None:
+        self.engine = Engine(
+            load_scenario(scenario, ambulances=ambulances, days=days),
+            size,
+            objective=objective,
+            delay_cost=delay_cost,
+            decide_in_warm_up=False,
+        )
+        self.window = require_count("window", window)
+        self.recent = RecentCalls(self.engine, memory)
+        self._preparedness = Preparedness(self.engine)
+        self._set_spaces(len(RECENT_FEATURES), len(CHOICES), stream)
+        self.reward, self.cost, self.elapsed = np.zeros(size), np.zeros(size), np.zeros(size)
+        self.masked = np.zeros(size, bool)
+
+    def observe(self) -> Seen:
+        return self.recent.observe(), np.ones((self.engine.size, len(CHOICES)), np.bool_)
+
+    def step(self, actions: Array) -> Seen:
+        engine = self.engine
+        until = engine.arrived + self.window
+        self.reward, self.cost, self.elapsed = (np.zeros(engine.size) for _ in range(3))
+        going = actions >= 0
+        engine.advance(np.where(going, SKIP, actions))
+        while going.any():
+            units = self._preparedness.follow(np.where(going, actions, 0))
+            engine.advance(np.where(going, units, SKIP))
+            self.reward += engine.reward * going
+            self.cost += engine.cost * going
+            self.elapsed += engine.elapsed * going
+            going &= (engine.arrived < until) & ~engine.done
+        return self.observe()

@@ -1,0 +1,97 @@
+"""The names and places of the features. docs/environments.md says what each means."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+from ambulance_env.engine.struct import Bool, Float, Int
+from ambulance_env.errors import unknown
+
+BOUND = 10.0  # every feature is scaled to about 1 and clipped to plus or minus this
+
+
+class Row(IntEnum):
+    """The columns that every candidate's row starts with."""
+
+    LEGAL = 0
+    DEFAULT = 1
+    MINUTES = 2
+    COST = 3
+
+
+class Context(IntEnum):
+    DISPATCH = 0
+    NEXT_CALL = 1
+    POST = 2
+    MOVE_UP = 3
+    RELOCATING = 4
+    URGENCY = 5
+    AVAILABLE = 6
+    ON_DUTY = 7
+    WAITING = 8
+    CALL_RATE = 9
+    DAY_SIN = 10
+    DAY_COS = 11
+
+
+class Service(IntEnum):
+    SLACK = 0
+    URGENCY = 1
+    KNOCK_ON = 2
+    REASSIGNS = 3
+    DRIVING = 4
+    ADVANCED = 5
+    STAYS = 6
+    HOLDS = 7
+    REJECTS = 8
+
+
+_TIMES = ("once", "twice", "thrice")
+
+# Each of these is in the context as it stands, and in each row as the change that the row makes.
+STATE_GROUPS = {
+    "preparedness": ("misery", "sen", "dagum", "average"),
+    "coverage": tuple(f"covered_{times}" for times in _TIMES),
+    "distance": ("nearest", "nearest_later", "soonest"),
+    "outlook": tuple(f"covered_{times}_{when}" for when in ("soon", "later") for times in _TIMES),
+}
+GROUPS = {"service": tuple(column.name.lower() for column in Service)} | STATE_GROUPS
+DEFAULT_FEATURES = ("preparedness", "coverage")
+
+
+class Layout:
+    """For compiled code. A group's field is its first column in a row, or 0 if it is left out."""
+
+    columns: Int
+    context: Int  # where the context starts
+    to_context: Int  # from a state feature's column to its place in the observation
+    service: Int
+    preparedness: Int
+    coverage: Int
+    distance: Int
+    outlook: Int
+    minutes: Float  # the unit of time: the most urgent target
+    reach: Float  # the drive that leaves a most urgent call just on time
+    cost: Float  # the unit of cost
+    objective: Int
+    relocation_cost: Float
+    delay_cost: Float
+    call_rate: Float  # the mean, in calls a minute
+    timed: Bool  # whether anything in the scenario depends on the time of day
+
+
+def feature_groups(features: str | Iterable[str]) -> tuple[str, ...]:
+    """Checked, and in the order of the layout."""
+    names = features.split(",") if isinstance(features, str) else list(features)
+    for name in names:
+        if name not in GROUPS:
+            raise unknown("feature group", name, GROUPS)
+    return tuple(name for name in GROUPS if name in names)
+
+
+def row_names(groups: Iterable[str]) -> tuple[str, ...]:
+    return (*(column.name.lower() for column in Row), *(n for g in groups for n in GROUPS[g]))
+
+
+def context_names(groups: Iterable[str]) -> tuple[str, ...]:
+    states = (name for group in groups for name in STATE_GROUPS.get(group, ()))
+    return (*(place.name.lower() for place in Context), *states)

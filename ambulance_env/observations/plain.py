@@ -1,0 +1,56 @@
+"""The observations that need no candidates: positions and statuses, and levels by zone."""
+
+import math
+from typing import Any
+
+from ambulance_env.compiled import kernel
+from ambulance_env.engine.driving import is_driving, locate, share_driven
+from ambulance_env.engine.jobs import is_available
+from ambulance_env.engine.state import Kind, Sims, Status, sim_at
+from ambulance_env.observations.layout import BOUND
+
+RAW_UNIT = ("x", "y", "status")
+RAW_CONTEXT = ("dispatch", "next_call", "post", "move_up", "x", "y", "time_of_day")
+
+
+@kernel
+def observe_raw(sims: Sims, points: Any, observations: Any, masks: Any) -> None:
+    for index in range(len(sims)):
+        sim, out = sim_at(sims, index), observations[index]
+        for number in range(len(sim.units)):
+            unit = sim.units[number]
+            x, y = points[unit.zone, 0], points[unit.zone, 1]
+            if is_driving(unit):
+                origin, end = points[unit.origin], points[unit.destination]
+                done = share_driven(sim, number)
+                x, y = (
+                    origin[0] + (end[0] - origin[0]) * done,
+                    origin[1] + (end[1] - origin[1]) * done,
+                )
+            out[3 * number], out[3 * number + 1] = x, y
+            out[3 * number + 2] = unit.status * (1 / Status.OFF_DUTY.value)
+        context = out[3 * len(sim.units) :]
+        if sim.kind != Kind.NONE:
+            context[sim.kind] = 1
+        if sim.kind < Kind.MOVE_UP:
+            zone = sim.calls[sim.call].zone if sim.call >= 0 else sim.units[sim.unit].zone
+            context[4], context[5] = points[zone, 0], points[zone, 1]
+        days = (sim.start + sim.now) / 1440
+        context[6] = days - math.floor(days)
+        for action in range(sim.count):
+            masks[index, action] = True
+
+
+@kernel
+def observe_zones(sims: Sims, levels: Any, observations: Any) -> None:
+    """Fill the last columns: each zone's preparedness, then its available units."""
+    zones = levels.shape[1]
+    for index in range(len(sims)):
+        sim, out = sim_at(sims, index), observations[index, observations.shape[1] - 2 * zones :]
+        for zone in range(zones):
+            if not math.isnan(levels[index, zone]):
+                out[zone] = min(math.log1p(levels[index, zone] / zones), BOUND)
+        for number in range(len(sim.units)):
+            if is_available(sim, sim.units[number]):
+                place = zones + locate(sim, number)
+                out[place] = min(out[place] + 1, BOUND)

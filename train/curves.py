@@ -1,0 +1,93 @@
+"""Learning curves: fixed validation calls, the rules' levels on them, and TensorBoard."""
+
+import math
+from pathlib import Path
+from typing import Self
+
+from torch.utils.tensorboard import SummaryWriter
+
+from agents.catalogue import PolicyLike
+from agents.learning.settings import Settings
+from agents.simulation import validation_means
+from ambulance_env.preparedness import AGGREGATES
+from ambulance_env.scenario.model import Scenario
+
+Point = dict[str, float]
+_TAGS = {
+    "mean_response": "validation/mean_response_minutes",
+    "on_time": "validation/on_time",
+    "relocations_per_day": "validation/relocations_per_day",
+    "cost": "validation/cost_per_call",
+}
+
+
+class Validator:
+    """Measures policies on the same validation calls, whatever the training seed."""
+
+    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+        self._settings, horizon = settings, scenario.horizon
+        self._scenario = scenario.replace(calls=None)
+        calls = horizon.calls or (horizon.days or 0) * scenario.demand.calls_per_day
+        if calls > 16_000:
+            # Many short replications make a batch; a few long ones would not.
+            days = 16_000 / scenario.demand.calls_per_day
+            self._scenario, calls = self._scenario.with_days(days), 16_000
+        self._replications = min(1000, math.ceil(settings.validation_calls / max(calls, 1)))
+
+    def measure(self, policy: PolicyLike) -> Point:
+        settings = self._settings
+        means = validation_means(self._scenario, policy, replications=self._replications)
+        lost = {
+            "response_time": means["mean_response"],
+            "on_time": 1 - means["on_time"],
+            "survival": -means["survival"],
+        }[settings.objective]
+        moves = means["relocations_per_day"] / self._scenario.demand.calls_per_day
+        cost = (
+            lost + settings.delay_cost * means["mean_response"] + settings.relocation_cost * moves
+        )
+        return {name: (means | {"cost": cost})[name] for name in _TAGS}
+
+    def rules(self) -> dict[str, Point]:
+        names = ["closest"]
+        if self._scenario.stations and self._settings.choose == "ambulance":
+            names += ["composite", "closest+dmexclp"]
+        else:
+            names += [f"composite:aggregate={aggregate}" for aggregate in AGGREGATES]
+        return {name: self.measure(name) for name in names}
+
+
+class Curves:
+    """TensorBoard draws one tag from several folders on one chart, so each rule has a folder."""
+
+    def __init__(self, folder: Path, rules: dict[str, Point], so_far: list[Point]) -> None:
+        # What was logged after the checkpoint is dropped, and the curve goes on from there.
+        resumed = int(so_far[-1]["steps"]) if so_far else 0
+        self._learner = SummaryWriter(str(folder / "learner"), purge_step=resumed)
+        self._rules = [
+            (
+                SummaryWriter(str(folder / name.replace(":aggregate=", "-")), purge_step=resumed),
+                level,
+            )
+            for name, level in rules.items()
+        ]
+        if so_far:
+            self.validation(so_far[-1])
+
+    def learning(self, figures: Point, steps: int) -> None:
+        for name, value in figures.items():
+            self._learner.add_scalar(f"learning/{name}", value, steps)
+
+    def validation(self, point: Point) -> None:
+        for writer, values in [(self._learner, point), *self._rules]:
+            for name, tag in _TAGS.items():
+                writer.add_scalar(tag, values[name], point["steps"])
+            writer.flush()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._learner.close()
+        for writer, _level in self._rules:
+            writer.close()

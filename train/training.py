@@ -1,0 +1,166 @@
+"""The training loop: learn, validate, keep the best, checkpoint."""
+
+import json
+import math
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.learning import runs
+from agents.learning.learner import Learner, one_thread
+from agents.learning.policies import trained_policy
+from agents.learning.ppo import PPO
+from agents.learning.qlearning import AfterstateQLearning
+from agents.learning.qtable import TabularQLearning
+from agents.learning.settings import Settings, tuned_settings
+from agents.policy import Policy
+from ambulance_env.errors import InputError, OverloadWarning
+from ambulance_env.files import require_unused, whole_file
+from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.values import Array
+from train.curves import Curves, Validator
+
+Progress = Callable[[int, int, dict[str, float]], None]
+"""Is given the steps done, the steps in all, and the latest validation."""
+
+
+def make_learner(scenario: Scenario, settings: Settings, steps: int = 0) -> Learner:
+    if settings.learner == "ppo":
+        return PPO(scenario, settings, steps)
+    kind = AfterstateQLearning if settings.choose == "ambulance" else TabularQLearning
+    return kind(scenario, settings, steps)
+
+
+def train(
+    learner: str,
+    scenario: ScenarioLike,
+    out: str | Path,
+    *,
+    resume: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Policy:
+    """Train into a new run folder, or carry one on. Returns the best policy on validation calls.
+
+    `settings` are the fields of `Settings`; those left out are tuned, or else the run's own.
+    """
+    scenario, folder = load_scenario(scenario), Path(out)
+    if resume and (folder / runs.RECORD).exists():
+        chosen = _settings_to_resume(folder, learner, scenario, settings)
+    else:
+        if (folder / runs.RECORD).exists():
+            raise InputError(f"{folder} already holds a run. Add --resume, or choose another.")
+        if not (resume and all(path.name.startswith(".") for path in folder.glob("*"))):
+            require_unused(folder)
+        chosen = tuned_settings(learner, scenario, **settings)
+    with one_thread():
+        _Run(folder, scenario, chosen).finish(progress)
+    return runs.load_run(folder)
+
+
+def _settings_to_resume(
+    folder: Path, learner: str, scenario: Scenario, given: dict[str, Any]
+) -> Settings:
+    stored, trained_on = runs.read_settings(folder), runs.read_record(folder)["scenario"]
+    if trained_on.get("fingerprint") != scenario.fingerprint:
+        raise InputError(
+            f"{folder} was trained on {trained_on.get('name')} with {trained_on.get('ambulances')} "
+            f"ambulances, and this {scenario.name} with {len(scenario.fleet)} is not the same "
+            "scenario. Resume with the same one, or train into another folder."
+        )
+    asked = stored.replace(learner=learner, **{n: v for n, v in given.items() if v is not None})
+    for name, value in asked:
+        if name != "steps" and value != getattr(stored, name):
+            raise InputError(
+                f"{folder} was trained with {name} = {getattr(stored, name)}, not {value}. "
+                "Only steps can change when a run resumes."
+            )
+    return asked
+
+
+class _Run:
+    """The checkpoint holds all that a run needs to go on; its other files are made from that."""
+
+    def __init__(self, folder: Path, scenario: Scenario, settings: Settings) -> None:
+        self.folder, self.settings = folder, settings
+        self.record = runs.new_record(scenario, settings.model_dump(mode="json"))
+        self.curve: list[dict[str, float]] = []
+        self.best: dict[str, Array] = {}
+        path = folder / runs.CHECKPOINT
+        if not path.exists() and (folder / runs.MODEL).exists():
+            raise InputError(f"{path} is missing, so this run can be evaluated but not resumed.")
+        saved = runs.read_arrays(path) if path.exists() else {}
+        try:
+            if saved:
+                self.curve = json.loads(saved["curve"].tobytes())
+            steps = int(self.curve[-1]["steps"]) if saved else 0
+            self.learner = make_learner(scenario, settings, steps)
+            if saved:
+                self.learner.restore(_part(saved, "state/"))
+                self.best = _part(saved, "best/")
+        except (KeyError, IndexError, TypeError, RuntimeError, ValueError) as error:
+            if not saved or isinstance(error, InputError):
+                raise
+            raise runs.damaged(path, f"it does not fit the run: {error!r:.80}") from None
+        self.validator = Validator(scenario, settings)
+        self.seconds = self.curve[-1]["seconds"] if self.curve else 0.0
+
+    def finish(self, progress: Progress | None) -> None:
+        learner, settings = self.learner, self.settings
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", OverloadWarning)  # The learner's envs have said it.
+            self.record["rules"] = self.validator.rules()
+        self._write()
+        every = settings.steps / settings.validations
+        with Curves(self.folder / "tensorboard", self.record["rules"], self.curve) as curves:
+            started = time.perf_counter() - self.seconds
+            while learner.steps < settings.steps:
+                before = learner.steps
+                curves.learning(learner.update(), learner.steps)
+                if learner.steps // every > before // every or learner.steps >= settings.steps:
+                    self._validate(time.perf_counter() - started)
+                    curves.validation(self.curve[-1])
+                if progress:
+                    progress(learner.steps, settings.steps, self.curve[-1] if self.curve else {})
+
+    def _validate(self, seconds: float) -> None:
+        weights = self.learner.weights()
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            raise InputError(
+                "Training diverged. Try a lower rate, such as --set learning_rate=1e-3."
+            )
+        point = self.validator.measure(trained_policy(self.settings, weights))
+        if point["cost"] < min((earlier["cost"] for earlier in self.curve), default=math.inf):
+            self.best = weights
+        self.curve.append({"steps": self.learner.steps, "seconds": round(seconds, 1), **point})
+        runs.write_arrays(
+            self.folder / runs.CHECKPOINT,
+            {"curve": np.frombuffer(json.dumps(self.curve).encode(), np.uint8)}
+            | {f"state/{name}": array for name, array in self.learner.state().items()}
+            | {f"best/{name}": array for name, array in self.best.items()},
+        )
+        self._write()
+
+    def _write(self) -> None:
+        best = min(self.curve, key=lambda point: point["cost"], default=None)
+        runs.write_record(self.folder, self.record | {"best": best, "curve": self.curve})
+        if self.best:
+            runs.write_arrays(self.folder / runs.MODEL, self.best)
+
+
+def _part(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+    return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+
+
+def export_sb3(folder: Path, scenario: Scenario, path: Path) -> None:
+    """Write a PPO run's last checkpoint as a Stable-Baselines3 file."""
+    learner = _Run(folder, scenario, runs.read_settings(folder)).learner
+    if not isinstance(learner, PPO):
+        raise InputError("Only a PPO run can be exported for Stable-Baselines3.")
+    with whole_file(path) as draft:
+        learner.export(draft)
