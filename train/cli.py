@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import typer
 
 from train.commands.advise import advise
+from train.commands.bench import bench
 from train.commands.evaluate import evaluate
 from train.commands.import_calls import import_calls
 from train.commands.import_jemss import import_jemss
@@ -39,6 +40,7 @@ app.command()(validate)
 app.command()(reproduce)
 app.command()(solve)
 app.command()(advise)
+app.command()(bench)
 
 
 @app.callback()

@@ -1,0 +1,42 @@
+"""The benchmarks by name."""
+
+from importlib import import_module
+from typing import NamedTuple
+
+
+class Pair(NamedTuple):
+    """What a function of the same name in `ratios.py` compares."""
+
+    unit: str
+    rival: str
+    target: float
+
+
+RATIOS = {
+    "rules_vs_simpy": Pair("calls/s", "SimPy", 50),
+    "env_vs_cartpole": Pair("steps/s", "CartPole", 0.75),
+    "vector_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.25),
+    "city_raw_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.35),
+    "ppo_vs_stock": Pair("steps/s", "stock MaskablePPO", 25),
+}
+PAIRS = RATIOS | {"threads": Pair("steps/s", "one thread", 1.6)}
+# Name: (module in this package, its function). Each does a fixed amount of work.
+_FIXED = {
+    "lee_grid": ("studies", "lee_grid"),
+    "county_year": ("studies", "county_year"),
+    "start_up": ("studies", "start_up"),
+    "scaling": ("growth", "scaling"),
+    "matrices": ("growth", "matrices"),
+    "training_memory": ("growth", "training_memory"),
+    "zhang": ("zhang", "measure"),
+    "dynaroc": ("dynaroc", "measure"),
+    "advice": ("advice", "measure"),
+}
+BENCHMARKS = (*PAIRS, *_FIXED)
+
+
+def measure(name: str, seconds: float) -> dict[str, float]:
+    """A benchmark's figures. A pair's are `ours`, `rival` and `ratio`."""
+    module, function = ("ratios", name) if name in PAIRS else _FIXED[name]
+    run = getattr(import_module(f"{__package__}.{module}"), function)
+    return run(seconds) if name in PAIRS else run()

@@ -1,0 +1,30 @@
+"""A generated city of any size, to measure on."""
+
+import numpy as np
+from numpy.random import RandomState
+
+from ambulance_env.scenario import Ambulance, Demand, Priority, Scenario, Travel, Zones
+from ambulance_env.scenario.regions import driving_minutes, lognormal, medians, scatter
+
+_STATIONS, _HOSPITALS, _DIAMETER, _CALLS_PER_DAY = 45, 5, 40, 200
+
+
+def city(zones: int = 1000, ambulances: int = 20) -> Scenario:
+    """Twenty units are busy for about two fifths of the time."""
+    random = RandomState(0)
+    points = scatter(random, zones, _DIAMETER, _DIAMETER).round(2)
+    shares = random.lognormal(0, 0.5, zones) * np.exp(-np.hypot(*points.T) / 10)
+    minutes = driving_minutes(points, np.full(zones, 40), main_speed=70)
+    stations = medians("station", _STATIONS, minutes, shares)
+    job = {"on_scene": lognormal(20), "transport": 0.75, "handover": lognormal(20)}
+    return Scenario(
+        name="city",
+        synthetic=True,
+        zones=Zones(x=points[:, 0], y=points[:, 1]),
+        travel=Travel(sirens=minutes),
+        demand=Demand(rates=shares / shares.sum() * _CALLS_PER_DAY / 24),
+        priorities=(Priority(name="1", target=10, **job),),
+        stations=stations,
+        hospitals=medians("hospital", _HOSPITALS, minutes, shares),
+        fleet=[Ambulance(station=stations[unit % _STATIONS].name) for unit in range(ambulances)],
+    )
