@@ -17,6 +17,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
     "grid-bipartite": ("grids", "grid", "bipartite"),
     "county": ("county", "county"),
     "metropolis": ("metropolis", "metropolis"),
+    "nine-zones": ("nine_zones", "nine_zones"),
     "grid-shifting": ("grids", "shifting"),
 }
 
