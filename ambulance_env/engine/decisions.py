@@ -114,8 +114,12 @@ def _offer_dispatch(sim: Sim, index: int) -> bool:
 
 @kernel(inline=True)
 def _can_take(sim: Sim, unit: Unit, call: Call) -> bool:
-    """A call that is due an offer is left for that, where every unit is a candidate."""
-    return call.ready <= sim.now < call.review and (unit.advanced or not call.advanced)
+    """A call that is due an offer is left for that, where every unit is a candidate.
+
+    One that has some of its units is not, or those freed together would pass it over.
+    """
+    waits = call.assigned > 0 or call.ready <= sim.now < call.review
+    return waits and (unit.advanced or not call.advanced)
 
 
 @kernel(inline=True)
