@@ -17,7 +17,7 @@ def _poisson_arrival(sim: Sim) -> float:
     if len(rates) == 1:
         return sim.arrival_clock + needed / rates[0, last]
     clock = sim.arrival_clock
-    while True:
+    while clock < sim.end:
         rate = rates[sim.arrival_period % len(rates), last]
         period_end = (sim.arrival_period + 1) * sim.demand_period_minutes - sim.start
         if rate * (period_end - clock) > needed:
@@ -25,6 +25,7 @@ def _poisson_arrival(sim: Sim) -> float:
         needed -= rate * (period_end - clock)
         clock = period_end
         sim.arrival_period += 1
+    return clock
 
 
 @kernel

@@ -170,9 +170,10 @@ class Engine:
     def step(self, actions: ArrayLike) -> None:
         """Take one action in each replication. One beyond `count` gets the default."""
         given = np.asarray(actions)
-        if given.shape != (self.size,) or given.dtype.kind not in "iu" or given.min() < 0:
+        whole = given.astype(np.int64, copy=False) if given.dtype.kind in "iu" else None
+        if whole is None or whole.shape != (self.size,) or whole.min() < 0:
             raise InputError(f"Expected {self.size} whole actions, each 0 or more, not {given!r}.")
-        self.advance(given.astype(np.int64, copy=False))
+        self.advance(whole)
 
     def advance(self, actions: Array, restart: bool = False) -> None:
         """`step` without its checks, for int64 actions; see `step_batch`."""
@@ -201,7 +202,7 @@ class Engine:
     def counted_days(self, index: int) -> float:
         """The length of a finished replication, less the warm-up."""
         state = self._state[index]
-        return float(state["end"] - state["warm_up"]) / MINUTES_PER_DAY
+        return max(0.0, float(state["end"] - state["warm_up"])) / MINUTES_PER_DAY
 
     def __getstate__(self) -> dict[str, Any]:
         kept = ("scenario", "size", "decisions", "terms", "nearest", "sites", "_state", "_own")

@@ -22,8 +22,9 @@ RESUME = -3  # after a pause
 def _start_unit(sim: Sim, index: int) -> None:
     unit = sim.units[index]
     unit.site, unit.zone, unit.call = unit.home, sim.site_zones[unit.home], NOTHING
+    unit.origin, unit.matrix, unit.purpose, unit.located = unit.zone, 0, 0, 0.0
     unit.needs_call = unit.needs_site = unit.moved = False
-    unit.duty_since = unit.busy_minutes = unit.duty_minutes = 0.0
+    unit.busy_since = unit.duty_since = unit.busy_minutes = unit.duty_minutes = 0.0
     unit.driven_minutes = unit.relocation_minutes = 0.0
     unit.relocations = unit.jobs = 0
     come_to_rest(sim, index)
