@@ -6,29 +6,65 @@ import numpy as np
 
 from ambulance_env.errors import OverloadWarning
 from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY
+from ambulance_env.scenario.values import Array
 
 
 def offered_load(scenario: Scenario) -> float:
     """The work that arrives over the work that the fleet can do, once calls are queueing.
 
-    A unit then drives from one job straight to the next, so trips are between random zones.
+    It is that of the advanced units where theirs is higher.
     """
-    calls_per_hour = scenario.demand.by_zone()
-    if scenario.calls is not None:
-        hours = max(float(np.ptp(scenario.calls.time)), 1440) / 60
-        calls_per_hour = calls_per_hour * (len(scenario.calls) / hours / calls_per_hour.sum())
-    shares = (calls_per_hour.sum(axis=0) / calls_per_hour.sum()).astype(np.float32)
-    minutes = {sirens: scenario.travel.typical(sirens) for sirens in (True, False)}
-    to_hospitals = minutes[False][:, [hospital.zone for hospital in scenario.hospitals]]
-    to_hospital = float(shares @ to_hospitals.min(axis=1)) if scenario.hospitals else 0.0
-    work = 0.0
-    for priority, rates in zip(scenario.priorities, calls_per_hour, strict=True):
-        job = float(shares @ minutes[priority.sirens] @ shares) + priority.on_scene.expected
-        job += priority.transport * (to_hospital + priority.handover.expected)
+    work = advanced_work = 0.0
+    for level, rate in enumerate(_calls_per_minute(scenario)):
+        priority = scenario.priorities[level]
         units = np.dot(priority.units, np.arange(1, len(priority.units) + 1))
-        work += rates.sum() / 60 * job * units
-    on_duty = sum(u.shift.minutes / u.shift.every if u.shift else 1 for u in scenario.fleet)
-    return float(work / on_duty)
+        minutes = rate * _job_minutes(scenario, level) * _mean(scenario, level, "units", units)
+        work += minutes
+        advanced_work += minutes * _mean(scenario, level, "advanced", priority.advanced)
+    on_duty = np.array([u.shift.minutes / u.shift.every if u.shift else 1 for u in scenario.fleet])
+    advanced = on_duty @ [unit.advanced for unit in scenario.fleet]
+    return float(max(work / on_duty.sum(), advanced_work / advanced if advanced else 0))
+
+
+def _calls_per_minute(scenario: Scenario) -> Array:
+    """For each priority."""
+    if (calls := scenario.calls) is None:
+        return scenario.demand.by_period().mean(axis=0) / 60
+    levels = np.zeros(len(calls), int) if calls.priority is None else calls.priority
+    return np.bincount(levels) / max(float(np.ptp(calls.time)), MINUTES_PER_DAY)
+
+
+def _mean(scenario: Scenario, level: int, name: str, drawn: float) -> float:
+    """Of a column of one priority's recorded calls, with `drawn` for what it leaves out."""
+    if (calls := scenario.calls) is None or (column := getattr(calls, name)) is None:
+        return drawn
+    if calls.priority is not None:
+        column = column[calls.priority == level]
+    return float(np.nan_to_num(column, nan=drawn).mean()) if len(column) else drawn
+
+
+def _job_minutes(scenario: Scenario, level: int) -> float:
+    """A unit drives from one job straight to the next if it may, so between random zones."""
+    priority, demand = scenario.priorities[level], scenario.demand.by_zone().sum(axis=0)
+    shares = (demand / demand.sum()).astype(np.float32)
+    response, normal = scenario.travel.typical(priority.sirens), scenario.travel.typical(False)
+    operations, homes = scenario.operations, scenario.home_zones
+
+    def expected(name: str) -> float:
+        return _mean(scenario, level, name, getattr(priority, name).expected)
+
+    driving, standing = float(shares @ response @ shares), expected("on_scene")
+    if not operations.dispatch_on_the_way:
+        standing += expected("turn_out")
+        if operations.after_job != "stay":
+            driving = float((normal[:, homes].mean(axis=1) + response[homes].mean(axis=0)) @ shares)
+    if scenario.hospitals:
+        transport = _mean(scenario, level, "transport", priority.transport)
+        to_hospitals = normal[:, [hospital.zone for hospital in scenario.hospitals]]
+        driving += transport * float(shares @ to_hospitals.min(axis=1))
+        standing += transport * expected("handover")
+    return standing + driving * float(np.mean([unit.pace for unit in scenario.fleet]))
 
 
 def warn_if_overloaded(scenario: Scenario) -> None:
