@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from agents.policy import Combined, Policy
 from ambulance_env.errors import InputError, unknown
@@ -31,7 +31,7 @@ BUILT_IN = {
 }
 
 JOINER = re.compile(r"\s*(?<!\de)\+\s*")
-_OWN = re.compile(r"(?P<module>.+\.py|[\w.]+):(?P<name>[A-Za-z_]\w*)(?::(?P<parameters>.*))?")
+_OWN = re.compile(r"(?P<module>.+\.py|\w[\w.]*):(?P<name>[A-Za-z_]\w*)(?::(?P<parameters>.*))?")
 
 
 def load_policy(policy: PolicyLike) -> Policy:
@@ -39,10 +39,18 @@ def load_policy(policy: PolicyLike) -> Policy:
         return policy
     if not isinstance(policy, str | Path):
         raise InputError(f"A policy is a name, a run's folder or a Policy, not {policy!r}.")
-    if isinstance(policy, Path) or Path(policy).exists():
-        return _load_one(str(policy)) if policy in BUILT_IN else _load_run(Path(policy))
-    parts = [_load_one(part.strip()) for part in JOINER.split(policy)]
-    return parts[0] if len(parts) == 1 else Combined(tuple(parts))
+    if isinstance(policy, Path):
+        return _load_run(policy)
+    if Path(policy).exists():
+        return _load_one(policy)
+    texts = [text.strip() for text in JOINER.split(policy)]
+    if len(texts) == 1:
+        return _load_one(texts[0])
+    combined = Combined(tuple(map(_load_one, texts)))
+    # Closest is the default and takes no decisions, so the other would silently replace it.
+    if "closest" in texts and "dispatch" in combined.decisions:
+        raise InputError("Two of the policies joined by '+' both take dispatch decisions.")
+    return combined
 
 
 def policy_class(name: str) -> type[Policy]:
@@ -59,6 +67,8 @@ def _load_one(text: str) -> Policy:
     name, _, given = text.partition(":")
     if name in BUILT_IN:
         return _build(name, policy_class(name), given)
+    if text.endswith(".py") and ":" not in text:
+        raise InputError(f"Name the policy's class too, as {text}:Class.")
     if text and Path(text).exists():
         return _load_run(Path(text))
     if own := _OWN.fullmatch(text):
@@ -96,7 +106,11 @@ def _import_class(source: str, name: str) -> type[Policy]:
 
 
 def _build(name: str, cls: type[Policy], given: str | None) -> Policy:
-    known, hints = parameters(cls), get_type_hints(cls.__init__)
+    known = parameters(cls)
+    try:
+        hints = get_type_hints(cls.__init__)
+    except NameError:  # A type is imported only for checkers, so the defaults must tell.
+        hints = {}
     values: dict[str, Any] = {}
     for item in given.split(",") if given else ():
         key, equals, text = (part.strip() for part in item.partition("="))
@@ -124,6 +138,8 @@ def _parse(subject: str, text: str, hint: Any, default: Any) -> Any:
     except ValidationError as error:
         cause = error.errors()[0]["msg"].replace("Input should", "must").split(", unable")[0]
         raise InputError(f"{subject} {cause}, not {text!r}.") from None
+    except PydanticUserError:
+        raise InputError(f"{subject} cannot be given as text. Set it in Python.") from None
     items = value if isinstance(value, tuple) else (value,)
     if any(isinstance(item, float) and math.isnan(item) for item in items):
         raise InputError(f"{subject} must be a number, not {text!r}.")
