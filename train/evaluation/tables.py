@@ -15,7 +15,9 @@ def show_comparison(comparison: Comparison) -> None:
     results, scenario = comparison.summary()["results"], comparison.scenario
     extras = {"utilisation": ("busy (%)", 100), "rejected": ("rejected (%)", 100)}
     extras["relocations_per_day"] = ("relocations a day", 1)
-    extras = {name: how for name, how in extras.items() if any(r[name]["mean"] for r in results)}
+    extras = {
+        name: how for name, how in extras.items() if any(r[name]["mean"] > 0 for r in results)
+    }
     show_table(
         ("policy", *_HEADER, *(title for title, _ in extras.values())),
         [
@@ -49,7 +51,7 @@ def _cells(result: dict[str, Any], is_baseline: bool) -> tuple[str, ...]:
     return (
         spell(result["mean_response"], digits),
         "" if is_baseline else spell(change["mean_response"], digits, sign="+"),
-        f"{result['p90_response']['mean']:.2f}",
+        f"{result['p90_response']['mean']:.2f}" if result["calls"] else "-",
         spell(result["on_time"], 1, 100),
         "" if is_baseline else spell(change["on_time"], 2, 100, "+"),
     )
