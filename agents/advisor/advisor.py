@@ -20,6 +20,7 @@ from agents.advisor.store import Store
 from agents.catalogue import PolicyLike, load_policy
 from agents.simulation import make_engine
 from ambulance_env.engine.batch import require_count
+from ambulance_env.engine.live import REMEMBERED
 from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
@@ -59,6 +60,7 @@ class Advisor:
             self._store = Store(Path(database), self._names.layout, create=True)
             if self._store.last_state:
                 board.restore(self._store.last_state)
+                board.recall(self._store.rows("requests", REMEMBERED))
         self._state = board.state()
 
     def advise(self, *messages: Message | Mapping[str, Any]) -> Advice:
@@ -71,6 +73,9 @@ class Advisor:
             raise InputError("Give at least one message.")
         board, deciding = self._board, False
         before = board.clock.now + board.clock.offset if board.started else None
+        if board.make_room(len(given)):
+            self._state = board.state()
+            self.policy.reset(self._engine)  # It may hold calls' numbers.
         board.rows.clear()
         try:
             board.take(given)

@@ -1,5 +1,6 @@
 """The dispatcher's board: where every unit and request stands, kept up from messages."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,22 @@ class Board:
         self._scenario = engine.scenario
         self._drives: dict[int, list[Any]] = {}  # reported departures: status, time, from, to
 
+    def make_room(self, requests: int) -> bool:
+        """Returns whether that took giving the calls new numbers."""
+        if (kept := self.live.make_room(requests)) is not None:
+            self.requests = {int(kept.searchsorted(c)): name for c, name in self.requests.items()}
+        return kept is not None
+
+    def recall(self, requests: Sequence[Any]) -> None:
+        """After a restart, fill in the latest finished calls from their rows in the history."""
+        numbers = range(int(self.live.engine.arrived[0]))
+        for number, row in zip(reversed(numbers), reversed(requests), strict=False):
+            if number not in self.requests:
+                call = self.live.calls[number]
+                call["time"] = row["minute"] - self.clock.offset
+                call["zone"] = self.directory.zones.index(row["zone"])
+                call["priority"] = self.directory.priorities.index(row["priority"])
+
     def take(self, messages: list[Message]) -> None:
         """Messages of one instant, which is the latest of their times."""
         if not self.started:
@@ -47,8 +64,6 @@ class Board:
         for message in messages:
             self.clock = self.clock.at(message.time, may_leap=isinstance(message, Tick))
         self.live.move_clock(self.clock.now, self.clock.offset)
-        if (kept := self.live.make_room(len(messages))) is not None:
-            self.requests = {new: self.requests[old] for new, old in enumerate(kept.tolist())}
         for message in messages:
             if isinstance(message, Request):
                 self._request(message)

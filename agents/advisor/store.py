@@ -112,11 +112,13 @@ class Store:
                 )
         self._answers += 1
 
-    def rows(self, table: str) -> list[sqlite3.Row]:
+    def rows(self, table: str, latest: int = -1) -> list[sqlite3.Row]:
+        """Oldest first: all, or only so many of the `latest`."""
+        query = f"SELECT * FROM {table} ORDER BY rowid DESC LIMIT ?"
         with self._worded():
-            cursor = self._connection.execute(f"SELECT * FROM {table} ORDER BY rowid")
+            cursor = self._connection.execute(query, (latest,))
             cursor.row_factory = sqlite3.Row
-            return cursor.fetchall()
+            return cursor.fetchall()[::-1]
 
     def close(self) -> None:
         self._connection.close()

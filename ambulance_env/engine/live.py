@@ -39,7 +39,8 @@ from ambulance_env.engine.state import (
 from ambulance_env.engine.struct import link
 from ambulance_env.scenario.values import Array
 
-_FIRST_ROOM = 1024  # calls
+REMEMBERED = 1000  # the latest calls, which a policy may look back on
+_FIRST_ROOM = 65_536  # calls
 _SOME_DAY = 1e300  # the engine stops asking once it knows that no call is to come
 _LISTED = 1 << Kind.DISPATCH | 1 << Kind.NEXT_CALL
 _CLOCKS = ("now", "start", "next_review", "next_timer")
@@ -69,15 +70,14 @@ class Live:
         units["zone"] = units["destination"] = self.site_zones[units["home"]]
         engine._own["due"][:] = math.inf
 
-    def _set_room(self, calls: int) -> None:
-        """Start empty tables of calls."""
+    def _set_room(self, room: int) -> None:
+        """Start empty tables, with room for so many calls."""
         for name, dtype in (("calls", CALL), ("waiting", np.int64)):
-            self.engine._own[name] = np.zeros((1, calls), dtype)
+            self.engine._own[name] = np.zeros((1, room), dtype)
             link(self.engine._state, name, self.engine._own[name], shared=False)
         self.calls = self.engine._own["calls"][0]
 
-    def _refill(self, room: int, places: Any, calls: Array, waiting: Any, arrived: int) -> None:
-        self._set_room(room)
+    def _set_calls(self, places: Any, calls: Array, waiting: Any, arrived: int) -> None:
         self.calls[places] = calls
         self.engine._own["waiting"][0, : len(waiting)] = waiting
         self._sim["waiting_count"], self._sim["arrived"] = len(waiting), arrived
@@ -88,14 +88,15 @@ class Live:
         return np.union1d(self.engine.waiting(0), taken[taken != NOTHING])
 
     def make_room(self, calls: int) -> Array | None:
-        """Drop finished calls if the table is short. Returns the old numbers of those kept."""
-        if self._sim["arrived"] + calls <= len(self.calls):
+        """Drop old, finished calls if the table is short. Returns the numbers the rest had."""
+        arrived, taken = self._sim["arrived"], self.units["call"]
+        if arrived + calls <= len(self.calls):
             return None
-        kept, taken = self.open_calls(), self.units["call"]
+        kept = np.union1d(self.open_calls(), np.arange(max(0, arrived - REMEMBERED), arrived))
         taken[:] = np.where(taken == NOTHING, NOTHING, np.searchsorted(kept, taken))
-        waiting = np.searchsorted(kept, self.engine.waiting(0))
-        room = max(_FIRST_ROOM, 2 * (len(kept) + calls))
-        self._refill(room, np.arange(len(kept)), self.calls[kept], waiting, len(kept))
+        records, waiting = self.calls[kept], np.searchsorted(kept, self.engine.waiting(0))
+        self._set_room(max(_FIRST_ROOM, 2 * (len(kept) + calls)))
+        self._set_calls(np.arange(len(kept)), records, waiting, len(kept))
         return kept
 
     def move_clock(self, now: float, offset: float) -> None:
@@ -171,8 +172,9 @@ class Live:
             self.engine._own[name][0] = state[name]
         for name in _CLOCKS:
             sim[name] = state[name]
-        room = max(_FIRST_ROOM, state["arrived"])
-        self._refill(room, state["open"], calls, state["waiting"], state["arrived"])
+        if state["arrived"] > len(self.calls):
+            self._set_room(state["arrived"])
+        self._set_calls(state["open"], calls, state["waiting"], state["arrived"])
         sim["busy"] = np.count_nonzero(units["call"] != NOTHING)
         sim["kind"] = sim["turn"] = Kind.NONE
         sim["freed"] = sim["moves"] = sim["move_up_due"] = 0

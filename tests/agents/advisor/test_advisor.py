@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from agents.advisor import Advisor, Cancel, Request, Tick
 from agents.advisor.messages import as_plain
+from ambulance_env.engine import live
 from ambulance_env.errors import InputError
 from tests.agents.advisor.town import request, status, street
 
@@ -138,16 +139,18 @@ def test_a_bad_message_is_refused_and_its_instant_has_no_effect(message, words):
     assert (advice.time, sent(advice)) == (100.5, [("E1", "2")])
 
 
-def test_it_runs_on_without_filling_up():
+def test_it_runs_on_without_filling_up(monkeypatch):
+    monkeypatch.setattr(live, "_FIRST_ROOM", 64)
+    monkeypatch.setattr(live, "REMEMBERED", 10)
     advisor = Advisor(street(), alternatives=0)
     advisor.advise(request(0, "long", "g"), status(0, "E1", "to_scene", request="long"))
     for minute in range(1, 40):
-        names = [f"{minute}-{k}" for k in range(100)]
+        names = [f"{minute}-{k}" for k in range(10)]
         advisor.advise(*(request(minute, name, "a") for name in names))
         advisor.advise(*(Cancel(time=minute, request=name) for name in names))
-    assert len(advisor._live.calls) == 1024
-    flood = advisor.advise(*(request(50, str(k), "a") for k in range(1100)))
-    assert flood.waiting == tuple(map(str, range(1, 1100)))
+    assert len(advisor._live.calls) == 64
+    flood = advisor.advise(*(request(50, str(k), "a") for k in range(100)))
+    assert flood.waiting == tuple(map(str, range(1, 100)))
     advisor.advise(status(51, "E1", "off_duty"))
     assert sent(advisor.advise(status(52, "W1", "idle"))) == [("W1", "long")]
 

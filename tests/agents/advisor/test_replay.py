@@ -3,24 +3,13 @@
 import numpy as np
 import pytest
 
-from agents import Policy, load_policy, simulate
+from agents import load_policy, simulate
 from agents.advisor import Advisor, replay
 from agents.simulation import make_engine
 from ambulance_env.engine import live
 from ambulance_env.engine.state import Kind, Purpose
 from ambulance_env.scenario import load_scenario
-from tests.agents.advisor.town import town
-
-
-class Fussy(Policy):
-    """Takes every kind of decision, by a rule that any slip in the state would upset."""
-
-    decisions = ("dispatch", "next_call", "post", "move_up")
-
-    def choose(self, decision):
-        busy = int((decision.units.status > 1).sum())
-        seen = int(decision.zones.sum()) + int(decision.minutes.sum() + 0.123) + busy
-        return 0 if decision.kind == "move_up" and seen % 3 else seen % len(decision.candidates)
+from tests.agents.advisor.town import Fussy, town
 
 
 def assert_same(scenario, policy):
@@ -70,6 +59,7 @@ def test_rules_decide_as_in_the_simulator(policy):
 )
 def test_every_kind_of_decision_is_as_in_the_simulator(operations, monkeypatch):
     monkeypatch.setattr(live, "_FIRST_ROOM", 16)  # So that the calls are renumbered often.
+    monkeypatch.setattr(live, "REMEMBERED", 5)
     run, answers = assert_same(town(**operations), Fussy())
     assert run.calls["held"].any()
     assert run.calls["rejected"].any()

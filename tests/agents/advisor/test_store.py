@@ -9,7 +9,7 @@ import pytest
 from agents import simulate
 from agents.advisor import Advisor, Tick, estimate, replay
 from ambulance_env.errors import InputError
-from tests.agents.advisor.town import request, status, street, town
+from tests.agents.advisor.town import Fussy, request, status, street, town
 
 FORMAT_1 = Path(__file__).with_name("format-1.sqlite")
 
@@ -72,7 +72,7 @@ def test_two_advisors_cannot_share_a_database(database):
 
 
 def test_restarts_change_no_advice(tmp_path):
-    scenario, policy = town(days=0.3), "composite+dmexclp"
+    scenario, policy = town(days=0.3), Fussy()
 
     class Restarted:
         def __init__(self):

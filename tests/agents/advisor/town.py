@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agents import Policy
 from ambulance_env.scenario import Scenario
 
 
@@ -62,6 +63,18 @@ def town(days=1.5, **operations):
         operations={"move_up_interval": 45} | operations,
         horizon={"days": days, "start": 300, "random_start": 200},
     )
+
+
+class Fussy(Policy):
+    """Takes every kind of decision, by a rule that any slip in the state would upset."""
+
+    decisions = ("dispatch", "next_call", "post", "move_up")
+
+    def choose(self, decision):
+        busy = int((decision.units.status > 1).sum())
+        seen = int(decision.zones.sum()) + int(decision.minutes.sum() + 0.123) + busy
+        seen += int(decision.calls.zone[-5:].sum())
+        return 0 if decision.kind == "move_up" and seen % 3 else seen % len(decision.candidates)
 
 
 def request(time, id, zone, **more):
