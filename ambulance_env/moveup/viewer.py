@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ambulance_env.moveup.drawing import draw_network, layout
 from ambulance_env.moveup.network import Network
+from ambulance_env.rendering.window import Window
 from ambulance_env.scenario.values import Array
 
 
@@ -14,7 +15,7 @@ class Viewer:
         self._places = layout(network)
         self._figure = Figure(figsize=(8, 4.8), dpi=100)
         self._canvas = FigureCanvasAgg(self._figure)
-        self._window: Figure | None = None
+        self._window = Window("Ambulance move-up")
         axes = self._figure.add_axes((0.02, 0.1, 0.96, 0.82))
         draw_network(axes, network, self._places, network.coverage, "share of calls within reach")
         (self._ambulance,) = axes.plot([], [], "o", color="royalblue", ms=9, label="ambulance")
@@ -36,20 +37,7 @@ class Viewer:
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()
 
     def show(self, node: int, scene: int | None, status: str, fps: float) -> None:
-        """Show a frame in a window or, where there is no display, print its status."""
-        from matplotlib import pyplot  # Only pyplot opens windows.
-
-        if self._window is None:
-            self._window = pyplot.figure("Ambulance move-up", self._figure.get_size_inches())
-            self._image = self._window.figimage(self.frame(node, scene, status))
-        if self._window.canvas.required_interactive_framework is None:
-            print(repr(status)[1:-1])
-            return
-        self._image.set_data(self.frame(node, scene, status))
-        pyplot.pause(1 / fps)
+        self._window.show(lambda: self.frame(node, scene, status), status, fps)
 
     def close(self) -> None:
-        if self._window is not None:
-            from matplotlib import pyplot
-
-            pyplot.close(self._window)
+        self._window.close()

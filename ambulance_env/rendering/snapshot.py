@@ -1,0 +1,99 @@
+"""What there is to draw of one replication at one moment."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ambulance_env.compiled import kernel
+from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.driving import is_driving, locate, share_driven
+from ambulance_env.engine.state import Sims, Status, sim_at
+from ambulance_env.preparedness import Preparedness
+from ambulance_env.scenario.values import Array
+
+_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+
+class Snapshot(NamedTuple):
+    clock: str
+    units: Array
+    driven: Array
+    """[units] the share of its drive that each has done; NaN if it is not driving."""
+    waiting: Array
+    """The records of the calls that lack a unit."""
+    minutes_waited: Array
+    shades: Array
+    """[zones] preparedness from 0 to 1, on a logarithmic scale; 1 where there is no demand."""
+    reached: int
+    mean_response: float
+    on_time: float
+
+    @property
+    def counts(self) -> Array:
+        """Units, by status."""
+        return np.bincount(self.units["status"], minlength=len(Status))
+
+    @property
+    def results(self) -> str:
+        if not self.reached:
+            return "No call reached yet"
+        return (
+            f"{self.reached:,} reached in {self.mean_response:.1f} min on average, "
+            f"{self.on_time:.0%} on time"
+        )
+
+
+class Camera:
+    """Takes snapshots of an engine, and leaves it as it was."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._preparedness = _anderssons(engine)
+        # One scale for every frame, set by the fleet at its homes.
+        fresh = Engine(engine.scenario)
+        fresh.reset()
+        low, high = np.nanpercentile(_anderssons(fresh).zones(), (5, 90))
+        self._scale = np.log([low / 2, high]) if low > 0 else np.log([0.1, 100])
+
+    def snapshot(self, index: int) -> Snapshot:
+        engine = self._engine
+        sims, driven = engine.sims[index : index + 1], np.empty(engine.units.shape[1])
+        before = engine.units[index].copy()
+        try:
+            _locate_all(sims, driven)
+            levels, units = self._preparedness.zones(sims)[0], engine.units[index].copy()
+        finally:
+            engine.units[index] = before  # Locating a unit writes to its record.
+        calls, now = engine.calls(index), float(engine.now[index])
+        waiting = calls[engine.waiting(index)]
+        reached = calls[calls["counted"] & (calls["unit"] >= 0)]
+        return Snapshot(
+            _clock(engine.start[index] + now),
+            units,
+            driven,
+            waiting,
+            now - waiting["time"],
+            np.interp(np.log(np.nan_to_num(levels, nan=1e30).clip(1e-30)), self._scale, (0, 1)),
+            len(reached),
+            float(reached["response"].sum()) / max(len(reached), 1),
+            float(reached["on_time"].sum()) / max(len(reached), 1),
+        )
+
+
+def _anderssons(engine: Engine) -> Preparedness:
+    return Preparedness(engine, decay=0.5, depth=7)
+
+
+def _clock(minutes: float) -> str:
+    hours, minute = divmod(int(minutes), 60)
+    days, hour = divmod(hours, 24)
+    return f"{_DAYS[days % 7]} {hour:02}:{minute:02}"
+
+
+@kernel
+def _locate_all(sims: Sims, driven: Any) -> None:
+    for replication in range(len(sims)):
+        sim = sim_at(sims, replication)
+        for index in range(len(sim.units)):
+            locate(sim, index)
+            driven[index] = share_driven(sim, index) if is_driving(sim.units[index]) else np.nan
