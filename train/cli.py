@@ -8,10 +8,12 @@ import typer
 
 from train.commands.advise import advise
 from train.commands.bench import bench
+from train.commands.demo import demo
 from train.commands.evaluate import evaluate
 from train.commands.import_calls import import_calls
 from train.commands.import_jemss import import_jemss
 from train.commands.listings import policies, scenarios
+from train.commands.report import report
 from train.commands.reproduce import reproduce
 from train.commands.solve import solve
 from train.commands.train import train
@@ -27,9 +29,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+app.command()(demo)
 app.command()(scenarios)
 app.command()(policies)
 app.command()(evaluate)
+app.command()(report)
 app.command()(train)
 app.command()(tune)
 import_app = typer.Typer(help="Make a scenario folder from other files.", no_args_is_help=True)
