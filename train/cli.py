@@ -16,6 +16,7 @@ from train.commands.listings import policies, scenarios
 from train.commands.report import report
 from train.commands.reproduce import reproduce
 from train.commands.solve import solve
+from train.commands.sweep import sweep
 from train.commands.train import train
 from train.commands.tune import tune
 from train.commands.validate import validate
@@ -43,6 +44,7 @@ import_app.command("jemss")(import_jemss)
 app.command()(validate)
 app.command()(reproduce)
 app.command()(solve)
+app.command()(sweep)
 app.command()(advise)
 app.command()(bench)
 

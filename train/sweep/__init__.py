@@ -1,0 +1,1 @@
+"""Studies over scenarios, fleet sizes, policies and seeds. docs/sweeps.md describes them."""
