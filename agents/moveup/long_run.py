@@ -67,10 +67,11 @@ class _FullStates:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.nodes = np.arange(network.size)
-        self.to_call = np.array([self._towards(search(network.graph, i).steps) for i in self.nodes])
+        self.to_call = np.array([self._towards(call) for call in range(network.size)])
         self.to_hospital = self.to_call[network.to_hospital.source, self.nodes]
 
-    def _towards(self, steps: Array) -> Array:
+    def _towards(self, call: int) -> Array:
+        steps = search(self.network.graph, call).steps
         return self.network.moves[self.nodes, steps[self.network.moves].argmin(axis=1)]
 
     def backup(self, values: Array) -> Array:

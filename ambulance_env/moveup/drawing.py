@@ -50,11 +50,12 @@ def draw_network(axes: Axes, network: Network, places: Array, shades: Array, lab
     """Links, nodes coloured by `shades`, hospitals and, on a small network, the nodes' names."""
     area = node_area(network)
     axes.add_collection(LineCollection(list(places[network.links]), colors="0.75", zorder=0))
-    dots = axes.scatter(*places.T, c=shades, s=area, cmap="YlGn", edgecolors="0.5", lw=area / 500)
+    x, y = places.T
+    dots = axes.scatter(x, y, c=shades, s=area, cmap="YlGn", edgecolors="0.5", lw=area / 500)
     axes.figure.colorbar(dots, ax=axes, label=label, location="bottom", shrink=0.6, aspect=40)
     if network.hospitals:
-        hospitals = places[list(network.hospitals)].T
-        axes.scatter(*hospitals, s=area + 160, marker="s", fc="none", ec="red", label="hospital")
+        x, y = places[list(network.hospitals)].T
+        axes.scatter(x, y, s=area + 160, marker="s", fc="none", ec="red", label="hospital")
     if network.size <= MAX_LABELS:
         for name, place in zip(network.nodes, places, strict=True):
             axes.annotate(

@@ -18,7 +18,7 @@ from ambulance_env.moveup.dynamics import (
 from ambulance_env.scenario.values import Array
 
 
-class MoveUpEnv(gym.Env[Array, int]):
+class MoveUpEnv(gym.Env[Array, int | np.integer]):
     """One ambulance chooses where to wait: the long-run model of Zhang, Mason and Philpott.
 
     The optimal policy is known and any policy can be evaluated exactly (see `agents.moveup`), so
@@ -100,7 +100,7 @@ class MoveUpEnv(gym.Env[Array, int]):
         self._steps = self._calls = self._on_time = 0
         return self._show(self._node)
 
-    def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: int | np.integer) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         network, node = self.network, self._current_node()
         if not self.action_space.contains(action):
             raise InputError(f"The action {action!r} is not in {self.action_space}.")

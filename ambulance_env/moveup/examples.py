@@ -27,10 +27,14 @@ _ROADS = (
 )
 
 
+def _names(size: int) -> tuple[str, ...]:
+    """1, 2, ..., as in the paper."""
+    return tuple(str(number) for number in range(1, size + 1))
+
+
 def _numbered(roads: Iterable[Iterable[int]], calls: Any, **settings: Any) -> Network:
-    """A network whose nodes are named 1, 2, ..., as in the paper."""
     links = np.array([link for road in roads for link in pairwise(road)]) - 1
-    return Network(nodes=range(1, len(calls) + 1), links=links, call_probability=calls, **settings)
+    return Network(nodes=_names(len(calls)), links=links, call_probability=calls, **settings)
 
 
 def _line(size: int, towns: Iterable[tuple[float, float, float]], **settings: Any) -> Network:
@@ -74,4 +78,4 @@ def random_network(size: int, seed: int, **settings: Any) -> Network:
     tree = np.column_stack([random.integers(later), later])
     links = np.vstack([tree, random.integers(size, size=(size // 2, 2))])
     calls = random.dirichlet(np.ones(size))
-    return Network(nodes=range(1, size + 1), links=links, call_probability=calls, **settings)
+    return Network(nodes=_names(size), links=links, call_probability=calls, **settings)

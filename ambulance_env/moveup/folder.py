@@ -1,6 +1,8 @@
 """A user's own network: `network.toml`, beside a table of nodes and a table of links."""
 
 import tomllib
+import unicodedata
+import warnings
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -27,7 +29,7 @@ def read_network(path: Path) -> Network:
     probability = nodes.numbers("call_probability")
     if probability.min() < 0:
         raise nodes.error(int(probability.argmin()), "call_probability must not be negative.")
-    fields = {
+    fields: dict[str, Any] = {
         "nodes": list(names),
         "links": np.column_stack([_ends(links, end, names) for end in ("from", "to")]),
         "call_probability": probability,
@@ -36,7 +38,7 @@ def read_network(path: Path) -> Network:
     minutes = _link_minutes(links)
     try:
         hospitals = [_position(name, names, "hospital node") for name in settings.pop("hospitals")]
-        network = Network(**fields, hospitals=list(dict.fromkeys(hospitals)), **settings)
+        network = Network(**fields, hospitals=tuple(dict.fromkeys(hospitals)), **settings)
         return network if minutes is None else _split_links(network, minutes)
     except InputError as error:
         # What is wrong with the network as a whole can by now only be that it is disconnected.
@@ -63,9 +65,14 @@ def _read_settings(path: Path) -> dict[str, Any]:
     return settings
 
 
+def _tidy(name: object) -> str:
+    """One spelling for names that look the same, as the three files may be saved differently."""
+    return unicodedata.normalize("NFC", " ".join(str(name).split()))
+
+
 def _node_names(nodes: Table) -> dict[str, int]:
     names: dict[str, int] = {}
-    for row, name in enumerate(nodes.text("node")):
+    for row, name in enumerate(map(_tidy, nodes.text("node"))):
         if not name or name in names:
             raise nodes.error(row, f"each node needs a name of its own, not {name!r}.")
         names[name] = row
@@ -73,9 +80,9 @@ def _node_names(nodes: Table) -> dict[str, int]:
 
 
 def _position(name: object, names: dict[str, int], kind: str) -> int:
-    if str(name) not in names:
-        raise unknown(kind, str(name), names)
-    return names[str(name)]
+    if (tidy := _tidy(name)) not in names:
+        raise unknown(kind, tidy, names)
+    return names[tidy]
 
 
 def _ends(links: Table, column: str, names: dict[str, int]) -> list[int]:
@@ -96,6 +103,12 @@ def _positions(nodes: Table) -> Array | None:
 
 def _link_minutes(links: Table) -> Array | None:
     if not links.find("minutes"):
+        if len(links.columns) > 2:
+            warnings.warn(
+                f"{links.path} has no 'minutes' column, so every link takes one step. "
+                "If another column holds the driving times, rename it.",
+                stacklevel=2,
+            )
         return None
     minutes = links.numbers("minutes")
     if minutes.min() < 0:
@@ -114,7 +127,8 @@ def _split_links(network: Network, minutes: Array) -> Network:
     roads = {
         tuple(sorted(network.links[link].tolist())): int(steps[link]) for link in np.argsort(-steps)
     }
-    names, links = list(network.nodes), []
+    names = list(network.nodes)
+    links: list[tuple[int, int]] = []
     places = list(np.zeros((network.size, 2)) if network.positions is None else network.positions)
     for (one, other), count in sorted(roads.items()):
         if one != other:

@@ -85,7 +85,7 @@ def _sum_around(
 ) -> None:
     for centre in range(first, last):
         found.order[0] = centre
-        for node in found.order[: _spread(graph, found, np.int64(1), limit)]:
+        for node in found.order[: _spread(graph, found, 1, limit)]:
             sums[0, centre] += weights[node]
             sums[1, centre] += weights[node] * found.steps[node]
             found.steps[node] = UNREACHED
@@ -95,7 +95,7 @@ def _sum_around(
 def _measure_pairs(graph: Graph, found: Search, origins: Array, targets: Array, out: Array) -> None:
     for pair in range(len(origins)):
         found.order[0] = origins[pair]
-        reached = _spread(graph, found, np.int64(1), len(found.steps))
+        reached = _spread(graph, found, 1, len(found.steps))
         out[pair] = found.steps[targets[pair]]
         for node in found.order[:reached]:
             found.steps[node] = UNREACHED

@@ -63,7 +63,7 @@ class MoveUpVectorEnv(VectorEnv):
         self._nodes = network.moves[nodes, actions].astype(np.int64)
         self._nodes[call], rewards[call], steps[call] = jobs.end, jobs.on_time, 1 + jobs.steps
         if not running.all():
-            self._nodes[~running] = draw_starts(network, random, np.count_nonzero(~running))
+            self._nodes[~running] = draw_starts(network, random, int((~running).sum()))
         self._steps = (self._steps + steps) * running
         masked = running & ~network.action_masks[nodes, actions]
         observations, info = self._show(

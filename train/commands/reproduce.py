@@ -24,7 +24,7 @@ def reproduce(
 
     if paper not in (*PAPERS, "all"):
         raise unknown("paper", paper, (*PAPERS, "all"))
-    finished = {}
+    finished: dict[str, object] = {}
     for name in PAPERS if paper == "all" else (paper,):
         note(f"Reproducing {name}...")
         try:

@@ -65,7 +65,8 @@ def _draw_map(axes: Axes, solution: Solution, value: str, start: str | None) -> 
     _draw_moves(axes, policy, places)
     waits = policy.next_node == np.arange(network.size)
     area = node_area(network) + 60
-    axes.scatter(*places[waits].T, s=area, fc="none", ec="royalblue", lw=2.5, label="standby")
+    x, y = places[waits].T
+    axes.scatter(x, y, s=area, fc="none", ec="royalblue", lw=2.5, label="standby")
     if start is not None:
         route = places[[network.index(name) for name in policy.path(start)]]
         axes.plot(*route.T, color="orange", lw=8, alpha=0.5, zorder=0, label="path")

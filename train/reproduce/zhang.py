@@ -115,24 +115,8 @@ def table_2(out: Path) -> Part:
         network = load_network("line-30", calls_per_hour=rate)
         solved[rate] = solution = solve_long_run(network)
         home = best_return_to_base(network)
-        ours = (
-            *home.standby,
-            long_run_reward(network, home),
-            _catchments(solution),
-            solution.reward,
-        )
-        for source, (base, base_reward, standby, reward) in (("paper", published), ("ours", ours)):
-            rows.append(
-                {
-                    "calls_per_hour": rate,
-                    "source": source,
-                    "base": base,
-                    "base_reward": base_reward,
-                    "standby": standby,
-                    "optimal_reward": reward,
-                    "gain": round(reward / base_reward - 1, 6) + 0.0,
-                }
-            )
+        ours = home.standby[0], long_run_reward(network, home), _catchments(solution)
+        rows += [_row(rate, "paper", *published), _row(rate, "ours", *ours, solution.reward)]
         gains[rate] = rows[-1]["gain"]
         gaps.append(abs(solve_full_states(network).reward - solution.reward))
     findings = [
@@ -150,6 +134,20 @@ def table_2(out: Path) -> Part:
     title = "Table 2: calls reached in time per hour, on 30 nodes"
     plot = plot_solutions(out / "figure-6.png", _by_rate(solved), LONG_RUN_VALUE)
     return Table("table-2", title, rows, {"gain": ".1%"}), findings, plot
+
+
+def _row(
+    rate: float, source: str, base: str, base_reward: float, standby: str, reward: float
+) -> dict[str, Any]:
+    return {
+        "calls_per_hour": rate,
+        "source": source,
+        "base": base,
+        "base_reward": base_reward,
+        "standby": standby,
+        "optimal_reward": reward,
+        "gain": round(reward / base_reward, 6) - 1,
+    }
 
 
 def long_line(out: Path) -> Part:

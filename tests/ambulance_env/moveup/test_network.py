@@ -81,6 +81,16 @@ def test_a_european_spreadsheet_gives_the_same_network(tmp_path):
     assert load_network(write(tmp_path, {"nodes.csv": nodes})) == SMALL
 
 
+def test_a_name_is_matched_however_its_accent_was_saved(tmp_path):
+    links = FILES["links.csv"].replace("é", "e\u0301")
+    assert load_network(write(tmp_path, {"links.csv": links})) == SMALL
+
+
+def test_driving_times_under_another_name_are_not_ignored_in_silence(tmp_path):
+    with pytest.warns(UserWarning, match="no 'minutes' column"):
+        load_network(write(tmp_path, {"links.csv": "from,to,time\n007,Café,3\nCafé,Quay,1"}))
+
+
 def test_long_links_are_cut_into_steps(tmp_path):
     links = "from,to,minutes\nCafé,007,2.6\nCafé,Quay,0.2\n007,Café,9\n"
     network = load_network(write(tmp_path, {"links.csv": links}))
