@@ -158,12 +158,13 @@ def _regular(rows: Iterable[Row], header: list[str], ragged: list[int]) -> Itera
 def _frame(rows: Iterator[Row], positions: dict[str, int]) -> "pd.DataFrame":
     import pandas as pd
 
-    lines: list[int] = []
-    columns: dict[str, list[str]] = {name: [] for name in positions}
+    # Arrays, since the garbage collector would walk growing lists again and again.
+    lines, blocks = [np.empty(0, np.int64)], [np.empty((0, len(positions)), object)]
     while batch := list(islice(rows, _BATCH)):
-        lines += [line for line, _ in batch]
+        lines.append(np.array([line for line, _ in batch]))
+        texts = [cells[at].strip() for _, cells in batch for at in positions.values()]
         shared: dict[str, str] = {}  # Equal cells share one string, which saves memory.
-        for name, at in positions.items():
-            texts = [cells[at].strip() for _, cells in batch]
-            columns[name] += map(shared.setdefault, texts, texts)
-    return pd.DataFrame(columns, index=np.array(lines, np.int64), dtype=object)
+        block = np.fromiter(map(shared.setdefault, texts, texts), object, len(texts))
+        blocks.append(block.reshape(len(batch), -1))
+    table = np.concatenate(blocks)
+    return pd.DataFrame(table, np.concatenate(lines), list(positions), object, copy=False)
