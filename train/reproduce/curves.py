@@ -1,0 +1,47 @@
+"""A figure of small line charts that share their axes' labels and one legend."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from ambulance_env.files import whole_file
+
+_DOTTED = ("paper", "target")
+
+
+def plot_curves(
+    path: Path,
+    title: str,
+    x: tuple[str, Sequence[float]],
+    y_label: str,
+    panels: Mapping[str, Mapping[str, ArrayLike]],
+) -> Path:
+    """Each panel maps its lines' labels to their values at `x`, which is a label and its values.
+
+    A line labelled "NAME (paper)" is dotted, in the colour of NAME.
+    """
+    columns = 2 if len(panels) == 4 else len(panels)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(max(9, 4 * columns), 1.4 + 3.2 * rows), layout="constrained")
+    colours: dict[str, str] = {}
+    for number, (name, lines) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(rows, columns, number, title=name)
+        for label, values in lines.items():
+            colour = colours.setdefault(label.removesuffix(" (paper)"), f"C{len(colours)}")
+            style = ":" if any(word in label for word in _DOTTED) else ".-"
+            axes.plot(x[1], values, style, color=colour, label=label)
+        axes.set(xlabel=x[0], ylabel=y_label)
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=(1, 2, 5, 10)))
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    across = len(labels) if len(labels) < 6 else 3
+    figure.legend(handles, labels, loc="outside lower center", ncols=across, frameon=False)
+    figure.suptitle(title)
+    with whole_file(path) as draft:
+        figure.savefig(draft, dpi=120)
+    return path
