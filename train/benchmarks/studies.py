@@ -3,11 +3,13 @@
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from statistics import median
 
-from ambulance_env.scenario import load_scenario
+from ambulance_env.errors import OverloadWarning
+from ambulance_env.scenario import Scenario, load_scenario
 from train.evaluation.comparison import evaluate
 
 _COMMAND = (sys.executable, "-P", "-c", "from train.cli import main; main()")
@@ -21,11 +23,19 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def lee_grid(replications: int = 100) -> dict[str, float]:
-    from train.reproduce import lee
+    from train.reproduce.lee import AGGREGATED, FLEETS, PATTERNS, PREPAREDNESS
 
-    lee.run(1)
-    cells = len(lee.PATTERNS) * len(lee.FLEETS) * len(lee.POLICIES)
-    return {"cells": cells, "seconds": _seconds(lambda: lee.run(replications))}
+    policies = ["closest", *PREPAREDNESS.values(), *AGGREGATED.values()]
+    grids = [load_scenario(f"grid-{name}", ambulances=n) for name in PATTERNS for n in FLEETS]
+
+    def run(scenarios: list[Scenario], count: int) -> None:
+        for scenario in scenarios:
+            evaluate(scenario, policies, replications=count).summary()
+
+    with warnings.catch_warnings(action="ignore", category=OverloadWarning):
+        run(grids[:1], 1)
+        seconds = _seconds(lambda: run(grids, replications))
+    return {"cells": len(grids) * len(policies), "seconds": seconds}
 
 
 def county_year(days: float = 365) -> dict[str, float]:

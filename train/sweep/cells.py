@@ -16,6 +16,7 @@ from ambulance_env.errors import InputError, unknown
 from ambulance_env.scenario import Scenario, load_scenario
 from train.sweep.inputs import Files, Inputs, Packed, code_digest, digest
 from train.sweep.study import Grid, Policies, Study, Training, read_study
+from train.sweep.worker import describe
 
 MAX_CELLS = 100_000
 
@@ -114,7 +115,12 @@ def _combinations(grid: Grid) -> Iterator[dict[str, Any]]:
 
 
 def _packed(text: str, inputs: Inputs) -> Packed:
-    load_policy(text)  # so that a bad one is refused before the work starts
+    try:
+        load_policy(text)  # so that a bad one is refused before the work starts
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{text} cannot be loaded. {describe(error)}") from None
     return inputs.policy(text)
 
 
@@ -131,7 +137,7 @@ def _fixed(policies: Policies, inputs: Inputs) -> Iterator[Variant]:
 
 def _learned(training: Training, scenario: Scenario, inputs: Inputs) -> Iterator[Variant]:
     for values in _combinations(training.grid):
-        given = training.settings | values
+        given = training.set | values
         settings = tuned_settings(training.learner, scenario, **given)
         teacher = _packed(settings.imitate, inputs) if settings.imitate else None
         stored = settings.model_dump(mode="json") | {"imitate": teacher and teacher.text}

@@ -63,6 +63,8 @@ def run_on_cluster(
 
 def _connect(distributed: Any, address: str) -> Any:
     try:
+        if not address.strip():
+            raise ValueError("the address is empty")
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

@@ -121,7 +121,7 @@ def show_summary(found: dict[str, Any]) -> None:
     if found["fleet"]:
         share, priority = found["target"]["on_time"], found["target"]["priority"]
         calls = "calls" if priority is None else f"priority {priority} calls"
-        say(f"\nFor {100 * share:g}% of {calls} on time:")
+        say(f"\nFor {100 * share:g}% of {calls} on time, with bounds from those intervals:")
     for answer in found["fleet"]:
         need = Need(*(answer[field] for field in Need._fields))
         say(f"  {answer['scenario']}, {answer['policy']}: {spell_need(need)}")

@@ -47,16 +47,16 @@ class Training(Value):
     """A learner, trained for each scenario, fleet size, seed and combination in `grid`."""
 
     learner: Text
-    settings: dict[str, Any] = Field(default_factory=dict)
+    set: dict[str, Any] = Field(default_factory=dict)
     grid: Grid = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for name in (*self.settings, *self.grid):
+        for name in (*self.set, *self.grid):
             if name in ("seed", "learner", "scenario", "ambulances"):
-                raise ValueError(f"the sweep sets {name}, so leave it out of settings and grid")
-            if name in self.settings and name in self.grid:
-                raise ValueError(f"give {name} in settings or in grid, not in both")
+                raise ValueError(f"the sweep sets {name}, so leave it out of set and grid")
+            if name in self.set and name in self.grid:
+                raise ValueError(f"give {name} in set or in grid, not in both")
         return self
 
 

@@ -48,11 +48,17 @@ def work(job: dict[str, Any], run: Files | None) -> dict[str, Any]:
             del reply["outcome"]["policy"]
         except InputError as error:
             reply["error"] = str(error)
+        except FileNotFoundError as error:
+            reply["error"] = f"{describe(error)}. List what a policy reads under 'files'."
         except Exception as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            place = f"{Path(frame.filename).name}, line {frame.lineno}"
-            reply["error"] = f"{type(error).__name__} in {place}: {error}"
+            reply["error"] = describe(error)
     return reply | {"warnings": list(dict.fromkeys(str(each.message) for each in caught))}
+
+
+def describe(error: Exception) -> str:
+    """One line in place of a traceback."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__} in {Path(frame.filename).name}, line {frame.lineno}: {error}"
 
 
 def _scenario(job: dict[str, Any]) -> Scenario:
