@@ -122,7 +122,7 @@ class _UnitMap:
         places = np.vstack([places, points[calls]])
         places += fan_out(np.vstack([hospitals, places]))[len(hospitals) :] * self._symbol_width
 
-        self._base.zones.set_facecolor(_COLOURS(snapshot.shades))
+        self._base.zones.set_facecolor(_COLOURS(snapshot.shades).tolist())
         routes = np.flatnonzero(driving)
         self._routes.set_segments([(places[unit], ends[unit]) for unit in routes])
         self._routes.set_color([shown[unit].colour for unit in routes])

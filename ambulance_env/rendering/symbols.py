@@ -8,7 +8,7 @@ INK, MUTED, FAINT = "#1b2733", "#5b6875", "#e3e7eb"
 _FREE, _CALLED, _CARRYING = "#0b63b0", "#a3195b", "#39424b"
 
 PREPAREDNESS = ("#dd7226", "#f2a950", "#f9dba0", "#f7f1df", "#e6eff0")
-"""From low to high. It grows steadily lighter, so it needs no colour vision."""
+"""From low to high. The worst zones are the darkest, which needs no colour vision to see."""
 
 
 class Symbol(NamedTuple):

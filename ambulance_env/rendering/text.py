@@ -34,7 +34,7 @@ class Typist:
         side = max((points.max(axis=0) / (_MOST_CELLS - 1)).max(), min(steps, default=1))
         columns, rows = np.rint(points / side).astype(int).T
         self._shape = (rows.max() + 1, columns.max() + 1)
-        self._cells = np.ravel_multi_index((rows, columns), self._shape)
+        self._cells = rows * self._shape[1] + columns
 
     def text(self, snapshot: Snapshot) -> str:
         counts = snapshot.counts

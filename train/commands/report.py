@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,6 +38,8 @@ def report(
         raise InputError(f"--out must name an HTML file, such as report.html, not {out}.")
     found = load_scenario(scenario, ambulances=ambulances, days=days)
     out.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(out.parent, os.W_OK):
+        raise InputError(f"The folder of {out} cannot be written to. Choose another --out.")
     so_far: list[Study] = []
     try:
         names = policies or ["closest"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from train.evaluation.comparison import Comparison, Outcome, Samples
 from train.evaluation.intervals import Interval, interval
+from train.report.breakdowns import NOISE
 
 
 class Measure(NamedTuple):
@@ -25,12 +26,11 @@ MEASURES = {
     "rejected": Measure("the share rejected", "percentage points", 100, -1),
 }
 _MAIN = ("mean_response", "on_time")
-_NOISE = 1e-9  # A difference this small comes from the order of a sum.
 
 
 def direction(change: Interval) -> int:
     """1 if it surely rose, -1 if it surely fell, and otherwise 0."""
-    return (change["low"] > _NOISE) - (change["high"] < -_NOISE)
+    return (change["low"] > NOISE) - (change["high"] < -NOISE)
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Change:
     measure: Measure
     subject: str
     estimate: Interval
+    before: float
 
     @property
     def verdict(self) -> int:
@@ -46,6 +47,13 @@ class Change:
 
     @property
     def brief(self) -> str:
+        """For a headline."""
+        if self.measure.scale != 1 or not self.before > 0:
+            return self._movement
+        return f"{self._movement} ({abs(self.estimate['mean']) / self.before:.1%})"
+
+    @property
+    def _movement(self) -> str:
         verb = "rises" if self.estimate["mean"] > 0 else "falls"
         amount = self._amount(abs(self.estimate["mean"]))
         return f"{self.subject} {verb} by {amount} {self.measure.unit}"
@@ -54,10 +62,10 @@ class Change:
         low, high = self.estimate["low"], self.estimate["high"]
         if self.verdict:
             least, most = sorted((abs(low), abs(high)))
-            return f"{self.brief} (95% interval {self._amount(least)} to {self._amount(most)})"
+            return f"{self._movement} (95% interval {self._amount(least)} to {self._amount(most)})"
         if math.isnan(low):
-            return self.brief
-        if max(-low, high) <= _NOISE:
+            return self._movement
+        if max(-low, high) <= NOISE:
             return f"{self.subject} is unchanged"
         return (
             f"{self.subject} shows no clear change (between {self._amount(-low)} "
@@ -65,9 +73,11 @@ class Change:
         )
 
     def _amount(self, value: float) -> str:
-        """With enough digits to show the change and its interval."""
-        scale, mean = self.measure.scale, self.estimate["mean"]
-        size = next((s for s in (self.estimate["high"] - mean, abs(mean)) if s > _NOISE), 1)
+        """With two figures of the change, and enough to show the interval's width and ends."""
+        scale, estimate = self.measure.scale, self.estimate
+        low, high, mean = estimate["low"], estimate["high"], abs(estimate["mean"])
+        sizes = [high - low, mean / 10, abs(low), abs(high)] if self.verdict else [high - low]
+        size = min((size for size in sizes if size > NOISE), default=mean or 1)
         digits = -math.floor(math.log10(size * scale))
         return f"{value * scale:.{np.clip(digits, 2 if scale == 1 else 1, 5)}f}"
 
@@ -93,7 +103,7 @@ class Contrast:
             change for change in others if change.verdict > 0 and change not in urgent
         ]
         self.is_same = all(
-            np.allclose(outcome.samples[name], other.samples[name], 0, _NOISE, equal_nan=True)
+            np.allclose(outcome.samples[name], other.samples[name], 0, NOISE, equal_nan=True)
             for name in MEASURES
         )
 
@@ -114,7 +124,12 @@ class Contrast:
 
 def _changes(samples: Samples, other: Samples, prefix: str) -> list[Change]:
     return [
-        Change(measure, prefix + measure.words, interval(samples[name] - other[name]))
+        Change(
+            measure,
+            prefix + measure.words,
+            interval(samples[name] - other[name]),
+            interval(other[name])["mean"],
+        )
         for name, measure in MEASURES.items()
     ]
 
@@ -151,7 +166,7 @@ def answer(comparison: Comparison) -> Answer:
         contrasts,
         key=lambda one: (
             not any(change.verdict > 0 for change in one.main),
-            ("better", "mixed", "no clear difference", "worse", "the same").index(one.verdict),
+            ("better", "mixed", "no clear difference", "the same", "worse").index(one.verdict),
             one.main[0].estimate["mean"],
         ),
     )
@@ -176,7 +191,7 @@ def _headline(featured: Contrast, baseline: str, contrasts: list[Contrast]) -> s
     if all(contrast.is_same for contrast in contrasts):
         return f"{name if alone else 'Every policy'} gives the same results as {baseline}."
     if not alone:
-        return f"No policy clearly beats {baseline}. The nearest to it is {name}."
+        return f"No policy clearly beats {baseline}; {name} comes nearest."
     if verdict == "worse":
         return f"{name} does worse than {baseline}: {featured.losses[0].brief}."
     return f"These calls show no clear difference between {name} and {baseline}."

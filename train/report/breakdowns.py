@@ -10,6 +10,7 @@ from ambulance_env.measures import Records
 from ambulance_env.scenario.values import Array
 
 HOURS = 24
+NOISE = 1e-9  # A difference this small comes from the order of a sum.
 _FEWEST_REPLICATIONS = 5  # with calls in a group, for its interval to be trusted
 
 
@@ -18,6 +19,11 @@ class Estimates(NamedTuple):
 
     mean: Array
     half: Array
+
+    @property
+    def is_clear(self) -> Array:
+        """Whether each interval excludes zero."""
+        return np.abs(self.mean) > self.half + NOISE
 
 
 class Groups:
@@ -31,6 +37,10 @@ class Groups:
     def add(self, groups: Array, minutes: Array) -> None:
         self._calls.append(np.bincount(groups, minlength=self._count))
         self._minutes.append(np.bincount(groups, minutes, self._count))
+
+    @property
+    def calls(self) -> Array:
+        return np.sum(self._calls, axis=0)
 
     def mean(self) -> Estimates:
         return per_call(np.array(self._minutes), np.array(self._calls))

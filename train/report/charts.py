@@ -27,9 +27,17 @@ from train.report.study import Study
 _COLOURS = ("#4a5561", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _DASHES = ((5, 2), (), (7, 1.5, 1, 1.5), (1, 1.2), (9, 2), (3, 1.2), (4, 1, 1, 1, 1, 1))
 _GAIN_AND_LOSS = LinearSegmentedColormap.from_list(
-    "change", ("#08519c", "#6aaed6", "#f7f7f2", "#f5a04c", "#b33f04")
+    "change",
+    [
+        (0, "#08458a"),
+        (0.3, "#5aa2d4"),
+        (0.5, "#b3d7f0"),
+        (0.5, "#fdd5a3"),
+        (0.7, "#f29440"),
+        (1, "#a63603"),
+    ],
 )
-_UNCLEAR = "#d4d8dc"
+_UNCLEAR = "#ededeb"  # lighter than any change
 
 
 def colour(index: int) -> str:
@@ -81,7 +89,9 @@ def _legend(figure: Figure, lines: Sequence[Any], names: Sequence[str]) -> None:
 
 def hours_chart(study: Study) -> Figure:
     figure, level, change = _pair()
-    hours, baseline = np.arange(HOURS) + 0.5, study.breakdowns[0].hours
+    baseline = study.breakdowns[0].hours
+    # An hour that few replications run into would be mostly noise.
+    hours = np.where(baseline.calls >= baseline.calls.max() / 12, np.arange(HOURS) + 0.5, np.nan)
     for index, breakdown in enumerate(study.breakdowns):
         level.plot(hours, breakdown.hours.mean().mean, marker=".", **_line(index))
         mean, half = breakdown.hours.change(baseline)
@@ -134,20 +144,16 @@ def learning_chart(runs: dict[str, Learning], policies: Sequence[str]) -> Figure
     return figure
 
 
-def is_clear(change: Estimates) -> Any:
-    return np.abs(change.mean) > change.half + 1e-9
-
-
 def zones_chart(scenario: Scenario, layout: Layout, change: Estimates, limit: float) -> Figure:
     """Coloured up to `limit` minutes either way."""
-    figure = Figure(figsize=(10, 5.8) if len(layout.views) > 1 else (5, 5.4))
+    figure = Figure(figsize=(10, 5.8) if len(layout.views) > 1 else (4.3, 4.9))
     colours = ScalarMappable(Normalize(-limit, limit), _GAIN_AND_LOSS)
     shades = colours.to_rgba(np.nan_to_num(change.mean))
-    faces = [s if clear else _UNCLEAR for s, clear in zip(shades, is_clear(change), strict=True)]
-    for drawn in add_maps(figure, (0.01, 0.15, 0.99, 0.99), scenario, layout, size=7):
+    faces = [s if clear else _UNCLEAR for s, clear in zip(shades, change.is_clear, strict=True)]
+    for drawn in add_maps(figure, (0.01, 0.16, 0.99, 0.99), scenario, layout, size=7):
         drawn.zones.set_facecolor(faces)
-    width = 3.8 / figure.get_figwidth()
-    bar = figure.add_axes((0.5 - width / 2, 0.1, width, 0.022))
+    width = 3.6 / figure.get_figwidth()
+    bar = figure.add_axes((0.5 - width / 2, 0.11, width, 0.022))
     key = figure.colorbar(colours, cax=bar, orientation="horizontal", extend="both")
     key.set_label("← faster     change in mean response (minutes)     slower →")
     key.ax.spines[:].set_visible(False)

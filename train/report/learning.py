@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from agents.catalogue import JOINER
+from agents.catalogue import BUILT_IN, JOINER
 from agents.learning.runs import RECORD, read_record
 
 
@@ -29,7 +29,7 @@ class Learning(BaseModel):
 def learning_of(policy: str) -> Learning | None:
     """That of the run which is the policy, or one of its parts."""
     for part in (policy, *JOINER.split(policy)):
-        if (Path(part) / RECORD).is_file():
+        if part not in BUILT_IN and (Path(part) / RECORD).is_file():
             try:
                 return Learning.model_validate(read_record(Path(part)))
             except ValidationError:

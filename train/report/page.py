@@ -82,7 +82,7 @@ def _maps(study: Study, layout: Layout) -> list[dict[str, Any]]:
     """For each policy but the baseline, all on one scale."""
     baseline, *others = study.breakdowns
     changes = [breakdown.zones.change(baseline.zones) for breakdown in others]
-    clear = [change.mean[charts.is_clear(change)] for change in changes]
+    clear = [change.mean[change.is_clear] for change in changes]
     sizes = np.abs(np.concatenate([[], *clear]))
     limit = float(np.percentile(sizes, 95)) if len(sizes) else 1.0
     return [

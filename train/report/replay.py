@@ -63,7 +63,7 @@ def unit_spells(run: Records, unit: int, home: int, shift: Shift | None) -> list
     """Trips say when a unit drove, and their calls say what it did in between."""
     spells: list[Spell] = []
     zone, since = home, 0.0
-    last = max(run.trips["end"].max(initial=0), run.calls["closed"].max(initial=0))
+    last = max(run.trips["end"].max(initial=0), np.nanmax(run.calls["closed"], initial=0))
 
     def rest(until: float) -> None:
         spells.extend(_resting(since, until, zone, home, shift, run.start))
@@ -75,7 +75,7 @@ def unit_spells(run: Records, unit: int, home: int, shift: Shift | None) -> list
         call = run.calls[trip["call"]] if purpose in _DRIVING else None
         assigned = start
         if call is not None and purpose == Purpose.RESPONSE and call["dispatched"] < start:
-            # Only a call's first unit has its time of dispatch on record.
+            # A call records only its last dispatch. Other units show as free until they move.
             assigned = max(since, float(call["dispatched"])) if call["needed"] == 1 else start
         rest(assigned)
         status = _DRIVING.get(purpose, Status.MOVING)
@@ -125,7 +125,7 @@ def replay_data(scenario: Scenario, layout: Layout, replays: Sequence[Replay]) -
         "points": whole(layout.points),
         "outlines": [whole(outline) for outline in layout.outlines],
         "views": [whole(view) for view in layout.views],
-        "demand": np.sqrt(demand / demand.max()).round(2).tolist(),
+        "demand": (demand / demand.max()).round(2).tolist(),
         "stations": [station.zone for station in scenario.stations],
         "hospitals": [hospital.zone for hospital in scenario.hospitals],
         "symbols": {

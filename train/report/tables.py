@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from train.evaluation.intervals import spell
 from train.report.answer import MEASURES, direction
+from train.report.breakdowns import NOISE
 from train.report.study import Study
 
 _TONES = {1: "better", 0: "unclear", -1: "worse"}
@@ -39,6 +40,8 @@ def results_table(results: list[dict[str, Any]]) -> Table:
         if result is results[0]:
             return Cell(text)
         tone = _TONES[direction(change) * measure.better]
+        if max(abs(change["low"]), abs(change["high"])) <= NOISE:
+            return Cell(text, "no change", tone)
         return Cell(text, spell(change, digits, measure.scale, "+"), tone)
 
     return Table(list(titles.values()), [[cell(r, name) for name in titles] for r in results])

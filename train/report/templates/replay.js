@@ -113,7 +113,7 @@ class Pane {
     pen.lineWidth = (side / 500) * Math.max(0.4, Math.min(2, 10 / Math.sqrt(points.length)));
     data.outlines.forEach((outline, zone) => {
       const path = polygon(outline.map(this.project));
-      pen.fillStyle = `hsl(210 22% ${96 - 15 * data.demand[zone]}%)`;
+      pen.fillStyle = `hsl(210 22% ${95 - 15 * data.demand[zone]}%)`;
       pen.fill(path);
       pen.stroke(path);
     });
