@@ -8,11 +8,11 @@ import numpy as np
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
-from stable_baselines3.common.vec_env import VecEnv
 
 from agents.moveup.policy import MoveUpPolicy
 from ambulance_env.moveup.network import Network
 from ambulance_env.moveup.vector import MoveUpVectorEnv
+from ambulance_env.sb3 import BatchVecEnv
 from ambulance_env.scenario.values import Array
 
 STEPS = 6_000_000
@@ -27,7 +27,7 @@ def train(
     """Yield the steps so far and the most likely actions, up to `reports` times."""
     model = MaskablePPO(
         "MlpPolicy",
-        _ChargedForTime(network, seed),
+        _ChargedForTime(network),
         n_steps=ROLLOUT_STEPS,
         batch_size=8192,
         n_epochs=2,
@@ -52,42 +52,20 @@ def train(
             yield model.num_timesteps, MoveUpPolicy.from_agent(network, act)
 
 
-class _ChargedForTime(VecEnv):
-    """Endless episodes for SB3, whose rewards are less what each step's minutes earn on average.
+class _ChargedForTime(BatchVecEnv):
+    """Endless episodes, whose rewards are less what each step's minutes earn on average.
 
     The plain rewards would ask for the most per step, and so ignore how long a job takes.
     """
 
-    def __init__(self, network: Network, seed: int) -> None:
-        self.envs = MoveUpVectorEnv(ENVS, network, days=math.inf)
-        super().__init__(ENVS, self.envs.single_observation_space, self.envs.single_action_space)
-        self._seed = seed
+    def __init__(self, network: Network) -> None:
+        super().__init__(MoveUpVectorEnv(ENVS, network, days=math.inf, autoreset_mode="Disabled"))
         self._reward = self._minutes = 0.0
 
-    def reset(self) -> Array:
-        return self.envs.reset(seed=self._seed)[0]
-
-    def step_async(self, actions: Array) -> None:
-        self._actions = actions
-
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        observations, rewards, _, ended, info = self.envs.step(self._actions)
-        self._reward += rewards.sum()
-        self._minutes += info["elapsed"].sum()
-        charged = rewards - info["elapsed"] * self._reward / self._minutes
-        return observations, charged.astype(np.float32), ended, [{}] * ENVS
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.envs, attr_name)] * ENVS
-
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self.envs, attr_name, value)
-
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        return getattr(self.envs, method_name)(*args, **kwargs)
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False] * ENVS
-
-    def close(self) -> None:
-        self.envs.close()
+        observations, rewards, ended, infos = super().step_wait()
+        minutes = np.array([info["elapsed"] for info in infos])
+        self._reward += float(rewards.sum())
+        self._minutes += minutes.sum()
+        charged = rewards - minutes * self._reward / self._minutes
+        return observations, charged.astype(np.float32), ended, infos

@@ -15,16 +15,27 @@ from ambulance_env.scenario.values import Array
 
 
 class MoveUpVectorEnv(VectorEnv):
-    """The batch of `MoveUpEnv`. A copy that is truncated is reset by its next step, which is empty.
+    """The batch of `MoveUpEnv`. Its copies share one stream of random numbers.
 
-    The copies share one stream of random numbers, so what one draws depends on `num_envs`.
+    A truncated copy is reset by its next step, which is empty. With `autoreset_mode` disabled, it
+    carries on until `reset(options={"reset_mask": ...})` chooses it.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
 
     def __init__(
-        self, num_envs: int = 1, scenario: NetworkLike = "line-30", **settings: Any
+        self,
+        num_envs: int = 1,
+        scenario: NetworkLike = "line-30",
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **settings: Any,
     ) -> None:
+        mode = AutoresetMode(autoreset_mode)
+        if mode == AutoresetMode.SAME_STEP:
+            raise InputError("autoreset_mode must be NEXT_STEP or DISABLED.")
+        self.metadata = self.metadata | {"autoreset_mode": mode}
+        self._manual_reset = mode == AutoresetMode.DISABLED
         if not isinstance(num_envs, int | np.integer) or num_envs < 1:
             raise InputError(f"num_envs must be a whole number above 0, not {num_envs!r}.")
         self._single = MoveUpEnv(scenario, **settings)
@@ -42,10 +53,13 @@ class MoveUpVectorEnv(VectorEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        self._nodes = draw_starts(self.network, self.np_random, self.num_envs)
+        options = dict(options or {})
+        chosen = options.pop("reset_mask", None)
+        nodes = draw_starts(self.network, self.np_random, self.num_envs)
         if (start := chosen_start(self.network, options)) is not None:
-            self._nodes[:] = start
-        self._steps[:] = 0
+            nodes[:] = start
+        self._nodes = nodes if chosen is None else np.where(chosen, nodes, self._current_nodes())
+        self._steps = np.where(True if chosen is None else chosen, 0, self._steps)
         return self._show()
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -56,7 +70,7 @@ class MoveUpVectorEnv(VectorEnv):
                 f"The actions must be {self.num_envs} whole numbers, "
                 f"each in {self.single_action_space}."
             )
-        running = self._steps < self._single.episode_steps
+        running = self._manual_reset | (self._steps < self._single.episode_steps)
         call = running & (random.random(self.num_envs) < network.call_chance)
         jobs = serve_calls(network, random, nodes[call])
         rewards, steps = np.zeros(self.num_envs), running.astype(np.int64)

@@ -11,6 +11,7 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 from ambulance_env.errors import InputError
 from ambulance_env.moveup.env import MoveUpEnv
+from ambulance_env.sb3 import make_vec_env
 
 ID = "Ambulance/MoveUp-v0"
 
@@ -125,6 +126,19 @@ def test_a_batch_resets_each_copy_on_the_step_after_its_truncation():
         assert (truncated == (minutes >= 144)).all()
         ended, episodes = truncated, episodes + truncated.sum()
     assert envs.episode_count == episodes > 8
+
+
+def test_the_sb3_adapter_resets_each_copy_in_the_step_that_ends_it():
+    envs = make_vec_env(ID, 8, days=0.1)
+    envs.seed(0)
+    envs.reset()
+    minutes, episodes = np.zeros(8), 0
+    for _ in range(300):
+        _, _, ended, infos = envs.step(np.ones(8, int))
+        minutes += [info["elapsed"] for info in infos]
+        assert (ended == (minutes >= 144)).all()
+        minutes[ended], episodes = 0, episodes + ended.sum()
+    assert episodes > 8
 
 
 def test_a_batch_flags_masked_actions_and_refuses_impossible_ones():
