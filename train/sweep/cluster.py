@@ -51,7 +51,8 @@ def run_on_cluster(
                 try:
                     reply = future.result()
                 except (Exception, CancelledError) as error:
-                    reply = failure(f"The cluster lost this cell: {error}")
+                    cause = getattr(error, "reason", None) or error
+                    reply = failure(f"The cluster lost this cell: {cause}")
                 yield keys.pop(future), reply
                 future.release()
         finally:
