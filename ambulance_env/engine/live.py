@@ -1,7 +1,7 @@
 """One replication that follows reports from a real service in place of its own events.
 
-The decisions are the simulator's own. Nothing is drawn: where the simulator would draw a
-duration, the mean stands in until a report corrects it.
+The decisions are the simulator's own. Where it would draw a duration, the mean stands in until
+a report corrects it.
 """
 
 import math
@@ -20,6 +20,7 @@ from ambulance_env.engine.jobs import (
     go_off_duty,
     leave_call,
     mean_minutes,
+    must_turn_out,
     status_ends,
 )
 from ambulance_env.engine.queue import dequeue, enqueue
@@ -27,7 +28,6 @@ from ambulance_env.engine.state import (
     CALL,
     NOTHING,
     ROUNDING,
-    Distribution,
     Draw,
     Kind,
     Purpose,
@@ -57,9 +57,8 @@ class Live:
             engine._own[name] = np.zeros((1, width), engine._own[name].dtype)
         engine._adopt(engine._state, engine._own)
         self._set_room(_FIRST_ROOM)
-        engine._shared["durations"]["distribution"] = Distribution.CONSTANT
         link(engine._state, "recorded", engine._shared["recorded"][:0], shared=True)
-        self._sim["noise"] = self._sim["warm_up"] = 0.0
+        self._sim["warm_up"] = 0.0
         self._sim["next_arrival"], self._sim["end"] = _SOME_DAY, math.inf
         self._sim["next_review"] = math.inf
         self._timed = Kind.MOVE_UP in engine.decisions and self._sim["move_up_interval"] > 0
@@ -263,12 +262,22 @@ def _leave_job(sim: Sim, index: int) -> None:
 
 
 @kernel(inline=True)
+def _forget_draws(sim: Sim, index: int, turns_out: bool) -> None:
+    """Time a response that has just been assigned by what is expected of it."""
+    unit = sim.units[index]
+    turn_out = mean_minutes(sim, sim.calls[unit.call].priority, Draw.TURN_OUT)
+    sim.departs[index], sim.due[index] = sim.now + turns_out * turn_out, unit.expected
+
+
+@kernel(inline=True)
 def _join_job(sim: Sim, index: int, call_index: int) -> None:
     call = sim.calls[call_index]
     if call.assigned == call.needed:
         call.needed += 1
         enqueue(sim, call_index, sim.now)
+    turns_out = must_turn_out(sim, index)
     assign(sim, index, call_index)
+    _forget_draws(sim, index, turns_out)
 
 
 @kernel(inline=True)
@@ -347,7 +356,13 @@ def _next_decision(sims: Sims) -> bool:
 
 @kernel
 def _carry_out(sims: Sims, action: int) -> None:
-    carry_out(sim_at(sims, 0), action)
+    sim = sim_at(sims, 0)
+    responds = sim.kind <= Kind.NEXT_CALL and sim.candidates[action] >= 0
+    index = sim.candidates[action] if sim.kind == Kind.DISPATCH else sim.unit
+    turns_out = responds and must_turn_out(sim, index)
+    carry_out(sim, action)
+    if responds:
+        _forget_draws(sim, index, turns_out)
 
 
 @kernel

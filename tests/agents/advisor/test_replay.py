@@ -3,49 +3,16 @@
 import numpy as np
 import pytest
 
-from agents import load_policy, simulate
-from agents.advisor import Advisor, replay
+from agents import load_policy
+from agents.learning.policies import trained_policy
+from agents.learning.settings import tuned_settings
 from agents.simulation import make_engine
 from ambulance_env.engine import live
-from ambulance_env.engine.state import Kind, Purpose
+from ambulance_env.engine.state import Kind
 from ambulance_env.scenario import load_scenario
+from tests.agents.advisor.following import assert_same
 from tests.agents.advisor.town import Fussy, town
-
-
-def assert_same(scenario, policy):
-    run = simulate(scenario, policy, trips=True, seed=3)[0]
-    advisor = Advisor(scenario, policy)
-    answers = list(replay(advisor, run))
-    units, zones = scenario.unit_names, scenario.zones.labels
-    last = run.start + run.calls["time"][-1]
-
-    sent = sorted(
-        (units.index(each.unit), int(each.request), each.due_at_scene)
-        for advice in answers
-        for each in advice.instructions
-    )
-    trips = run.trips[run.trips["purpose"] == Purpose.RESPONSE]
-    went = {(t["unit"], t["call"]) for t in trips}
-    assert {pair[:2] for pair in sent} <= went
-    for trip in trips[trips["completed"] & (run.start + trips["end"] < last)]:
-        due = [time for *pair, time in sent if pair == [trip["unit"], trip["call"]]]
-        assert np.isclose(due, run.start + trip["end"], rtol=0, atol=1e-6).any()
-
-    posted = {
-        (units.index(each.unit), round(advice.time - run.start, 5), each.relocation): each.zone
-        for advice in answers
-        for each in advice.postings
-    }
-    moves = run.trips[(run.trips["purpose"] >= Purpose.RETURN) & run.trips["completed"]]
-    for trip in moves[run.start + moves["end"] < last]:
-        key = trip["unit"], round(float(trip["start"]), 5), trip["purpose"] == Purpose.RELOCATION
-        assert posted[key] == zones[trip["destination"]]
-
-    refused = run.calls["rejected"] & (run.start + run.calls["closed"] < last)
-    rejected = sorted(int(name) for advice in answers for name in advice.rejected)
-    assert rejected == np.flatnonzero(refused).tolist()
-    assert len(sent) > 0.3 * len(run.calls)
-    return run, answers
+from train.training import make_learner
 
 
 @pytest.mark.parametrize("policy", ["closest", "composite:aggregate=sen", "zhen+dmexclp"])
@@ -91,3 +58,21 @@ def test_a_rule_chooses_what_it_scores_highest(text):
                 beyond_closest += actions[index] > 0
         engine.step(actions)
     assert beyond_closest
+
+
+@pytest.mark.parametrize(
+    ("learner", "choose"),
+    [("ppo", "ambulance"), ("qlearning", "ambulance"), ("ppo", "aggregate")],
+)
+def test_networks_decide_as_in_the_simulator(learner, choose):
+    scenario = town(days=1)
+    small = {"envs": 2, "rollout": 2, "window": 7, "memory": 10}
+    settings = tuned_settings(learner, scenario, choose=choose, **small)
+    shapes, random = make_learner(scenario, settings).weights(), np.random.default_rng(1)
+    weights = {
+        name: random.normal(0, 0.3, array.shape).astype(array.dtype) if "weight" in name else array
+        for name, array in shapes.items()
+    }
+    _, answers = assert_same(scenario, trained_policy(settings, weights))
+    choices = [each.alternatives for advice in answers for each in advice.instructions]
+    assert any(listed[0].minutes > min(each.minutes for each in listed) for listed in choices)
