@@ -28,6 +28,8 @@ BUILT_IN = {
     "dmexclp": "agents.relocation.dmexclp:Dmexclp",
     "compliance": "agents.relocation.compliance:Compliance",
     "dynaroc": "agents.relocation.dynaroc:Dynaroc",
+    "myopic": "agents.wong.planner:Myopic",
+    "adaptive": "agents.wong.adaptive:Adaptive",
 }
 
 JOINER = re.compile(r"\s*(?<!\de)\+\s*")

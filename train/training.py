@@ -1,7 +1,6 @@
 """The training loop: learn, validate, keep the best, checkpoint."""
 
 import json
-import math
 import time
 import warnings
 from collections.abc import Callable
@@ -18,6 +17,7 @@ from agents.learning.qlearning import AfterstateQLearning
 from agents.learning.qtable import TabularQLearning
 from agents.learning.settings import Settings, tuned_settings
 from agents.policy import Policy
+from agents.wong.adaptive import AdaptiveLearner
 from ambulance_env.errors import InputError, OverloadWarning
 from ambulance_env.files import require_unused, whole_file
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
@@ -29,7 +29,11 @@ Progress = Callable[[int, int, dict[str, float]], None]
 """Is given the steps done, the steps in all, and the latest validation."""
 
 
-def make_learner(scenario: Scenario, settings: Settings, steps: int = 0) -> Learner:
+def make_learner(
+    scenario: Scenario, settings: Settings, steps: int = 0
+) -> Learner | AdaptiveLearner:
+    if settings.learner == "adaptive":
+        return AdaptiveLearner(scenario, settings, steps)
     if settings.learner == "ppo":
         return PPO(scenario, settings, steps)
     kind = AfterstateQLearning if settings.choose == "ambulance" else TabularQLearning
@@ -135,9 +139,9 @@ class _Run:
                 "Training diverged. Try a lower rate, such as --set learning_rate=1e-3."
             )
         point = self.validator.measure(trained_policy(self.settings, weights))
-        if point["cost"] < min((earlier["cost"] for earlier in self.curve), default=math.inf):
-            self.best = weights
         self.curve.append({"steps": self.learner.steps, "seconds": round(seconds, 1), **point})
+        if self._kept() is self.curve[-1]:
+            self.best = weights
         runs.write_arrays(
             self.folder / runs.CHECKPOINT,
             {"curve": np.frombuffer(json.dumps(self.curve).encode(), np.uint8)}
@@ -146,8 +150,13 @@ class _Run:
         )
         self._write()
 
+    def _kept(self) -> dict[str, float] | None:
+        """The best validation; for adaptive, which earns a reward of its own, the last."""
+        points = self.curve[-1:] if self.settings.learner == "adaptive" else self.curve
+        return min(points, key=lambda point: point["cost"], default=None)
+
     def _write(self) -> None:
-        best = min(self.curve, key=lambda point: point["cost"], default=None)
+        best = self._kept()
         runs.write_record(self.folder, self.record | {"best": best, "curve": self.curve})
         if self.best:
             runs.write_arrays(self.folder / runs.MODEL, self.best)

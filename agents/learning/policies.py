@@ -146,6 +146,10 @@ class AggregateChooser(Trained):
 
 
 def trained_policy(settings: Settings, weights: Weights) -> Policy:
+    if settings.learner == "adaptive":
+        from agents.wong.adaptive import TrainedValues
+
+        return TrainedValues(settings, weights)
     if settings.choose == "aggregate":
         return AggregateChooser(settings, weights)
     if settings.learner == "qlearning":

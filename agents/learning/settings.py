@@ -14,16 +14,17 @@ from ambulance_env.scenario.values import Minutes, Positive, Share, Value
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Listed = BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)
+_ADAPTIVE = {"steps", "seed", "reward", "moving_cost", "validations", "validation_calls"}
 
 
 class Settings(Value):
     """The defaults here give way to those in `tuned.toml`, and those to the user's."""
 
-    learner: Literal["ppo", "qlearning"]
+    learner: Literal["ppo", "qlearning", "adaptive"]
     choose: Literal["ambulance", "aggregate"] = "ambulance"
     seed: Annotated[int, Field(ge=0)] = 0
     steps: Count = 1_000_000
-    """Decisions to learn from; when choosing the aggregate, windows."""
+    """Decisions to learn from; when choosing the aggregate, windows; for adaptive, passes."""
 
     # The problem, as the environments' arguments.
     decisions: Annotated[tuple[str, ...], Listed] = ("dispatch",)
@@ -58,6 +59,10 @@ class Settings(Value):
     """A policy to start from."""
     imitation_steps: Count = 200_000
 
+    # Adaptive's own, in minutes: for a call of weight 1, and for each minute spent relocating.
+    reward: Positive = 20.0
+    moving_cost: Minutes = 0.2
+
     # Choosing the model to keep.
     validations: Count = 10
     validation_calls: Count = 100_000
@@ -88,6 +93,8 @@ def tuned_settings(learner: str, scenario: Scenario, **given: Any) -> Settings:
         if name not in Settings.model_fields or name == "learner":
             raise unknown("setting", name, list(Settings.model_fields)[1:])
     choose = Settings(learner=learner, choose=given.get("choose", "ambulance")).choose  # type: ignore[arg-type]
+    if learner == "adaptive" and (unused := sorted(given.keys() - _ADAPTIVE)):
+        raise InputError(f"adaptive has no {unused[0]}. It takes: {', '.join(sorted(_ADAPTIVE))}.")
     tuned = tomllib.loads(files(__package__).joinpath("tuned.toml").read_text("utf-8"))
     kind = "city" if scenario.stations else "grid"
     tables = (tuned[choose][kind], tuned[learner][choose][kind])

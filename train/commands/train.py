@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def train(
-    learner: Annotated[str, typer.Argument(metavar="LEARNER", help="ppo or qlearning.")],
+    learner: Annotated[str, typer.Argument(metavar="LEARNER", help="ppo, qlearning or adaptive.")],
     scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(help="The run's folder.")],
     choose: Annotated[
@@ -30,7 +30,9 @@ def train(
     ] = None,
     imitate: Annotated[str | None, typer.Option(help="Start by imitating this policy.")] = None,
     ambulances: AmbulancesOption = None,
-    steps: Annotated[int | None, typer.Option(help="How many decisions to learn from.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="Decisions to learn from; for adaptive, passes.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same model.")] = None,
     others: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any other setting.")

@@ -1,0 +1,1 @@
+"""Wong et al.'s dispatching by adaptive dynamic programming."""

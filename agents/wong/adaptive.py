@@ -1,0 +1,88 @@
+"""The adaptive policy: learned when it is prepared, or trained into a run and loaded from it."""
+
+import numpy as np
+
+from agents.learning.network import Weights
+from agents.learning.settings import Settings
+from agents.wong.passes import ITERATIONS, Passes
+from agents.wong.planner import MOVING_COST, REWARD, Planner
+from agents.wong.stage import centre_zones, period_of
+from ambulance_env.engine.batch import require_count
+from ambulance_env.errors import InputError
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.values import Array
+
+
+class Adaptive(Planner):
+    """Assign, hold, reject and relocate for the most reward now and later, learned by simulation.
+
+    It first makes `iterations` passes over sampled calls. A relocation costs `moving_cost` for
+    each minute driven, and `reward` is as in `myopic`.
+    """
+
+    def __init__(
+        self,
+        reward: float = REWARD,
+        moving_cost: float = MOVING_COST,
+        iterations: int = ITERATIONS,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(np.zeros((1, 0, 0)), reward, moving_cost)
+        self.iterations, self.seed = require_count("iterations", iterations), seed
+        self._learned_on: str | None = None
+
+    def prepare(self, scenario: Scenario) -> Scenario:
+        scenario = super().prepare(scenario)
+        if self._learned_on != scenario.fingerprint:
+            passes = Passes(
+                scenario, reward=self.reward, moving_cost=self.moving_cost, seed=self.seed
+            )
+            self.values = passes.learn(self.iterations).values
+            self._learned_on = scenario.fingerprint
+        return scenario
+
+
+class AdaptiveLearner:
+    """The passes as a learner of the training loop. A step is one forward and backward pass."""
+
+    def __init__(self, scenario: Scenario, settings: Settings, steps: int) -> None:
+        self.steps, self._grid = steps, _grid(scenario)
+        self._passes = Passes(
+            scenario, reward=settings.reward, moving_cost=settings.moving_cost, seed=settings.seed
+        )
+
+    def update(self) -> dict[str, float]:
+        self.steps += 1
+        return {"value_change": self._passes.iterate(self.steps)}
+
+    def weights(self) -> dict[str, Array]:
+        return {"values": self._passes.values[0].copy(), "grid": self._grid}
+
+    state = weights
+
+    def restore(self, state: Weights) -> None:
+        self._passes.values[0] = state["values"]
+
+
+class TrainedValues(Planner):
+    """A run's values, which are tied to its stations and periods."""
+
+    def __init__(self, settings: Settings, weights: Weights) -> None:
+        values, self._grid = weights.get("values", np.zeros(0)), weights.get("grid", np.zeros(0))
+        if values.ndim != 2 or self._grid.shape != (2 + values.shape[1],):
+            raise InputError("This run's values are damaged. Restore it, or train again.")
+        table = np.ascontiguousarray(values[None], np.float64)
+        super().__init__(table, settings.reward, settings.moving_cost)
+
+    def prepare(self, scenario: Scenario) -> Scenario:
+        if not np.array_equal(self._grid, _grid(scenario)):
+            raise InputError(
+                f"This adaptive run has values for other stations or periods than those of "
+                f"{scenario.name}. Train on this scenario."
+            )
+        return super().prepare(scenario)
+
+
+def _grid(scenario: Scenario) -> Array:
+    """What a table of values is laid over: its periods' start and length, and the centres."""
+    return np.array([scenario.horizon.start, period_of(scenario), *centre_zones(scenario)])

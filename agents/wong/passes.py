@@ -1,0 +1,152 @@
+"""The forward and backward passes that learn what a unit is worth at each centre and time."""
+
+import math
+
+import numpy as np
+
+from agents.simulation import make_engine, run_to_end
+from agents.wong.planner import MOVING_COST, REWARD, Planner
+from agents.wong.stage import (
+    ADVANCED,
+    CENTRE,
+    COLUMNS,
+    PRIORITY,
+    ZONE,
+    Stage,
+    centre_zones,
+    period_of,
+)
+from ambulance_env.engine.batch import Engine, require_count
+from ambulance_env.engine.state import ROUNDING, Purpose
+from ambulance_env.errors import InputError
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY, Horizon
+from ambulance_env.scenario.values import Array
+
+ITERATIONS = 50
+_LONGEST_DAYS = 1.25  # a day, and enough of the next that its last hours still look ahead
+_MOST_VALUES = 2_000_000
+
+
+class _Forward(Planner):
+    """Notes the free units that each period starts with."""
+
+    def reset(self, engine: Engine) -> None:
+        super().reset(engine)
+        self.seen: list[dict[int, tuple[Array, Array]]] = [{} for _ in range(engine.size)]
+
+    def stage(self, engine: Engine, index: int, units: Array, calls: Array, open_: Array) -> Stage:
+        time = engine.now[index]
+        period = int(time / self.model.period + ROUNDING)
+        if period not in self.seen[index]:
+            self.seen[index][period] = units.copy(), open_.copy()
+        return Stage(self.model, self.values[index], time, units, calls, open_)
+
+
+class Passes:
+    """Each pass meets new calls, sampled from the scenario's demand.
+
+    With `known_calls`, every pass meets the calls of that many evaluation replications of
+    `seed`, and each gets its own values. They say nothing of how the policy does on other calls.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        reward: float = REWARD,
+        moving_cost: float = MOVING_COST,
+        seed: int = 0,
+        known_calls: int | None = None,
+    ) -> None:
+        self._seed, self._known = require_count("The seed", seed, least=0), known_calls is not None
+        scenario = scenario if self._known else _sampled(scenario)
+        if scenario.horizon.days is None:
+            raise InputError("Known calls need a horizon in days. Give the scenario one.")
+        minutes = (scenario.horizon.warm_up_days + scenario.horizon.days) * MINUTES_PER_DAY
+        shape = (
+            require_count("known_calls", known_calls) if self._known else 1,
+            math.ceil(minutes / period_of(scenario) - ROUNDING),
+            len(centre_zones(scenario)),
+        )
+        if math.prod(shape) > _MOST_VALUES:
+            raise InputError(
+                f"{shape[1]:,} periods at {shape[2]:,} stations are too many to value. "
+                "Lengthen the scenario's move_up_interval."
+            )
+        self.values = np.zeros(shape)
+        self._forward = _Forward(self.values, reward, moving_cost)
+        self._engine = make_engine(self._forward.prepare(scenario), self._forward, shape[0], True)
+
+    def iterate(self, number: int) -> float:
+        """Make pass `number`, from 1. Returns the mean change in a value."""
+        if self._known:
+            self._engine.reset(self._seed)
+        else:
+            self._engine.reset(self._seed, [number], "training")
+        run_to_end(self._engine, self._forward)
+        found = np.array([self._backward(index) for index in range(self._engine.size)])
+        change = (found - self.values) / number
+        self.values += change
+        return float(np.abs(change).mean())
+
+    def learn(self, iterations: int = ITERATIONS) -> Planner:
+        for number in range(1, require_count("iterations", iterations) + 1):
+            self.iterate(number)
+        return Planner(self.values, self._forward.reward, self._forward.moving_cost, self._known)
+
+    def _backward(self, index: int) -> Array:
+        """[periods, centres]: what one unit would have added, from there to the end of this pass.
+
+        It is one unit more, except where a relocation ended, where it is one fewer.
+        """
+        model, seen = self._forward.model, self._forward.seen[index]
+        found = np.zeros(self.values.shape[1:])
+        calls, first, last = self._calls(index)
+        relocated = self._relocations(index)
+        centres = np.arange(len(model.centre_zones))
+        extras = np.zeros((len(centres), COLUMNS), np.int64)
+        extras[:, ZONE], extras[:, CENTRE], extras[:, ADVANCED] = model.centre_zones, centres, True
+        for period in reversed(range(len(found))):
+            units, open_ = seen.get(period) or (extras[:0], np.ones(len(centres), bool))
+            waiting = calls[(first <= period) & (period <= last)]
+            with_extras = np.concatenate([units, extras])
+            stage = Stage(model, found, period * model.period, with_extras, waiting, open_)
+            rows = np.arange(len(units) + 1)
+            worth = stage.worth(rows[:-1])
+            for centre, zone in enumerate(model.centre_zones.tolist()):
+                if (period, zone) in relocated and centre in units[:, CENTRE]:
+                    fewer = np.delete(rows[:-1], np.argmax(units[:, CENTRE] == centre))
+                    found[period, centre] = worth - stage.worth(fewer)
+                else:
+                    rows[-1] = len(units) + centre
+                    found[period, centre] = stage.worth(rows) - worth
+        return found
+
+    def _calls(self, index: int) -> tuple[Array, Array, Array]:
+        """A table of the calls, with the first and last period in which each waited."""
+        calls = self._engine.calls(index)
+        calls = calls.repeat(calls["needed"])
+        table = np.zeros((len(calls), COLUMNS), np.int64)
+        table[:, ZONE], table[:, PRIORITY] = calls["zone"], calls["priority"]
+        table[:, ADVANCED] = calls["advanced"]
+        gone = np.where(calls["rejected"], calls["closed"], calls["dispatched"])
+        first, last = np.floor(
+            np.array([calls["ready"], gone]) / self._forward.model.period + ROUNDING
+        )
+        return table, first, last
+
+    def _relocations(self, index: int) -> set[tuple[int, int]]:
+        """The period and the zone in which each ended."""
+        trips = self._engine.trips(index)
+        trips = trips[(trips["purpose"] == Purpose.RELOCATION) & trips["completed"]]
+        periods = np.ceil(trips["end"] / self._forward.model.period - ROUNDING).astype(int)
+        return set(zip(periods.tolist(), trips["destination"].tolist(), strict=True))
+
+
+def _sampled(scenario: Scenario) -> Scenario:
+    """The scenario's own horizon if that is short, and otherwise one day to stand for all."""
+    horizon, days = scenario.horizon, _LONGEST_DAYS
+    if horizon.days and not horizon.random_start:
+        days = min(days, horizon.warm_up_days + horizon.days)
+    return scenario.replace(calls=None, horizon=Horizon(days=days, start=horizon.start))

@@ -1,0 +1,146 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from agents import load_policy, simulate
+from agents.wong.passes import Passes
+from agents.wong.planner import Planner
+from agents.wong.stage import ADVANCED, CENTRE, COLUMNS, PRIORITY, ZONE, Stage, make_model
+from ambulance_env.errors import InputError
+from ambulance_env.scenario import load_scenario
+from tests.agents.advisor.following import assert_same
+from tests.agents.advisor.town import town
+from train.evaluation.intervals import interval
+
+NINE = load_scenario("nine-zones")
+BUSY = NINE.with_calls_per_day(600 * 6)
+
+
+def listed(fleet, *calls):
+    """Nine-zones with units at these centres, and calls as (time, zone, priority)."""
+    time, zone, priority = zip(*calls, strict=True)
+    return NINE.replace(
+        fleet=[{"station": name} for name in fleet],
+        calls={"time": time, "zone": zone, "priority": priority},
+    )
+
+
+def earned(calls):
+    served = calls[~calls["rejected"]]
+    travel = served["time"] + served["response"] - served["dispatched"]
+    return (20.0 * (3 - served["priority"]) - travel).sum()
+
+
+def test_nine_zones_is_the_papers_network():
+    from_centres = NINE.travel.sirens[0, 9:, :9]
+    assert (from_centres == 5).sum(axis=0).tolist() == [1, 2, 1, 2, 4, 2, 1, 2, 1]
+    flooded = simulate(NINE.with_calls_per_day(30_000), "myopic")[0]
+    assert set(flooded.calls["time"]) == set(range(0, 240, 5))
+    # 40 units take 8 jobs each in the four hours, and then some that were held.
+    assert (flooded.calls["dispatched"] < 240).sum() == 320
+
+
+def test_a_stage_is_solved_as_well_as_by_trying_every_plan():
+    random, model = np.random.default_rng(0), make_model(NINE, 20, 0.2)
+    minutes = NINE.travel.sirens[0].astype(int)
+    for _ in range(15):
+        values = random.uniform(0, 60, (12, 4))
+        units, calls = np.zeros((2, 3, COLUMNS), np.int64)
+        units[:, CENTRE] = random.integers(0, 4, 3)
+        units[:, ZONE] = 9 + units[:, CENTRE]
+        calls[:, ZONE], calls[:, PRIORITY] = random.integers(0, 9, 3), random.integers(0, 3, 3)
+        units[:, ADVANCED], calls[:, ADVANCED] = random.integers(0, 2, (2, 3))
+        worths = np.full((3, 8), -np.inf)  # three calls, four centres, or staying
+        for worth, unit in zip(worths, units, strict=True):
+            for option, call in enumerate(calls):
+                drive = minutes[unit[ZONE], call[ZONE]]
+                back = values[1 + (2 * drive + 20) // 5, unit[CENTRE]]
+                if unit[ADVANCED] >= call[ADVANCED]:
+                    worth[option] = 20 * (3 - call[PRIORITY]) - drive + back
+            worth[3:] = *(values[3] - 2), values[2, unit[CENTRE]]
+            worth[3 + unit[CENTRE]] = -np.inf
+        best = max(
+            worths[range(3), plan].sum()
+            for plan in itertools.product(range(8), repeat=3)
+            if all(option == 7 or plan.count(option) == 1 for option in plan)
+        )
+        stage = Stage(model, values, 5.0, units, calls, np.ones(4, bool))
+        assert stage.worth(np.arange(3)) == pytest.approx(best, abs=1e-4)
+        assert worths[range(3), stage.best()].sum() == pytest.approx(best, abs=1e-4)
+
+
+def test_myopic_assigns_the_calls_of_a_period_together():
+    # The closest unit to the middle zone is the only one near the corner.
+    scenario = listed(["NW", "SE"], (0, 4, 0), (0, 0, 0))
+    assert simulate(scenario, "closest")[0].calls["response"].tolist() == [5, 15]
+    assert simulate(scenario, "myopic")[0].calls["response"].tolist() == [5, 5]
+
+
+def test_a_freed_unit_passes_over_a_held_call_for_a_new_urgent_one():
+    calls = simulate(listed(["NW"], (0, 0, 0), (20, 0, 2), (30, 1, 0)), "myopic")[0].calls
+    assert calls["rejected"].tolist() == [False, True, False]
+
+
+def test_one_backward_pass_finds_what_another_unit_would_have_earned():
+    # The only unit is busy from 0 to 30, so the urgent call at 20, in period 4, is lost.
+    passes = Passes(listed(["NW"], (0, 0, 2), (20, 0, 0)), known_calls=1)
+    passes.iterate(1)
+    assert passes.values[0, 4].tolist() == pytest.approx([55, 50, 50, 45], abs=1e-4)
+    assert passes.values[0, 2, 3] == pytest.approx(55 - 0.2 * 10, abs=1e-4)  # by relocating
+    assert not passes.values[0, 5:].any()
+
+
+def test_with_known_calls_a_unit_is_kept_back_and_moved_to_the_urgent_call():
+    scenario = listed(["SE"], (0, 8, 2), (20, 0, 0))
+    assert simulate(scenario, "myopic")[0].calls["rejected"].tolist() == [False, True]
+    run = simulate(scenario, Passes(scenario, known_calls=1).learn(5))[0]
+    assert run.calls["response"][1] == 5
+    assert run.units["relocations"].sum() >= 1
+
+
+def test_when_overloaded_adaptive_earns_more_on_calls_that_it_has_not_met():
+    myopic, adaptive = (simulate(BUSY, p, replications=20) for p in ("myopic", "adaptive"))
+    leads = [earned(a.calls) - earned(m.calls) for a, m in zip(adaptive, myopic, strict=True)]
+    assert interval(leads)["low"] > 0
+
+
+def test_values_of_zero_are_myopic_in_any_batch():
+    zeros = Planner(np.zeros((1, 48, 4)), 20, 0.2)
+    together = simulate(BUSY, "myopic", replications=3)
+    alone = simulate(BUSY, zeros, replications=3, batch=1)
+    for one, other in zip(together, alone, strict=True):
+        assert one.calls["response"].tolist() == other.calls["response"].tolist()
+
+
+@pytest.mark.parametrize("policy", ["myopic", "adaptive:iterations=2"])
+def test_they_run_a_service_in_continuous_time_and_advise_as_they_decide(policy):
+    run, _ = assert_same(town(), load_policy(policy))
+    urgent = run.calls[run.calls["priority"] < 2]
+    assert (urgent["assigned"] == urgent["needed"]).all()
+
+
+def test_the_advisor_takes_the_calls_of_a_period_together():
+    assert_same(BUSY, load_policy("adaptive:iterations=3"))
+
+
+@pytest.mark.parametrize(
+    "text", ["myopic:reward=0", "adaptive:moving_cost=-1", "adaptive:iterations=0"]
+)
+def test_bad_parameters_are_refused(text):
+    with pytest.raises(InputError, match=text.split(":")[1].split("=")[0]):
+        load_policy(text)
+
+
+def test_a_run_resumes_loads_and_keeps_to_its_own_stations(cli, tmp_path):
+    command = ("train", "adaptive", "nine-zones", "--out", tmp_path / "run", "--json")
+    quick = ("--set", "validation_calls=300", "--set", "validations=2")
+    assert cli(*command, *quick, "--steps", 2).json["best"]["steps"] == 2
+    assert cli(*command, "--steps", 4, "--resume").json["best"]["steps"] == 4
+    assert np.array_equal(load_policy(tmp_path / "run").values, Passes(NINE).learn(4).values)
+    assert (
+        cli("evaluate", "nine-zones", "--policy", tmp_path / "run", "--replications", 2).code == 0
+    )
+    assert "other stations" in cli("evaluate", "grid-uniform", "--policy", tmp_path / "run").err
+    other = ("train", "adaptive", "nine-zones", "--out", tmp_path / "other")
+    assert "has no choose" in cli(*other, "--choose", "aggregate").err
