@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from ambulance_env.scenario.demand import Demand, Priority
+from ambulance_env.scenario.durations import Duration
 from ambulance_env.scenario.geography import Travel, Zones
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.regions import driving_minutes, lognormal, medians, scatter
@@ -33,21 +34,21 @@ def _points(random: RandomState) -> Array:
     ).round(2)
 
 
-def _priorities() -> list[Priority]:
+def _priorities() -> tuple[Priority, ...]:
     first = Priority(
         name="1",
         target=10,
-        dispatch_delay=1.5,
-        turn_out=1,
+        dispatch_delay=Duration(mean=1.5),
+        turn_out=Duration(mean=1),
         on_scene=lognormal(25),
         transport=0.85,
         handover=lognormal(30),
     )
-    return [
+    return (
         first.replace(reassign_from=("2", "3")),
         first.replace(name="2", target=30, reassign_from=("3",), escalate_after=15),
         first.replace(name="3", target=60, escalate_after=30),
-    ]
+    )
 
 
 def county() -> Scenario:
@@ -68,6 +69,6 @@ def county() -> Scenario:
         priorities=_priorities(),
         stations=stations,
         hospitals=medians("hospital", _HOSPITALS, minutes, population),
-        fleet=[Ambulance(station=station.name) for station in stations],
+        fleet=tuple(Ambulance(station=station.name) for station in stations),
         operations=Operations(sites="zones"),
     ).with_ambulances(AMBULANCES)

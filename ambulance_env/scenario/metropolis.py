@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from ambulance_env.scenario.demand import Demand, Priority
+from ambulance_env.scenario.durations import Duration
 from ambulance_env.scenario.geography import Place, Travel, Zones
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.regions import driving_minutes, lognormal, medians, scatter
@@ -24,11 +25,11 @@ _PATTERNS = (0,) * 8 + (1,) * 10 + (0,) * 6
 _TRAFFIC = (0.8,) * 6 + (1.0, 1.4, 1.4) + (1.0,) * 8 + (1.4, 1.4) + (1.0,) * 3 + (0.8,) * 2
 
 
-def _priorities(hospitals: list[Place]) -> list[Priority]:
+def _priorities(hospitals: tuple[Place, ...]) -> tuple[Priority, ...]:
     routine = Priority(
         name="routine",
         target=15,
-        turn_out=1,
+        turn_out=Duration(mean=1),
         on_scene=lognormal(15),
         transport=0.85,
         handover=lognormal(12),
@@ -40,7 +41,7 @@ def _priorities(hospitals: list[Place]) -> list[Priority]:
         units=(0.95, 0.04, 0.01),
         hospitals=[hospital.name for hospital in hospitals[:_MAJOR_HOSPITALS]],
     )
-    return [emergency, routine.replace(name="urgent", deadline=10, advanced=0.1), routine]
+    return emergency, routine.replace(name="urgent", deadline=10, advanced=0.1), routine
 
 
 def _shares(random: RandomState, km_out: Array) -> Array:
@@ -69,12 +70,12 @@ def metropolis() -> Scenario:
         demand=Demand(
             rates=shares[:, None] * np.array(PRIORITY_SHARES)[:, None] * CALLS_PER_DAY / 24,
             profile=np.divide(_CALLS, np.mean(_CALLS)),
-            patterns=_PATTERNS,
+            patterns=np.array(_PATTERNS),
         ),
         priorities=_priorities(hospitals),
         stations=stations,
         hospitals=hospitals,
-        fleet=[Ambulance(station=station.name) for station in stations],
+        fleet=tuple(Ambulance(station=station.name) for station in stations),
     ).with_ambulances(AMBULANCES)
     # The first unit at each station is advanced, and the others are basic.
     paces = random.lognormal(0, 0.1, AMBULANCES).round(2)

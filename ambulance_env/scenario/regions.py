@@ -35,7 +35,7 @@ def driving_minutes(points: Array, local_speeds: Array, main_speed: float) -> Ar
     return (local * (slowness[:, None] + slowness) + (km - local) * 60 / main_speed).round(2)
 
 
-def medians(prefix: str, count: int, minutes: Array, demand: Array) -> list[Place]:
+def medians(prefix: str, count: int, minutes: Array, demand: Array) -> tuple[Place, ...]:
     """Places added one by one, each where it most shortens the mean drive to a call."""
     weighted = (minutes * demand).astype(np.float32)
     nearest, shortened = weighted.max(axis=0), np.empty_like(weighted)
@@ -44,7 +44,7 @@ def medians(prefix: str, count: int, minutes: Array, demand: Array) -> list[Plac
         zone = int(np.minimum(weighted, nearest, out=shortened).sum(axis=1).argmin())
         nearest = np.minimum(nearest, weighted[zone])
         places.append(Place(name=f"{prefix}-{number}", zone=zone))
-    return places
+    return tuple(places)
 
 
 def lognormal(mean: float) -> Duration:

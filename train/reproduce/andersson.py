@@ -136,7 +136,7 @@ def _published(level: str, loads: tuple[int, ...]) -> list[float]:
 
 def _table_3(cases: Cases, loads: tuple[int, ...]) -> Table:
     rows: list[dict[str, float]] = [{"calls_per_day": load} for load in loads]
-    formats = {}
+    formats: dict[str, str] = {}
     for level in TABLE_3:
         formats |= {level: ".1f", f"{level}_published": ".1f", f"{level}_unsolved": ".1%"}
         for row, case, paper in zip(rows, cases[level], _published(level, loads), strict=True):

@@ -1,5 +1,6 @@
 """Zhen, Sheng, Xie and Wang (2015): Tables 2 and 3, on the generated metropolis."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,7 +59,7 @@ NOTES = (
 class Series(NamedTuple):
     name: str
     varied: str
-    published: dict[int, tuple[float, ...]]
+    published: Mapping[int, tuple[float, ...]]
     samples: Array
     """[settings, strategies, MEAN and WITHIN, replications]"""
 
