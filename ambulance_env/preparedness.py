@@ -16,6 +16,7 @@ from ambulance_env.engine.driving import locate
 from ambulance_env.engine.jobs import is_available
 from ambulance_env.engine.lanes import (
     WIDTH,
+    Lanes,
     fill,
     greater,
     least,
@@ -158,8 +159,8 @@ def levels_without(sim: Sim, weights: Weights, scratch: Any, index: int) -> None
 
 
 @kernel(inline=True)
-def misery(sim: Sim, levels: Any) -> float:
-    inverse_shares, lowest = sim.inverse_shares[sim.pattern], fill(math.inf)
+def lowest_level(levels: Any, inverse_shares: Any) -> float:
+    lowest = fill(math.inf)
     for at in range(0, len(levels), WIDTH):
         level = where_less(fill(0), load(inverse_shares, at), load(levels, at), lowest)
         lowest = lesser(level, lowest)
@@ -167,45 +168,52 @@ def misery(sim: Sim, levels: Any) -> float:
 
 
 @kernel(inline=True)
-def average(sim: Sim, levels: Any) -> float:
+def level_sum(levels: Any) -> float:
     sums = fill(0)
     for at in range(0, len(levels), WIDTH):
         sums += load(levels, at)
-    return total(sums) / sim.demand_zones[sim.pattern]
+    return total(sums)
 
 
 @kernel(inline=True)
-def sen(sim: Sim, levels: Any) -> float:
-    """Mean x (1 - Gini), which is the mean over all pairs of the lesser; so it needs no sort."""
-    pairs = 0.0
+def _lesser_of_four(block: Lanes, levels: Any, zone: int) -> Lanes:
+    at = np.uint64(zone)  # unsigned, so that it is not checked for counting from the end
+    a, b = fill(levels[at]), fill(levels[at + np.uint64(1)])
+    c, d = fill(levels[at + np.uint64(2)]), fill(levels[at + np.uint64(3)])
+    return (lesser(block, a) + lesser(block, b)) + (lesser(block, c) + lesser(block, d))
+
+
+@kernel(inline=True)
+def pair_sum(levels: Any) -> float:
+    """The lesser level of every pair. Their mean is mean x (1 - Gini), so Sen needs no sort."""
+    pairs = fill(0)
     for at in range(0, len(levels), WIDTH):
-        block = load(levels, at)
-        within, across, also_across = fill(0), fill(0), fill(0)
-        for zone in range(at, at + WIDTH):
-            within += lesser(block, fill(levels[np.uint64(zone)]))
-        for zone in range(0, at, 2):
-            across += lesser(block, fill(levels[np.uint64(zone)]))
-            also_across += lesser(block, fill(levels[np.uint64(zone + 1)]))
-        pairs += total(within + (across + also_across) * fill(2))
-    return pairs / sim.demand_zones[sim.pattern] ** 2
+        block, within, across = load(levels, at), fill(0), fill(0)
+        for zone in range(0, WIDTH, 4):
+            within += _lesser_of_four(block, levels, at + zone)
+        for zone in range(0, at, 4):
+            across += _lesser_of_four(block, levels, zone)
+        pairs += within + across + across
+    return total(pairs)
 
 
 @kernel(inline=True)
-def dagum(mean: float, sen_value: float) -> float:
+def dagum(mean: float, sen: float) -> float:
     """Mean x (1 - Gini) / (1 + Gini)."""
-    return sen_value * mean / (2 * mean - sen_value) if mean > 0 else 0.0
+    return sen * mean / (mean + mean - sen) if mean > 0 else mean
 
 
 @kernel
 def aggregate_without(sim: Sim, weights: Weights, scratch: Any, index: int, which: int) -> float:
     levels_without(sim, weights, scratch, index)
-    levels = scratch[LEVELS]
+    levels, zones = scratch[LEVELS], sim.demand_zones[sim.pattern]
     if which == Aggregate.MISERY:
-        return misery(sim, levels)
+        return lowest_level(levels, sim.inverse_shares[sim.pattern])
+    mean = level_sum(levels) / zones
     if which == Aggregate.AVERAGE:
-        return average(sim, levels)
-    value = sen(sim, levels)
-    return value if which == Aggregate.SEN else dagum(average(sim, levels), value)
+        return mean
+    sen = pair_sum(levels) / zones / zones
+    return sen if which == Aggregate.SEN else dagum(mean, sen)
 
 
 @kernel

@@ -11,8 +11,10 @@ from agents.learning.settings import Settings
 from agents.simulation import validation_means
 from ambulance_env.preparedness import AGGREGATES
 from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY
 
 Point = dict[str, float]
+_LONGEST_DAYS = 7
 _TAGS = {
     "mean_response": "validation/mean_response_minutes",
     "on_time": "validation/on_time",
@@ -28,10 +30,13 @@ class Validator:
         self._settings, horizon = settings, scenario.horizon
         self._scenario = scenario.replace(calls=None)
         calls = horizon.calls or (horizon.days or 0) * scenario.demand.calls_per_day
-        if calls > 16_000:
+        if horizon.days and horizon.days > _LONGEST_DAYS:
             # Many short replications make a batch; a few long ones would not.
-            days = 16_000 / scenario.demand.calls_per_day
-            self._scenario, calls = self._scenario.with_days(days), 16_000
+            days, week = _LONGEST_DAYS, 7 * MINUTES_PER_DAY
+            self._scenario = self._scenario.replace(
+                horizon=horizon.replace(days=days, random_start=week)
+            )
+            calls = days * scenario.demand.calls_per_day
         self._replications = min(1000, math.ceil(settings.validation_calls / max(calls, 1)))
 
     def measure(self, policy: PolicyLike) -> Point:

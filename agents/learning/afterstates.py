@@ -11,7 +11,7 @@ import numpy as np
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.lanes import WIDTH, fill, greater, lesser, load, padded, store
 from ambulance_env.engine.state import Kind, Sims, sim_at
-from ambulance_env.observations.layout import Context, Row, Service
+from ambulance_env.observations.layout import Context, Row, Service, layout_at
 from ambulance_env.observations.observer import Observer
 from ambulance_env.observations.prospects import NEVER
 from ambulance_env.scenario.model import Scenario
@@ -42,7 +42,7 @@ class Afterstates:
         observer, count = self._observer, int(np.count_nonzero(masks))
         states, costs = np.empty((count, self.size), np.float32), np.empty(count, np.float32)
         sims, layout = observer.engine.sims, observer.layout
-        _fill(sims, layout, observer.prospects, observations, self._districts, states, costs)
+        _fill(sims, layout, observations, self._districts, states, costs)
         return states, costs
 
 
@@ -69,13 +69,12 @@ def _maps(fleet: Any, new: Any, districts: Any, out: Any) -> int:
 
 
 @kernel
-def _fill(
-    sims: Sims, layouts: Any, prospects: Any, seen: Any, districts: Any, states: Any, costs: Any
-) -> None:
-    layout, done = layouts[0], 0
+def _fill(sims: Sims, layouts: Any, seen: Any, districts: Any, states: Any, costs: Any) -> None:
+    layout, done = layout_at(layouts, 0), 0
     for index in range(len(sims)):
         sim, context = sim_at(sims, index), seen[index, layout.context :]
-        fleet, after = prospects[index, : len(sim.units)], prospects[index, len(sim.units) :]
+        both = layout.prospects[index]
+        fleet, after = both[: len(sim.units)], both[len(sim.units) :]
         for action in range(sim.count):
             row, out = seen[index, action * layout.columns :], states[done, _MAPS:]
             served = sim.kind <= Kind.NEXT_CALL and sim.candidates[action] >= 0

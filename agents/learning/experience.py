@@ -14,7 +14,7 @@ from ambulance_env.scenario.values import Array
 
 _SHARED = ("objective", "delay_cost")
 _ARGUMENTS = {
-    "ambulance": (*_SHARED, "decisions", "relocation_cost", "features", "nearest"),
+    "ambulance": (*_SHARED, "decisions", "relocation_cost", "features", "districts", "nearest"),
     "aggregate": (*_SHARED, "window", "memory"),
 }
 

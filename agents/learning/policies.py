@@ -56,7 +56,7 @@ class _CandidatePolicy(Trained):
     def _observer_for(self, engine: Engine) -> Observer:
         settings = self.settings
         terms = Terms(settings.objective, settings.relocation_cost, settings.delay_cost)
-        return Observer(engine, features=settings.features, terms=terms)
+        return Observer(engine, "candidates", settings.features, settings.districts, terms)
 
     def act(self, engine: Engine) -> Array:
         return self.scores(engine).argmax(axis=1)

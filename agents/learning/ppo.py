@@ -43,6 +43,11 @@ class _TimedBuffer(MaskableRolloutBuffer):
         self.returns = self.advantages + self.values
 
 
+class _Model(MaskablePPO):
+    def _update_info_buffer(self, *_: Any, **__: Any) -> None:
+        """Validation stands in for SB3's episode statistics, which cost a loop over the envs."""
+
+
 class PPO(Learner):
     def __init__(self, scenario: Scenario, settings: Settings, steps: int) -> None:
         super().__init__(scenario, settings, steps)
@@ -54,7 +59,7 @@ class PPO(Learner):
                 "hidden": settings.hidden,
             }
         self._envs = BatchVecEnv(self.experience)
-        self.model = MaskablePPO(
+        self.model = _Model(
             SharedScorerPolicy if self._shared else "MlpPolicy",
             self._envs,
             # By our own count of steps, since SB3's overshoots and restarts at each `learn`.
@@ -81,7 +86,9 @@ class PPO(Learner):
             figures = {"imitation_loss": self._imitate(self._teacher)}
         else:
             self.model.ent_coef = settings.exploration * self.remaining
-            self.model.learn(1, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+            self.model.learn(
+                1, log_interval=None, reset_num_timesteps=False, use_masking=not self._shared
+            )  # type: ignore[arg-type]
             logged = self.model.logger.name_to_value
             figures = {name: float(logged[f"train/{name}"]) for name in _CURVES}
         self.steps += settings.rollout * settings.envs

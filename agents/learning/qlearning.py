@@ -9,7 +9,7 @@ from agents.learning.learner import Learner, layers, restore_torch, torch_state
 from agents.learning.network import Network, Weights, named_layers
 from agents.learning.settings import Settings
 from ambulance_env.engine.state import Kind
-from ambulance_env.importers.zoning import make_zones
+from ambulance_env.observations.districts import membership
 from ambulance_env.observations.observer import time_unit
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
@@ -17,14 +17,12 @@ from ambulance_env.scenario.values import Array
 
 def district_minutes(scenario: Scenario) -> Array:
     """[zones, DISTRICTS]: from each zone to each district's calls, in the unit of time."""
-    demand = scenario.demand.by_zone().sum(axis=0)
-    zones = np.flatnonzero(demand)
-    district = make_zones(scenario.zones.planar()[zones], demand[zones], DISTRICTS).zone
-    shares = np.zeros((len(zones), DISTRICTS))
-    shares[np.arange(len(zones)), district] = (
-        demand[zones] / np.bincount(district, demand[zones])[district]
+    minutes = scenario.travel.typical() @ membership(scenario, DISTRICTS)
+    return np.pad(
+        minutes / time_unit(scenario),
+        [(0, 0), (0, DISTRICTS - minutes.shape[1])],
+        constant_values=4,
     )
-    return (scenario.travel.typical()[:, zones] @ shares / time_unit(scenario)).astype(np.float32)
 
 
 class AfterstateQLearning(Learner):

@@ -32,6 +32,7 @@ class Settings(Value):
     relocation_cost: Minutes = 0.0
     delay_cost: Minutes = 0.0
     features: Annotated[tuple[str, ...], Listed] = ("service", "coverage", "distance", "outlook")
+    districts: Count = 96
     nearest: Count = 6
     window: Count = 50
     memory: Count = 100

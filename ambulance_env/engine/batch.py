@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambulance_env.engine.clock import BLOCK
 from ambulance_env.engine.loop import RESTART, RESUME, SKIP, step_batch, trips_margin
 from ambulance_env.engine.state import CALL, SIM, TRIP, Kind, Objective, Stream
 from ambulance_env.engine.struct import link
@@ -116,7 +117,7 @@ class Engine:
                 "calls": np.zeros((size, calls), CALL),
                 "waiting": np.zeros((size, calls), np.int64),
                 "departs": np.zeros((size, units)),
-                "due": np.zeros((size, units)),
+                "due": np.full((size, -(-units // BLOCK) * BLOCK), np.inf),
                 "trips": np.zeros((size, trips), TRIP),
             },
         )
@@ -175,13 +176,13 @@ class Engine:
             raise InputError(f"Expected {self.size} whole actions, each 0 or more, not {given!r}.")
         self.advance(whole)
 
-    def advance(self, actions: Array, restart: bool = False) -> None:
-        """`step` without its checks, for int64 actions; see `step_batch`."""
-        while step_batch(self.sims, actions, restart):
+    def advance(self, actions: Array) -> None:
+        """`step` without its checks, for int64 actions, which may also be SKIP or RESTART."""
+        while step_batch(self.sims, actions):
             trips = self._own["trips"]
             self._own["trips"] = np.concatenate([trips, np.zeros_like(trips)], axis=1, dtype=TRIP)
             link(self._state, "trips", self._own["trips"], shared=False)
-            actions, restart = np.where(self._state["paused"], RESUME, SKIP), False
+            actions = np.where(self._state["paused"], RESUME, SKIP)
 
     @property
     def done(self) -> Array:

@@ -6,6 +6,8 @@ calls, sites for freed units, move-ups.
 
 import math
 
+import numpy as np
+
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.driving import locate, mode, travel_minutes
 from ambulance_env.engine.jobs import assign, is_available, mean_minutes, must_turn_out, post
@@ -172,11 +174,30 @@ def _pass_over_calls(sim: Sim) -> None:
 
 
 @kernel(inline=True)
+def _settled_in(unit: Unit) -> int:
+    """The zone that a unit needs no drive to."""
+    return unit.zone if unit.zone == unit.destination and not unit.needs_site else NOTHING
+
+
+@kernel(inline=True)
 def _append_site(sim: Sim, unit: Unit, site: int) -> None:
     zone = unit.destination if site == NOTHING else sim.site_zones[site]
-    stays = site == NOTHING or (zone == unit.zone == unit.destination and not unit.needs_site)
+    stays = site == NOTHING or zone == _settled_in(unit)
     minutes = 0.0 if stays else travel_minutes(sim, unit.zone, zone, False) * unit.pace
     _append(sim, site, zone, minutes)
+
+
+@kernel(inline=True)
+def _list_sites(sim: Sim, unit: Unit) -> None:
+    """`_append_site` for each, with all that they share looked up once."""
+    candidates, zones, minutes = sim.candidates[1:], sim.zones[1:], sim.minutes[1:]
+    site_zones, drives = sim.site_zones, sim.travel[sim.normal_matrix, unit.zone]
+    settled, factor, pace = _settled_in(unit), sim.normal_factor, unit.pace
+    for site in range(sim.site_count):
+        zone = site_zones[site]
+        candidates[site], zones[site] = site, zone
+        minutes[site] = 0.0 if zone == settled else drives[np.uint32(zone)] * factor * pace
+    sim.count += sim.site_count
 
 
 @kernel
@@ -194,8 +215,7 @@ def _offer_post(sim: Sim, index: int) -> None:
             default = unit.home
     _append_site(sim, unit, default)
     if is_asked(sim, sim.turn):
-        for site in range(sim.site_count):
-            _append_site(sim, unit, site)
+        _list_sites(sim, unit)
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.lanes import WIDTH, fill, lane_numbers, least, lesser, load, where_less
 from ambulance_env.engine.ledger import counted_minutes
-from ambulance_env.engine.state import NOTHING, Purpose, Sim, Status, Unit
+from ambulance_env.engine.state import NOTHING, STAGES, Purpose, Sim, Status, Unit
 
 
 @kernel
@@ -38,13 +38,28 @@ def travel_minutes(sim: Sim, origin: int, destination: int, sirens: bool) -> flo
     return sim.travel[matrix, origin, destination] * factor
 
 
-@kernel
+@kernel(inline=True)
 def waypoint(sim: Sim, matrix: int, origin: int, destination: int, done: float) -> int:
-    """The zone that best fits the time driven and the time left, when a share is `done`."""
-    if done <= 0 or origin == destination:
+    """Where a drive is when a share of it is `done`, to the nearest of its stages."""
+    stage = int(done * STAGES + 0.5)
+    if stage <= 0 or origin == destination:
         return origin
-    if done >= 1:
+    if stage >= STAGES:
         return destination
+    # An entry holds its drive and its zone in one word, so threads can share the table.
+    zones = sim.travel.shape[1]
+    route = (matrix * zones + destination) * zones + origin + 1
+    slot = (route * STAGES + stage) & (len(sim.waypoints) - 1)
+    entry = sim.waypoints[slot]
+    if entry >> 16 != route:
+        entry = route << 16 | _best_fit(sim, matrix, origin, destination, stage / STAGES)
+        sim.waypoints[slot] = entry
+    return entry & 0xFFFF
+
+
+@kernel
+def _best_fit(sim: Sim, matrix: int, origin: int, destination: int, done: float) -> int:
+    """The zone that best fits the time driven and the time left."""
     outward, onward = sim.travel[matrix, origin], sim.travel_to[matrix, destination]
     whole = outward[destination]
     driven, left = fill(whole * done), fill(whole * (1 - done))

@@ -61,21 +61,30 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 
 def _shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(lanes, lanes, ir.VectorType(_INDEX, WIDTH)(order))
+    return builder.shuffle_vector(lanes, lanes, ir.VectorType(_INDEX, len(order))(order))
 
 
-def _pointer(context: Any, builder: Any, row: Any, args: Any) -> Any:
+def splat(builder: Any, value: Any, vector: Any = _VECTOR) -> Any:
+    first = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
+    return _shuffle(builder, first, [0] * vector.count)
+
+
+def vector_pointer(context: Any, builder: Any, row: Any, args: Any, vector: Any = _VECTOR) -> Any:
     data = context.make_array(row)(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
 
 
-def _lesser(builder: Any, a: Any, b: Any) -> Any:
+def lesser_of(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-def _fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    for half in (8, 4, 2, 1):
-        lanes = combine(lanes, _shuffle(builder, lanes, [i ^ half for i in range(WIDTH)]))
+def fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """Combine the halves until one value is left."""
+    while (half := lanes.type.count // 2) > 0:
+        places = list(range(2 * half))
+        lanes = combine(
+            *(_shuffle(builder, lanes, part) for part in (places[:half], places[half:]))
+        )
     return builder.extract_element(lanes, _INDEX(0))
 
 
@@ -86,12 +95,7 @@ def _is_row(row: Any) -> bool:
 @intrinsic
 def fill(_: Any, value: Any) -> Any:
     """`fill(value)`: the value in every lane."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), args[0], _INDEX(0))
-        return _shuffle(builder, first, [0] * WIDTH)
-
-    return _LANES(types.float32), build
+    return _LANES(types.float32), lambda _, builder, __, args: splat(builder, args[0])
 
 
 @intrinsic
@@ -105,7 +109,7 @@ def load(_: Any, row: Any, at: Any) -> Any:
     """`load(row, at)`: `row[at : at + WIDTH]`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, row, args), align=4)
+        return builder.load(vector_pointer(context, builder, row, args), align=4)
 
     return (_LANES(row, types.intp), build) if _is_row(row) else None
 
@@ -115,14 +119,14 @@ def store(_: Any, row: Any, at: Any, lanes: Any) -> Any:
     """`store(row, at, lanes)`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, row, args), align=4)
+        builder.store(args[2], vector_pointer(context, builder, row, args), align=4)
 
     return (types.none(row, types.intp, _LANES), build) if _is_row(row) else None
 
 
 @intrinsic
 def lesser(_: Any, a: Any, b: Any) -> Any:
-    return _LANES(_LANES, _LANES), lambda _, builder, __, args: _lesser(builder, *args)
+    return _LANES(_LANES, _LANES), lambda _, builder, __, args: lesser_of(builder, *args)
 
 
 @intrinsic
@@ -145,12 +149,12 @@ def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def total(_: Any, lanes: Any) -> Any:
-    return types.float32(_LANES), lambda _, builder, __, args: _fold(builder, args[0], builder.fadd)
+    return types.float32(_LANES), lambda _, builder, __, args: fold(builder, args[0], builder.fadd)
 
 
 @intrinsic
 def least(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _fold(builder, args[0], lambda a, b: _lesser(builder, a, b))
+        return fold(builder, args[0], lambda a, b: lesser_of(builder, a, b))
 
     return types.float32(_LANES), build

@@ -155,7 +155,7 @@ class Live:
             **{name: self._sim[name].item() for name in (*_CLOCKS, "arrived")},
             "units": {name: self.units[name].tolist() for name in sorted(kept)},
             "departs": own["departs"][0].tolist(),
-            "due": own["due"][0].tolist(),
+            "due": own["due"][0, : len(self.units)].tolist(),
             "open": places.tolist(),
             "calls": {name: calls[name].tolist() for name in calls.dtype.names},
             "waiting": self.engine.waiting(0).tolist(),
@@ -168,7 +168,7 @@ class Live:
             for name, column in columns.items():
                 table[name] = column
         for name in ("departs", "due"):
-            self.engine._own[name][0] = state[name]
+            self.engine._own[name][0, : len(units)] = state[name]
         for name in _CLOCKS:
             sim[name] = state[name]
         if state["arrived"] > len(self.calls):

@@ -5,6 +5,7 @@ from typing import Any
 
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.arrivals import call_arrives, schedule_arrival
+from ambulance_env.engine.clock import earliest, first_due
 from ambulance_env.engine.decisions import carry_out, is_asked, next_decision
 from ambulance_env.engine.draws import replication_key, uniform
 from ambulance_env.engine.driving import enter_period
@@ -62,11 +63,7 @@ def start(sim: Sim) -> None:
 def _next_instant(sim: Sim) -> bool:
     """Move the clock to the next events and carry out them all. False when none that matter."""
     due = sim.due
-    first, soonest, second = 0, math.inf, math.inf
-    for index in range(len(due)):
-        second = min(second, max(soonest, due[index]))
-        first = index if due[index] < soonest else first
-        soonest = min(soonest, due[index])
+    soonest = earliest(due)
     now = min(soonest, sim.next_arrival, sim.next_review, sim.next_shift, sim.next_timer)
     if now > sim.end and sim.busy == 0 and sim.waiting_count == 0:
         return False
@@ -74,9 +71,10 @@ def _next_instant(sim: Sim) -> bool:
     if now >= sim.next_period:
         enter_period(sim)
     if soonest == now:
-        for index in range(first, len(due) if second == now else first + 1):
-            while due[index] <= now:
-                status_ends(sim, index)
+        index = first_due(due, now)
+        while index < len(due):
+            status_ends(sim, index)
+            index = first_due(due, now)
     if sim.next_shift <= now:
         change_shifts(sim)
     while sim.next_arrival <= now:
@@ -124,19 +122,13 @@ def run(sim: Sim, action: int) -> None:
 
 
 @kernel
-def step_batch(sims: Sims, actions: Any, restart: bool) -> bool:
-    """One step of each replication. Returns whether any has paused.
-
-    With `restart`, one that has ended starts its next replication in place of a step.
-    """
+def step_batch(sims: Sims, actions: Any) -> bool:
+    """One step of each replication. Returns whether any has paused."""
     paused = False
     for index in range(len(sims)):
         sim, action = sim_at(sims, index), actions[index]
         if action == SKIP:
             continue
-        if restart and sim.kind == Kind.NONE:
-            sim.replication += 1
-            action = RESTART
         if action == RESTART:
             start(sim)
             sim.began, sim.masked = math.nan, False

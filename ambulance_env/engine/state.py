@@ -107,6 +107,7 @@ HOLD = -2
 REJECT = -3
 
 ROUNDING = 1e-6  # minutes; clock arithmetic must not make a response of exactly the target late
+STAGES = 16  # of a drive; a unit's place is known to the nearest
 FAR = 1e9  # minutes to the zones that pad a row
 
 
@@ -250,7 +251,7 @@ class Sim:
 
     # What no policy may read.
     departs: Floats  # [units]
-    due: Floats  # [units] when each status really ends
+    due: Floats  # [units, padded] when each status really ends
     next_arrival: Float
     arrival_clock: Float  # `next_arrival` before rounding to the arrival step
     arrival_period: Int
@@ -287,6 +288,7 @@ class Sim:
     # The scenario, shared by the batch.
     travel: Annotated[Any, View(np.float32, 3)]  # [matrix, from, Z]
     travel_to: Annotated[Any, View(np.float32, 3)]  # [matrix, to, Z]
+    waypoints: Annotated[Any, View(np.int64)]  # a cache of where drives are at each stage
     travel_periods: Int
     travel_factors: Floats
     travel_period_minutes: Float

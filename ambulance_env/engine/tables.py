@@ -12,6 +12,7 @@ from ambulance_env.engine.state import (
     FAR,
     NOTHING,
     PRIORITY,
+    STAGES,
     UNIT,
     AfterJob,
     Distribution,
@@ -26,7 +27,8 @@ from ambulance_env.scenario.values import MAX_CALLS, Array
 
 _DURATIONS = (Draw.DISPATCH_DELAY, Draw.TURN_OUT, Draw.ON_SCENE, Draw.HANDOVER)
 _NEVER = 1e15  # the length of a period that does not change
-_matrices: dict[int, tuple[Array, Array]] = {}
+_matrices: dict[int, tuple[Array, Array, Array]] = {}
+_MOST_WAYPOINTS = 2**21
 
 
 def shared_fields(scenario: Scenario) -> dict[str, Any]:
@@ -57,25 +59,27 @@ def shared_fields(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _padded_matrices(travel: Travel) -> tuple[Array, Array]:
-    """Made once for each `Travel`, however many engines use it."""
+def travel_tables(travel: Travel) -> tuple[Array, Array, Array]:
+    """Both ways' matrices and the waypoints: made once, however many engines use them."""
     if id(travel) not in _matrices:
         given = [*travel.sirens, *(() if travel.normal is None else travel.normal)]
         zones = len(given[0])
         outward, inward = (padded((len(given), zones, zones), FAR) for _ in range(2))
         for index, matrix in enumerate(given):
             outward[index, :, :zones], inward[index, :, :zones] = matrix, matrix.T
-        _matrices[id(travel)] = outward, inward
+        waypoints = min(_MOST_WAYPOINTS, 1 << (outward.size * STAGES).bit_length())
+        _matrices[id(travel)] = outward, inward, np.zeros(waypoints, np.int64)
         weakref.finalize(travel, _matrices.pop, id(travel), None)
     return _matrices[id(travel)]
 
 
 def _travel(travel: Travel) -> dict[str, Any]:
-    outward, inward = _padded_matrices(travel)
+    outward, inward, waypoints = travel_tables(travel)
     changes = len(travel.sirens) > 1 or len(travel.factors) > 1
     return {
         "travel": outward,
         "travel_to": inward,
+        "waypoints": waypoints,
         "travel_periods": len(travel.sirens),
         "travel_factors": np.array(travel.factors),
         "travel_period_minutes": travel.period_minutes if changes else _NEVER,
@@ -85,28 +89,39 @@ def _travel(travel: Travel) -> dict[str, Any]:
     }
 
 
+def zone_rates(scenario: Scenario) -> Array:
+    """[pattern, zone]: all priorities' calls per hour, at the mean of the profile."""
+    demand = scenario.demand
+    return (demand.rates * demand.schedule()[1].mean(axis=0)[:, None]).sum(axis=1)
+
+
+def share_tables(rates: Array) -> tuple[Array, Array, Array]:
+    """For each pattern: the padded shares of calls, their inverses, and how many are not 0."""
+    shares, inverse = padded(rates.shape), padded(rates.shape)
+    totals = rates.sum(axis=1, keepdims=True)
+    np.divide(rates, totals, out=shares[:, : rates.shape[1]], where=rates > 0)
+    np.divide(1, shares, out=inverse, where=shares > 1e-12)
+    return shares, inverse, np.count_nonzero(inverse, axis=1).astype(np.int32)
+
+
 def _demand(scenario: Scenario) -> dict[str, Any]:
     demand, zones = scenario.demand, len(scenario.zones)
-    patterns, profile = demand.schedule()
     cdf = demand.rates.cumsum(axis=2)
     cdf = np.divide(cdf, cdf[..., -1:], out=np.ones_like(cdf), where=cdf[..., -1:] > 0)
     steps = np.arange(max(2 * zones, 512)) / max(2 * zones, 512)
     guide = [[np.searchsorted(row, steps, side="right") for row in pattern] for pattern in cdf]
 
-    rates = (demand.rates * profile.mean(axis=0)[:, None]).sum(axis=1)
-    shares, inverse = padded(rates.shape), padded(rates.shape)
-    np.divide(rates, rates.sum(axis=1, keepdims=True), out=shares[:, :zones], where=rates > 0)
-    np.divide(1, shares, out=inverse, where=shares > 1e-12)
+    shares, inverse, demand_zones = share_tables(zone_rates(scenario))
     return {
         "rates": np.ascontiguousarray(demand.by_period().cumsum(axis=1) / 60),
-        "patterns": np.ascontiguousarray(patterns, np.int32),
+        "patterns": np.ascontiguousarray(demand.schedule()[0], np.int32),
         "demand_period_minutes": demand.period_minutes if demand.periods > 1 else _NEVER,
         "arrival_step": demand.arrival_step,
         "zone_cdf": np.ascontiguousarray(cdf),
         "zone_guide": np.array(guide, np.int32),
         "shares": shares,
         "inverse_shares": inverse,
-        "demand_zones": np.count_nonzero(inverse, axis=1).astype(np.int32),
+        "demand_zones": demand_zones,
     }
 
 

@@ -131,6 +131,7 @@ class DispatchEnv(_TaskEnv):
         delay_cost: taken from the reward for each minute of response.
         observation: candidates, zones (which adds levels by zone) or raw (positions and statuses).
         features: any of service, preparedness, coverage, distance and outlook.
+        districts: sum the features over at most this many groups of zones, which is quicker.
         nearest: the most units or calls to offer.
         stations_only: offer no other sites, if the scenario has stations.
         stream: training, validation or evaluation; each has calls of its own.

@@ -82,6 +82,7 @@ class DispatchTask(Task):
         delay_cost: float = 0.0,
         observation: str = "candidates",
         features: str | Iterable[str] = DEFAULT_FEATURES,
+        districts: int | None = None,
         nearest: int = 16,
         stations_only: bool = True,
         stream: str = "training",
@@ -100,13 +101,13 @@ class DispatchTask(Task):
         )
         if not self.engine.decisions:
             raise InputError("decisions must name at least one kind, such as 'dispatch'.")
-        self.observer = Observer(self.engine, observation, features)
+        self.observer = Observer(self.engine, observation, features, districts)
         self._set_spaces(self.observer.size, self.observer.actions, stream)
         threads = min(require_count("threads", threads), size)
         edges = np.linspace(0, size, threads + 1).astype(int)
         # Each thread has an observer, for its scratch arrays.
         self._parts = [
-            (slice(start, stop), copy.deepcopy(self.observer, {id(self.engine): self.engine}))
+            (slice(start, stop), copy.copy(self.observer))
             for start, stop in zip(edges, edges[1:] if threads > 1 else (), strict=False)
         ]
         self.__setstate__({})
@@ -122,13 +123,13 @@ class DispatchTask(Task):
 
     def step(self, actions: Array) -> Seen:
         if not self._parts:
-            step_batch(self.engine.sims, actions, False)
+            step_batch(self.engine.sims, actions)
             return self.observer.observe()
         observations = np.empty((len(actions), self.observer.size), np.float32)
         masks = np.zeros((len(actions), self.observer.actions), np.bool_)
 
         def work(part: slice, observer: Observer) -> None:
-            step_batch(self.engine.sims[part], actions[part], False)
+            step_batch(self.engine.sims[part], actions[part])
             observations[part] = 0
             observer.fill(self.engine.sims[part], observations[part], masks[part])
 

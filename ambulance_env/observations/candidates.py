@@ -28,7 +28,7 @@ from ambulance_env.observations.fields import (
     likely_moves,
     preparedness,
 )
-from ambulance_env.observations.layout import Context, Layout, Row, Service
+from ambulance_env.observations.layout import Context, Layout, Row, Service, layout_at
 from ambulance_env.observations.prospects import absent, as_it_stands, bound_for, on_job
 
 
@@ -77,11 +77,9 @@ def _known_cost(sim: Sim, layout: Layout, action: int) -> float:
 
 
 @kernel(inline=True)
-def _prospects_after(
-    sim: Sim, layout: Layout, fleet: Any, ahead: bool, scratch: Any, after: Any
-) -> None:
+def _prospects_after(sim: Sim, layout: Layout, fleet: Any, ahead: bool, after: Any) -> None:
     if sim.kind == Kind.MOVE_UP:
-        likely_moves(sim, layout, fleet, scratch, after)
+        likely_moves(sim, layout, fleet, after)
     instant = sim.instant_relocation and sim.turn == Kind.MOVE_UP
     for action in range(sim.count):
         new = after[action]
@@ -167,15 +165,13 @@ def _context(sim: Sim, layout: Layout, fleet: Any, out: Any) -> None:
 
 
 @kernel
-def observe_candidates(
-    sims: Sims, layouts: Any, scratch: Any, prospects: Any, observations: Any, masks: Any
-) -> None:
-    """Fill zeroed observations and masks. `prospects` has one row, or one for each replication."""
-    layout = layouts[0]
+def observe_candidates(sims: Sims, layouts: Any, observations: Any, masks: Any) -> None:
+    """Fill zeroed observations and masks."""
+    layout = layout_at(layouts, 0)
     ahead = layout.distance > 0 or layout.outlook > 0
     for index in range(len(sims)):
         sim, out = sim_at(sims, index), observations[index]
-        both = prospects[min(index, len(prospects) - 1)]
+        both = layout.prospects[min(index, len(layout.prospects) - 1)]
         fleet, after = both[: len(sim.units)], both[len(sim.units) :]
         for unit in range(len(fleet)):
             as_it_stands(sim, layout, unit, ahead, fleet[unit])
@@ -183,7 +179,7 @@ def observe_candidates(
         if sim.kind == Kind.NONE:
             after[0].unit = NOTHING
         else:
-            _prospects_after(sim, layout, fleet, ahead, scratch, after)
+            _prospects_after(sim, layout, fleet, ahead, after)
         out[Row.DEFAULT.value] = 1
         for action in range(sim.count):
             masks[index, action] = True
@@ -196,12 +192,12 @@ def observe_candidates(
         if layout.service:
             _service(sim, layout, fleet, after, out)
         if layout.preparedness:
-            preparedness(sim, layout, fleet, after, scratch, out)
+            preparedness(sim, layout, fleet, after, out)
         if layout.coverage:
-            coverage(sim, layout, fleet, after, scratch, out, NOW + 0, layout.coverage)
+            coverage(sim, layout, fleet, after, out, NOW + 0, layout.coverage)
         if layout.distance:
             for column, when in enumerate((NOW, LATER, SOON)):
-                distance(sim, layout, fleet, after, scratch, out, when, layout.distance + column)
+                distance(sim, layout, fleet, after, out, when, layout.distance + column)
         if layout.outlook:
-            coverage(sim, layout, fleet, after, scratch, out, SOON + 0, layout.outlook)
-            coverage(sim, layout, fleet, after, scratch, out, LATER + 0, layout.outlook + 3)
+            coverage(sim, layout, fleet, after, out, SOON + 0, layout.outlook)
+            coverage(sim, layout, fleet, after, out, LATER + 0, layout.outlook + 3)

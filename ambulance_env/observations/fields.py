@@ -7,6 +7,8 @@ unit that it changes. It builds the fleet's field once, and swaps that unit's pa
 import math
 from typing import Any
 
+import numpy as np
+
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.driving import travel_minutes
 from ambulance_env.engine.lanes import (
@@ -21,18 +23,17 @@ from ambulance_env.engine.lanes import (
     where_less,
 )
 from ambulance_env.engine.state import Sim
-from ambulance_env.observations.layout import BOUND, Layout
-from ambulance_env.observations.prospects import NEVER, Prospect
-from ambulance_env.preparedness import average, dagum, misery, sen
+from ambulance_env.observations.layout import BOUND, Layout, Prospect
+from ambulance_env.observations.prospects import NEVER
+from ambulance_env.preparedness import dagum, level_sum, lowest_level, pair_sum
 
-SCRATCH_ROWS = 2
 NOW, SOON, LATER = 0, 1, 2
 _FARTHEST = 4  # targets; a zone with no unit nearer counts as this far
 
 
 @kernel(inline=True)
 def clipped(value: float) -> float:
-    return min(max(value, -BOUND), BOUND)
+    return value if abs(value) < BOUND else math.copysign(BOUND, value)
 
 
 @kernel(inline=True)
@@ -56,48 +57,52 @@ def _place(prospect: Prospect, when: int) -> tuple[int, float]:
 
 
 @kernel(inline=True)
-def _add_closeness(
-    sim: Sim, prospect: Prospect, zone: int, sign: float, row: Any, out: Any
-) -> None:
-    minutes, slowness = sim.travel[sim.sirens_matrix, zone], _slowness(sim, prospect)
-    for at in range(0, len(out), WIDTH):
-        store(out, at, load(row, at) + fill(sign) / (fill(1) + load(minutes, at) * slowness))
+def _closeness(minutes: Any, at: int, slowness: Lanes) -> Lanes:
+    return fill(1) / (fill(1) + load(minutes, at) * slowness)
 
 
 @kernel(inline=True)
-def _aggregates(sim: Sim, sums: Any, levels: Any) -> tuple[float, float, float, float]:
-    inverse_shares = sim.inverse_shares[sim.pattern]
+def _aggregates(sim: Sim, layout: Layout, old: Prospect, new: Prospect, changes: bool) -> Any:
+    """The four, each times the number of districts."""
+    sums, levels = layout.scratch[0], layout.scratch[1]
+    inverse_shares, slowness = layout.inverse_shares[sim.pattern], _slowness(sim, old)
+    lost = layout.travel[sim.sirens_matrix, old.zone]
+    gained = layout.travel[sim.sirens_matrix, new.later_zone]
     for at in range(0, len(levels), WIDTH):
-        store(levels, at, greater(load(sums, at), fill(0)) * load(inverse_shares, at))
-    mean, equal = average(sim, levels), sen(sim, levels)
-    return misery(sim, levels) + 0.0, equal, dagum(mean, equal), mean + 0.0
+        level = load(sums, at)
+        if changes and old.available:
+            level = greater(level - _closeness(lost, at, slowness), fill(0))
+        if changes and new.available:
+            level += _closeness(gained, at, slowness)
+        store(levels, at, level * load(inverse_shares, at))
+    count = np.float32(layout.districts[sim.pattern])
+    whole, equal = level_sum(levels), pair_sum(levels) / count
+    return lowest_level(levels, inverse_shares) * count, equal, dagum(whole, equal), whole
 
 
 @kernel
-def preparedness(sim: Sim, layout: Layout, fleet: Any, after: Any, scratch: Any, out: Any) -> None:
-    sums, levels = scratch[0], scratch[1]
+def preparedness(sim: Sim, layout: Layout, fleet: Any, after: Any, out: Any) -> None:
+    sums = layout.scratch[0]
     _clear(sums, 0)
     available = 0
     for prospect in fleet:
         if prospect.available:
-            _add_closeness(sim, prospect, prospect.zone, 1.0, sums, sums)
+            minutes = layout.travel[sim.sirens_matrix, prospect.zone]
+            for at in range(0, len(sums), WIDTH):
+                store(sums, at, load(sums, at) + _closeness(minutes, at, _slowness(sim, prospect)))
             available += 1
-    before = _aggregates(sim, sums, levels)
+    before = _aggregates(sim, layout, fleet[0], fleet[0], False)
     for k in range(4):
-        root = math.sqrt(before[k] / sim.demand_zones[sim.pattern])
+        root = math.sqrt(before[k]) / layout.districts[sim.pattern]
         out[layout.preparedness + layout.to_context + k] = clipped(root)
     for action in range(sim.count):
         new = after[action]
-        if new.unit < 0:
-            continue
-        old = fleet[new.unit]
-        _add_closeness(sim, old, old.zone, -1.0 * old.available, sums, levels)
-        if new.available:
-            _add_closeness(sim, new, new.later_zone, 1.0, levels, levels)
-        left = _aggregates(sim, levels, levels)
-        column = action * layout.columns + layout.preparedness
-        for k in range(4):
-            out[column + k] = clipped((left[k] - before[k]) * available / (before[k] + 1e-9))
+        if new.unit >= 0:
+            left = _aggregates(sim, layout, fleet[new.unit], new, True)
+            row = out[action * layout.columns + layout.preparedness :]
+            for k in range(4):
+                change = (left[k] - before[k]) / (before[k] + np.float32(1e-9))
+                row[k] = clipped(change * np.float32(available))
 
 
 @kernel(inline=True)
@@ -117,7 +122,7 @@ def _count_cover(sim: Sim, layout: Layout, fleet: Any, when: int, counts: Any) -
     for prospect in fleet:
         zone, share = _place(prospect, when)
         if share > 0:
-            minutes, slope = sim.travel[sim.sirens_matrix, zone], _slope(sim, layout, prospect)
+            minutes, slope = layout.travel[sim.sirens_matrix, zone], _slope(sim, layout, prospect)
             for at in range(0, len(counts), WIDTH):
                 store(counts, at, load(counts, at) + fill(share) * _cover(load(minutes, at), slope))
 
@@ -129,9 +134,12 @@ def _covered(
     """The shares of demand that one, two and three units cover."""
     old_zone, old_share = _place(old, when)
     new_zone, new_share = _place(new, when)
-    lost, gained = sim.travel[sim.sirens_matrix, old_zone], sim.travel[sim.sirens_matrix, new_zone]
+    lost, gained = (
+        layout.travel[sim.sirens_matrix, old_zone],
+        layout.travel[sim.sirens_matrix, new_zone],
+    )
     slope = _slope(sim, layout, old)
-    shares = sim.shares[sim.pattern]
+    shares = layout.shares[sim.pattern]
     one, two, three = fill(0), fill(0), fill(0)
     for at in range(0, len(counts), WIDTH):
         change = fill(new_share) * _cover(load(gained, at), slope)
@@ -145,9 +153,9 @@ def _covered(
 
 @kernel
 def coverage(
-    sim: Sim, layout: Layout, fleet: Any, after: Any, scratch: Any, out: Any, when: int, first: int
+    sim: Sim, layout: Layout, fleet: Any, after: Any, out: Any, when: int, first: int
 ) -> None:
-    counts = scratch[0]
+    counts = layout.scratch[0]
     _count_cover(sim, layout, fleet, when, counts)
     before = _covered(sim, layout, counts, fleet[0], fleet[0], when)
     for k in range(3):
@@ -170,14 +178,17 @@ def _head_start(prospect: Prospect, when: int) -> tuple[int, float]:
 
 
 @kernel(inline=True)
-def _mean_nearest(sim: Sim, scratch: Any, old: Prospect, new: Prospect, when: int) -> float:
+def _mean_nearest(sim: Sim, layout: Layout, old: Prospect, new: Prospect, when: int) -> float:
     old_zone, old_wait = _head_start(old, when)
     new_zone, new_wait = _head_start(new, when)
-    lost, gained = sim.travel[sim.sirens_matrix, old_zone], sim.travel[sim.sirens_matrix, new_zone]
+    lost, gained = (
+        layout.travel[sim.sirens_matrix, old_zone],
+        layout.travel[sim.sirens_matrix, new_zone],
+    )
     slowness = _slowness(sim, old)
-    shares, mean = sim.shares[sim.pattern], fill(0)
+    shares, mean = layout.shares[sim.pattern], fill(0)
     for at in range(0, len(shares), WIDTH):
-        first, second = load(scratch[0], at), load(scratch[1], at)
+        first, second = load(layout.scratch[0], at), load(layout.scratch[1], at)
         rest = where_less(first, load(lost, at) * slowness + fill(old_wait), first, second)
         mean += load(shares, at) * lesser(rest, load(gained, at) * slowness + fill(new_wait))
     return total(mean)
@@ -185,42 +196,42 @@ def _mean_nearest(sim: Sim, scratch: Any, old: Prospect, new: Prospect, when: in
 
 @kernel
 def distance(
-    sim: Sim, layout: Layout, fleet: Any, after: Any, scratch: Any, out: Any, when: int, column: int
+    sim: Sim, layout: Layout, fleet: Any, after: Any, out: Any, when: int, column: int
 ) -> None:
     """The minutes from the nearest unit to the next call, on average."""
-    first, second = scratch[0], scratch[1]
+    first, second = layout.scratch[0], layout.scratch[1]
     _clear(first, _FARTHEST * layout.minutes)
     _clear(second, _FARTHEST * layout.minutes)
     for prospect in fleet:
         zone, wait = _head_start(prospect, when)
         if wait < _FARTHEST * layout.minutes:
-            row, slowness = sim.travel[sim.sirens_matrix, zone], _slowness(sim, prospect)
+            row, slowness = layout.travel[sim.sirens_matrix, zone], _slowness(sim, prospect)
             for at in range(0, len(first), WIDTH):
                 minutes, best = load(row, at) * slowness + fill(wait), load(first, at)
                 store(first, at, lesser(best, minutes))
                 store(second, at, lesser(load(second, at), greater(best, minutes)))
-    before = _mean_nearest(sim, scratch, fleet[0], fleet[0], when)
+    before = _mean_nearest(sim, layout, fleet[0], fleet[0], when)
     out[column + layout.to_context] = before / layout.minutes
     for action in range(sim.count):
         new = after[action]
         if new.unit >= 0:
-            change = _mean_nearest(sim, scratch, fleet[new.unit], new, when) - before
+            change = _mean_nearest(sim, layout, fleet[new.unit], new, when) - before
             out[action * layout.columns + column] = clipped(change * len(fleet) / layout.minutes)
 
 
 @kernel
-def likely_moves(sim: Sim, layout: Layout, fleet: Any, scratch: Any, after: Any) -> None:
+def likely_moves(sim: Sim, layout: Layout, fleet: Any, after: Any) -> None:
     """For each unit that could move up, the site where it adds most cover for the drive.
 
     The site goes in `later_zone`, and the drive in `minutes`.
     """
-    counts, worth = scratch[0], scratch[1]
+    counts, worth = layout.scratch[0], layout.scratch[1]
     _count_cover(sim, layout, fleet, LATER + 0, counts)
-    shares = sim.shares[sim.pattern]
+    shares = layout.shares[sim.pattern]
     for action in range(1, sim.count):
         old, new = fleet[sim.candidates[action]], after[action]
         own, slope, kept = (
-            sim.travel[sim.sirens_matrix, old.later_zone],
+            layout.travel[sim.sirens_matrix, old.later_zone],
             _slope(sim, layout, old),
             fill(0),
         )
@@ -237,7 +248,7 @@ def likely_moves(sim: Sim, layout: Layout, fleet: Any, scratch: Any, after: Any)
             zone = sim.site_zones[site]
             if zone == old.later_zone:
                 continue
-            there, gained = sim.travel[sim.sirens_matrix, zone], fill(0)
+            there, gained = layout.travel[sim.sirens_matrix, zone], fill(0)
             for at in range(0, len(counts), WIDTH):
                 gained += load(worth, at) * _cover(load(there, at), slope)
             minutes = travel_minutes(sim, old.zone, zone, False) * sim.units[old.unit].pace

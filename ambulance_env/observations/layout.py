@@ -1,9 +1,12 @@
 """The names and places of the features. docs/environments.md says what each means."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import IntEnum
+from typing import Annotated, Any
 
-from ambulance_env.engine.struct import Bool, Float, Int
+import numpy as np
+
+from ambulance_env.engine.struct import Bool, Float, Float32, Int, Int32, View, accessor, dtype_of
 from ambulance_env.errors import unknown
 
 BOUND = 10.0  # every feature is scaled to about 1 and clipped to plus or minus this
@@ -58,6 +61,27 @@ GROUPS = {"service": tuple(column.name.lower() for column in Service)} | STATE_G
 DEFAULT_FEATURES = ("preparedness", "coverage")
 
 
+class Prospect:
+    """A unit now, soon (one `reach` ahead) and later (when its drive or job has ended).
+
+    A share is how much of a unit it counts for at that time.
+    """
+
+    unit: Int32
+    zone: Int32
+    soon_zone: Int32
+    later_zone: Int32
+    share: Float32
+    soon_share: Float32
+    later_share: Float32
+    wait: Float32  # minutes until it is free at `later_zone`
+    minutes: Float32  # of the drive that an action starts
+    available: Bool
+
+
+PROSPECT = dtype_of(Prospect)
+
+
 class Layout:
     """For compiled code. A group's field is its first column in a row, or 0 if it is left out."""
 
@@ -77,6 +101,17 @@ class Layout:
     delay_cost: Float
     call_rate: Float  # the mean, in calls a minute
     timed: Bool  # whether anything in the scenario depends on the time of day
+
+    # Features sum over D districts: the zones themselves, or fewer. D is padded to whole lanes.
+    travel: Annotated[Any, View(np.float32, 3)]  # [period, zone, D] with sirens
+    shares: Annotated[Any, View(np.float32, 2)]  # [pattern, D]
+    inverse_shares: Annotated[Any, View(np.float32, 2)]
+    districts: Annotated[Any, View(np.int32)]  # [pattern] how many have demand
+    scratch: Annotated[Any, View(np.float32, 2)]  # [2, D]
+    prospects: Annotated[Any, View(PROSPECT, 2)]  # [1 or replications, units + actions]
+
+
+layout_at: Callable[[Any, int], Layout] = accessor(Layout)
 
 
 def feature_groups(features: str | Iterable[str]) -> tuple[str, ...]:

@@ -8,20 +8,20 @@ import numpy as np
 from ambulance_env.engine.batch import Engine, Terms, member
 from ambulance_env.engine.lanes import padded
 from ambulance_env.engine.state import Objective
-from ambulance_env.engine.struct import dtype_of
+from ambulance_env.engine.struct import dtype_of, link
 from ambulance_env.errors import unknown
 from ambulance_env.observations.candidates import observe_candidates
-from ambulance_env.observations.fields import SCRATCH_ROWS
+from ambulance_env.observations.districts import district_tables
 from ambulance_env.observations.layout import (
     DEFAULT_FEATURES,
     GROUPS,
+    PROSPECT,
     Layout,
     context_names,
     feature_groups,
     row_names,
 )
 from ambulance_env.observations.plain import RAW_CONTEXT, RAW_UNIT, observe_raw, observe_zones
-from ambulance_env.observations.prospects import PROSPECT
 from ambulance_env.preparedness import Preparedness
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
@@ -42,7 +42,9 @@ def cost_unit(scenario: Scenario, objective: str) -> float:
 class Observer:
     """An observation is `rows` of `row_names`, then `context_names`, then any zones' columns.
 
-    Costs are by the engine's terms, unless a policy was trained on other `terms`.
+    Args:
+        districts: sum the features over at most this many groups of zones, which is quicker.
+        terms: price the actions by these, and not by the engine's reward.
     """
 
     def __init__(
@@ -50,50 +52,64 @@ class Observer:
         engine: Engine,
         observation: str = "candidates",
         features: str | Iterable[str] = DEFAULT_FEATURES,
+        districts: int | None = None,
         terms: Terms | None = None,
     ) -> None:
         if observation not in OBSERVATIONS:
             raise unknown("observation", observation, OBSERVATIONS)
         scenario, groups = engine.scenario, feature_groups(features)
+        self._arguments = (engine, observation, groups, districts, terms)
         self.engine, self.observation, self.actions = engine, observation, engine.width
         self.rows, self.row_names = self.actions, row_names(groups)
         self.context_names = context_names(groups)
         if observation == "raw":
             self.rows, self.row_names = len(scenario.fleet), RAW_UNIT
             self.context_names = RAW_CONTEXT
+            points = scenario.zones.planar()
+            points = points - points.min(axis=0)
+            self._points = (points / (points.max() or 1)).astype(np.float32)
+        else:
+            self._lay_out(groups, districts, terms or engine.terms)
         self.size = self.rows * len(self.row_names) + len(self.context_names)
         if observation == "zones":
             self.size += 2 * len(scenario.zones)
             self._preparedness = Preparedness(engine)
-        self.layout = self._layout(groups, terms or engine.terms)
-        self.prospects = np.zeros((1, len(scenario.fleet) + self.actions), PROSPECT)
-        self._scratch = padded((SCRATCH_ROWS, len(scenario.zones)))
-        points = scenario.zones.planar()
-        points = points - points.min(axis=0)
-        self._points = (points / (points.max() or 1)).astype(np.float32)
+
+    def _lay_out(self, groups: tuple[str, ...], districts: int | None, terms: Terms) -> None:
+        scenario, names = self.engine.scenario, self.row_names
+        urgent, travel = scenario.priorities[0], scenario.travel
+        layout: Any = np.zeros(1, dtype_of(Layout))
+        for group in groups:
+            layout[group] = names.index(GROUPS[group][0])
+        layout["columns"], layout["context"] = len(names), self.actions * len(names)
+        layout["to_context"] = (self.actions - 1) * len(names) + len(self.context_names)
+        minutes = layout["minutes"] = time_unit(scenario)
+        reach = urgent.target - urgent.dispatch_delay.expected - urgent.turn_out.expected
+        layout["reach"] = max(reach, minutes / 4)
+        layout["cost"] = cost_unit(scenario, terms.objective)
+        layout["objective"] = member(Objective, terms.objective)
+        layout["relocation_cost"], layout["delay_cost"] = terms.relocation_cost, terms.delay_cost
+        layout["call_rate"] = scenario.demand.calls_per_day / 1440
+        periods = max(scenario.demand.periods, len(travel.factors), len(travel.sirens))
+        layout["timed"] = periods > 1 or any(unit.shift for unit in scenario.fleet)
+        self._layout, self._arrays = layout, {}
+        self.layout = layout.view(np.uint8)[None]
+        """For compiled code: `layout_at(observer.layout, 0)`."""
+        tables = district_tables(scenario, districts)
+        self._link(
+            **tables,
+            scratch=padded((2, tables["shares"].shape[1])),
+            prospects=np.zeros((1, len(scenario.fleet) + self.actions), PROSPECT),
+        )
+
+    def _link(self, **arrays: Array) -> None:
+        self._arrays |= arrays
+        for name, array in arrays.items():
+            link(self._layout, name, array, shared=True)
 
     def keep_prospects(self) -> None:
-        """From now on, `prospects` keeps each replication's units and then its actions."""
-        self.prospects = np.zeros((self.engine.size, self.prospects.shape[1]), PROSPECT)
-
-    def _layout(self, groups: tuple[str, ...], terms: Terms) -> Array:
-        scenario = self.engine.scenario
-        layouts: Any = np.zeros(1, dtype_of(Layout))
-        names, urgent = row_names(groups), scenario.priorities[0]
-        for group in groups:
-            layouts[group] = names.index(GROUPS[group][0])
-        layouts["columns"], layouts["context"] = len(names), self.actions * len(names)
-        layouts["to_context"] = (self.actions - 1) * len(names) + len(context_names(groups))
-        minutes = layouts["minutes"] = time_unit(scenario)
-        reach = urgent.target - urgent.dispatch_delay.expected - urgent.turn_out.expected
-        layouts["reach"] = max(reach, minutes / 4)
-        layouts["cost"] = cost_unit(scenario, terms.objective)
-        layouts["objective"] = member(Objective, terms.objective)
-        layouts["relocation_cost"], layouts["delay_cost"] = terms.relocation_cost, terms.delay_cost
-        layouts["call_rate"] = scenario.demand.calls_per_day / 1440
-        periods = scenario.demand.periods, len(scenario.travel.factors), len(scenario.travel.sirens)
-        layouts["timed"] = max(periods) > 1 or any(unit.shift for unit in scenario.fleet)
-        return layouts
+        """From now on, keep each replication's prospects, and not only the last one's."""
+        self._link(prospects=self._arrays["prospects"][:1].repeat(self.engine.size, axis=0))
 
     def observe(self) -> tuple[Array, Array]:
         """Fresh arrays: observations [replications, size] and masks [replications, actions]."""
@@ -107,6 +123,10 @@ class Observer:
         if self.observation == "raw":
             observe_raw(sims, self._points, observations, masks)
             return
-        observe_candidates(sims, self.layout, self._scratch, self.prospects, observations, masks)
+        observe_candidates(sims, self.layout, observations, masks)
         if self.observation == "zones":
             observe_zones(sims, self._preparedness.zones(sims), observations)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It holds addresses and no state, so a copy is made anew."""
+        return Observer, self._arguments

@@ -4,31 +4,9 @@ from ambulance_env.compiled import kernel
 from ambulance_env.engine.driving import is_driving, locate, travel_minutes, waypoint
 from ambulance_env.engine.jobs import is_available, mean_minutes
 from ambulance_env.engine.state import Call, Distribution, Draw, Sim, Status
-from ambulance_env.engine.struct import Bool, Float32, Int32, dtype_of
-from ambulance_env.observations.layout import Layout
+from ambulance_env.observations.layout import Layout, Prospect
 
 NEVER = 1e6  # minutes
-
-
-class Prospect:
-    """A unit now, soon (one `reach` ahead) and later (when its drive or job has ended).
-
-    A share is how much of a unit it counts for at that time.
-    """
-
-    unit: Int32
-    zone: Int32
-    soon_zone: Int32
-    later_zone: Int32
-    share: Float32
-    soon_share: Float32
-    later_share: Float32
-    wait: Float32  # minutes until it is free at `later_zone`
-    minutes: Float32  # of the drive that an action starts
-    available: Bool
-
-
-PROSPECT = dtype_of(Prospect)
 
 
 @kernel

@@ -60,12 +60,15 @@ class Unit:
         return self.on_shift and self.call is None
 
     def zone(self):
-        """While driving, the zone that best fits the time driven and the time left."""
+        """While driving, the zone that best fits the time driven and left, in sixteenths."""
         drive = self.drive
         if drive is None or drive.origin == drive.destination or drive.start == self.env.now:
             return self.place
         whole = drive.matrix[drive.origin, drive.destination]
-        driven = whole * (self.env.now - drive.start) / drive.minutes
+        done = int(16 * (self.env.now - drive.start) / drive.minutes + 0.5) / 16
+        if done in (0, 1):
+            return drive.destination if done else drive.origin
+        driven = whole * done
         behind, ahead = drive.matrix[drive.origin], drive.matrix[:, drive.destination]
         return int(np.argmin((behind - driven) ** 2 + (ahead - (whole - driven)) ** 2))
 
