@@ -16,15 +16,17 @@ def city(zones: int = 1000, ambulances: int = 20) -> Scenario:
     shares = random.lognormal(0, 0.5, zones) * np.exp(-np.hypot(*points.T) / 10)
     minutes = driving_minutes(points, np.full(zones, 40), main_speed=70)
     stations = medians("station", _STATIONS, minutes, shares)
-    job = {"on_scene": lognormal(20), "transport": 0.75, "handover": lognormal(20)}
+    duration = lognormal(20)
     return Scenario(
         name="city",
         synthetic=True,
         zones=Zones(x=points[:, 0], y=points[:, 1]),
         travel=Travel(sirens=minutes),
         demand=Demand(rates=shares / shares.sum() * _CALLS_PER_DAY / 24),
-        priorities=(Priority(name="1", target=10, **job),),
+        priorities=(
+            Priority(name="1", target=10, on_scene=duration, transport=0.75, handover=duration),
+        ),
         stations=stations,
         hospitals=medians("hospital", _HOSPITALS, minutes, shares),
-        fleet=[Ambulance(station=stations[unit % _STATIONS].name) for unit in range(ambulances)],
+        fleet=tuple(Ambulance(station=stations[n % _STATIONS].name) for n in range(ambulances)),
     )

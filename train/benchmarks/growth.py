@@ -47,7 +47,7 @@ def scaling() -> dict[str, float]:
     """CPU seconds and peak memory for one batch, then with ten times as much of one thing."""
     cases = {"base": _BASE}
     cases |= {f"{name}_x10": _BASE | {key: 10 * _BASE[key]} for name, key in _TENFOLD.items()}
-    figures = {}
+    figures: dict[str, float] = {}
     with TemporaryDirectory() as scratch:
         for case, sizes in cases.items():
             # Generating a city takes more memory than opening one, so it is done here.
