@@ -25,7 +25,7 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Train both learners briefly, compare them with the rules and write a report."""
-    note("The first run on a machine also compiles the simulator, which takes about a minute.")
+    note("The first run on a machine is slower, since it compiles the simulator.")
     from ambulance_env.engine.batch import require_count
     from ambulance_env.preparedness import AGGREGATES
     from ambulance_env.scenario.catalogue import load_scenario

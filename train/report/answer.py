@@ -26,6 +26,7 @@ MEASURES = {
     "rejected": Measure("the share rejected", "percentage points", 100, -1),
 }
 _MAIN = ("mean_response", "on_time")
+_GAINING = ("better", "mixed")
 
 
 def direction(change: Interval) -> int:
@@ -95,13 +96,11 @@ class Contrast:
                 changes = _changes(samples, other.by_priority[name], f"for priority {name}, ")
                 others += changes[: len(_MAIN)]
                 urgent += changes[: len(_MAIN)] * (rank == 0)
-        self.gains = [change for change in self.main if change.verdict > 0]
-        self.losses = [change for change in self.main + others if change.verdict < 0]
-        # A gain for the most urgent calls is an answer in itself; others could be chance.
-        self.gains += [change for change in urgent if change.verdict > 0]
-        self.side_gains = [
-            change for change in others if change.verdict > 0 and change not in urgent
-        ]
+        # Among so many intervals some exclude zero by chance, so only these make an answer.
+        self._deciding = self.main + urgent
+        watched = self._deciding + [change for change in others if change not in urgent]
+        self.gains = [change for change in watched if change.verdict > 0]
+        self.losses = [change for change in watched if change.verdict < 0]
         self.is_same = all(
             np.allclose(outcome.samples[name], other.samples[name], 0, NOISE, equal_nan=True)
             for name in MEASURES
@@ -111,14 +110,16 @@ class Contrast:
     def verdict(self) -> str:
         if self.is_same:
             return "the same"
-        if self.losses:
-            return "mixed" if self.gains or self.side_gains else "worse"
-        return "better" if self.gains else "no clear difference"
+        if not any(change.verdict for change in self._deciding):
+            return "no clear difference"
+        if self.gains and self.losses:
+            return "mixed"
+        return "better" if self.gains else "worse"
 
     @property
     def details(self) -> list[str]:
-        notable = self.losses + self.gains + self.side_gains * (self.verdict != "better")
-        rest = [change for change in notable if change not in self.main]
+        notable = self._deciding if self.verdict == "better" else self.losses + self.gains
+        rest = [change for change in notable if change.verdict and change not in self.main]
         return [_sentence(str(change)) for change in self.main + rest]
 
 
@@ -166,7 +167,7 @@ def answer(comparison: Comparison) -> Answer:
         contrasts,
         key=lambda one: (
             not any(change.verdict > 0 for change in one.main),
-            ("better", "mixed", "no clear difference", "the same", "worse").index(one.verdict),
+            (*_GAINING, "no clear difference", "the same", "worse").index(one.verdict),
             one.main[0].estimate["mean"],
         ),
     )
@@ -186,7 +187,7 @@ def _headline(featured: Contrast, baseline: str, contrasts: list[Contrast]) -> s
     if verdict == "better":
         return f"{name} beats {baseline}: {featured.gains[0].brief}."
     if verdict == "mixed":
-        gain, loss = (featured.gains + featured.side_gains)[0], featured.losses[0]
+        gain, loss = featured.gains[0], featured.losses[0]
         return f"{name} is a trade-off against {baseline}: {gain.brief}, but {loss.brief}."
     if all(contrast.is_same for contrast in contrasts):
         return f"{name if alone else 'Every policy'} gives the same results as {baseline}."
@@ -194,23 +195,20 @@ def _headline(featured: Contrast, baseline: str, contrasts: list[Contrast]) -> s
         return f"No policy clearly beats {baseline}; {name} comes nearest."
     if verdict == "worse":
         return f"{name} does worse than {baseline}: {featured.losses[0].brief}."
-    return f"These calls show no clear difference between {name} and {baseline}."
+    return f"These calls show no clear overall difference between {name} and {baseline}."
 
 
 def _against_rivals(featured: Contrast, contrasts: list[Contrast]) -> list[str]:
     """Beating the baseline by the most does not show that a policy beats the rest."""
-    rivals = [one for one in contrasts if one is not featured and one.gains]
-    if not featured.gains or not rivals:
+    rivals = [one for one in contrasts if one is not featured and one.verdict in _GAINING]
+    if featured.verdict not in _GAINING:
         return []
     ahead, level, sentences = [], [], []
     for rival in rivals:
         contrast = Contrast(featured.outcome, rival.outcome)
         if contrast.losses:
-            sentences.append(
-                f"{rival.name} is ahead of it in one way at least: with {featured.name} "
-                f"instead, {contrast.losses[0]}."
-            )
-        elif contrast.gains:
+            sentences.append(f"Against {rival.name} it has a loss: {contrast.losses[0]}.")
+        elif contrast.verdict == "better":
             ahead.append(rival.name)
         else:
             level.append(rival.name)

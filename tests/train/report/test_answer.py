@@ -44,7 +44,7 @@ def test_a_clear_gain_is_given_with_its_size_and_interval():
 
 def test_an_interval_that_includes_zero_claims_nothing():
     found = answer_for(samples(-0.18, 0.1))
-    assert found.headline == "These calls show no clear difference between B and A."
+    assert found.headline == "These calls show no clear overall difference between B and A."
     assert "between 0.36 minutes lower and 0.00 higher" in found.details[0]
     assert answer_for(samples(-0.19, 0.1)).verdicts == ["baseline", "better"]
 
@@ -77,6 +77,13 @@ def test_other_headlines(others, headline):
     assert answer_for(*others).headline == headline
 
 
+def test_a_lesser_measure_alone_is_told_but_decides_nothing():
+    level = samples(0, 0)
+    found = answer_for(level | {"p90_response": level["p90_response"] + 1 + WOBBLE})
+    assert found.verdicts[1] == "no clear difference"
+    assert found.details[2].startswith("The 90th percentile rises by 1.00 minutes")
+
+
 def test_one_replication_settles_nothing():
     found = answer_for(samples(-3, 9, replications=1), replications=1)
     assert found.headline == "One replication cannot tell these policies apart."
@@ -88,6 +95,11 @@ def test_the_leader_is_tested_against_the_others():
     found = answer_for(samples(-0.5, 1), close, samples(-1, 2))
     assert (found.headline[:9], found.featured) == ("C beats A", 2)
     assert found.details[2:] == ["It also beats B.", "These calls cannot separate it from D."]
+
+
+def test_a_rival_that_is_ahead_on_another_measure_is_named():
+    found = answer_for(samples(-1, 2), samples(-0.5, 5))
+    assert found.details[2].startswith("Against C it has a loss: the share on time falls by 3.0")
 
 
 def test_extra_relocations_are_told():
