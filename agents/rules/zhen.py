@@ -12,12 +12,36 @@ from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import travel_minutes
 from ambulance_env.engine.state import ROUNDING, Kind, Sim, Sims, Status, sim_at
 from ambulance_env.errors import InputError
-from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
 
+class _Rated(Policy):
+    """A rule that scores units by their whole job. Where it scores none, the closest goes."""
+
+    def reset(self, engine: Engine) -> None:
+        if not engine.scenario.hospitals:
+            raise InputError(
+                f"Zhen's rules time the trip to hospital, but {engine.scenario.name} has no "
+                "hospitals. Add some, or use a scenario such as metropolis."
+            )
+
+    def act(self, engine: Engine) -> Array:
+        return self._rated(engine)[0]
+
+    def scores(self, engine: Engine) -> Array:
+        return self._rated(engine)[1]
+
+    def _rated(self, engine: Engine) -> tuple[Array, Array]:
+        rated = np.zeros(engine.size, np.int64), np.full((engine.size, engine.width), np.nan)
+        self._rate(engine.sims, *rated)
+        return rated
+
+    def _rate(self, sims: Sims, actions: Array, scores: Array) -> None:
+        raise NotImplementedError
+
+
 @dataclass
-class Zhen(Policy):
+class Zhen(_Rated):
     """Of the units that can meet the deadline, send the one that its base will miss least.
 
     That is the least of: minutes until it is back at base, less `alpha` x the units idle there,
@@ -34,55 +58,23 @@ class Zhen(Policy):
                 raise InputError(f"zhen's {name} must be 0 or more, not {getattr(self, name)!r}.")
 
     def reset(self, engine: Engine) -> None:
+        super().reset(engine)
         scenario = engine.scenario
-        _require_hospitals("zhen", scenario)
         near = scenario.travel.typical()[scenario.home_zones] <= self.radius + ROUNDING
         patterns, profile = scenario.demand.schedule()
         rates = (scenario.demand.rates @ near.T)[patterns]
         self._calls_near = (rates * profile[:, :, None]).sum(axis=1)  # [periods, units]
 
-    def act(self, engine: Engine) -> Array:
-        return self._rate(engine)[0]
-
-    def scores(self, engine: Engine) -> Array:
-        return self._rate(engine)[1]
-
-    def _rate(self, engine: Engine) -> tuple[Array, Array]:
-        rated = _unrated(engine)
-        _least_missed(engine.sims, float(self.alpha), float(self.beta), self._calls_near, *rated)
-        return rated
+    def _rate(self, sims: Sims, actions: Array, scores: Array) -> None:
+        _least_missed(sims, float(self.alpha), float(self.beta), self._calls_near, actions, scores)
 
 
 @dataclass
-class SoonestToHospital(Policy):
+class SoonestToHospital(_Rated):
     """Unless a call's deadline is 0, send the unit that would get it to hospital soonest."""
 
-    def reset(self, engine: Engine) -> None:
-        _require_hospitals("soonest-to-hospital", engine.scenario)
-
-    def act(self, engine: Engine) -> Array:
-        return self._rate(engine)[0]
-
-    def scores(self, engine: Engine) -> Array:
-        return self._rate(engine)[1]
-
-    def _rate(self, engine: Engine) -> tuple[Array, Array]:
-        rated = _unrated(engine)
-        _soonest_to_hospital(engine.sims, *rated)
-        return rated
-
-
-def _unrated(engine: Engine) -> tuple[Array, Array]:
-    """Default actions, and no scores."""
-    return np.zeros(engine.size, np.int64), np.full((engine.size, engine.width), np.nan)
-
-
-def _require_hospitals(policy: str, scenario: Scenario) -> None:
-    if not scenario.hospitals:
-        raise InputError(
-            f"{policy} times the trip to hospital, but {scenario.name} has no hospitals. "
-            "Add some, or use a scenario such as metropolis."
-        )
+    def _rate(self, sims: Sims, actions: Array, scores: Array) -> None:
+        _soonest_to_hospital(sims, actions, scores)
 
 
 @kernel(inline=True)

@@ -12,6 +12,8 @@ from ambulance_env.engine.batch import Engine
 from ambulance_env.scenario import load_scenario
 from ambulance_env.scenario.values import Array
 
+CALIBRATED, OUT_OF_REACH = 1.4, 1.5
+
 
 class _Timed(Dynaroc):
     def reset(self, engine: Engine) -> None:
@@ -25,22 +27,28 @@ class _Timed(Dynaroc):
             self.milliseconds.append(1000 * (time.process_time() - start))
 
 
-def measure(days: float = 7, p_min: float = 1.5) -> dict[str, float]:
+def measure(days: float = 7) -> dict[str, float]:
     """CPU milliseconds for one solve, from the engine's state to a plan.
 
-    Rounds in which no zone is below the level need no search, and are left out. The level is
-    near the highest that the county can hold, so that searches are long.
+    Rounds in which no zone is below P_min need no search, and are left out. P_min is the county's
+    calibrated level. The `hard` figures are for a level just out of reach, where searches run long.
     """
+    _run(CALIBRATED, 0.01)  # to compile
+    usual, hard = _run(CALIBRATED, days), _run(OUT_OF_REACH, days / 7)
+    return {
+        "median_ms": float(np.median(usual.milliseconds)),
+        "longest_ms": max(usual.milliseconds),
+        "solves": usual.searches,
+        "share_unsolved": usual.failures / usual.searches,
+        "hard_median_ms": float(np.median(hard.milliseconds)),
+        "hard_longest_ms": max(hard.milliseconds),
+    }
+
+
+def _run(p_min: float, days: float) -> _Timed:
     dynaroc = _Timed(p_min)
     policy = Combined((Andersson(), dynaroc))
-    for length in (0.01, days):  # The first run compiles.
-        engine = make_engine(policy.prepare(load_scenario("county", days=length)), policy, 1)
-        engine.reset()
-        run_to_end(engine, policy)
-    return {
-        "median_ms": float(np.median(dynaroc.milliseconds)),
-        "mean_ms": float(np.mean(dynaroc.milliseconds)),
-        "longest_ms": max(dynaroc.milliseconds),
-        "solves": dynaroc.searches,
-        "share_unsolved": dynaroc.failures / dynaroc.searches,
-    }
+    engine = make_engine(policy.prepare(load_scenario("county", days=days)), policy, 1)
+    engine.reset()
+    run_to_end(engine, policy)
+    return dynaroc
