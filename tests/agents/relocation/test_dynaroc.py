@@ -96,12 +96,13 @@ def test_with_several_moves_it_is_feasible_and_mostly_optimal():
     assert np.mean(optimal) > 0.5
 
 
-@pytest.mark.parametrize(("seed", "depth"), [(3, 7), (4, 2)])
-def test_it_finds_the_best_plan_in_the_papers_tree(seed, depth):
-    policy, sizes = Dynaroc(1.2, units_tried=2, sites_tried=2, depth=depth), set()
-    for problem, plan in rounds(small(seed, zones=20), policy):
-        assert problem.minutes(plan) == pytest.approx(problem.whole_tree({}))
-        sizes.add(len(plan))
+@pytest.mark.parametrize("depth", [7, 2])
+def test_it_finds_the_best_plan_in_the_papers_tree(depth):
+    policy, sizes = Dynaroc(1.1, units_tried=2, sites_tried=2, depth=depth), set()
+    for seed in (3, 4, 5):
+        for problem, plan in rounds(small(seed, zones=20, calls=25), policy):
+            assert problem.minutes(plan) == pytest.approx(problem.whole_tree({}))
+            sizes.add(len(plan))
     assert {1, 2} <= sizes
 
 
