@@ -101,7 +101,7 @@ class Board:
         names = self.directory
         if request.id in self.requests.values():
             sent = np.flatnonzero(self.live.units["call"] == self._call(request.id))
-            units = ", ".join(names.units[unit] for unit in sent) or "no unit yet"
+            units = ", ".join(names.units[unit] for unit in sent.tolist()) or "no unit yet"
             raise InputError(f"Request {request.id!r} is already open, with {units}.")
         zone = names.zone_of(request)
         if zone == NOTHING:

@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from sqlite3 import Row
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ambulance_env.scenario.demand import Demand
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
-PRIOR = 5  # The scenario's figure counts for this many requests or trips.
+PRIOR_TRIPS = 5  # what the scenario's speed or pace counts for; its demand counts for a day
 IMPLAUSIBLE = 4.0  # A trip this many times slower or faster than expected was misreported.
 _ROUNDS = 20
 
@@ -47,7 +48,8 @@ def estimate(scenario: ScenarioLike, database: str | Path) -> Estimate:
     counts = np.zeros(scenario.demand.rates.shape[1:])
     for row in requests:
         counts[names.priorities.index(row["priority"]), names.zones.index(row["zone"])] += 1
-    fields = dict(scenario) | {"demand": _demand(scenario.demand, counts, spans)}
+    fields: dict[str, Any] = dict(scenario)
+    fields["demand"] = _demand(scenario.demand, counts, spans)
     if scenario.calls is not None:  # Replaying them would hide the new demand.
         del fields["calls"], fields["horizon"]
     changes, used = _speeds(scenario, names, trips) if trips else ({}, 0)
@@ -70,19 +72,22 @@ def _expected_calls(demand: Demand, spans: Sequence[Row]) -> Array:
 
 def _demand(demand: Demand, counts: Array, spans: Sequence[Row]) -> Demand:
     old, rates = demand.by_zone(), demand.rates.copy()
-    levels = (counts.sum(axis=1) + PRIOR) / (_expected_calls(demand, spans) + PRIOR)
+    expected = _expected_calls(demand, spans)
     profile = demand.schedule()[1].mean(axis=0)
     for priority in np.flatnonzero(old.any(axis=1)):
         was, seen = old[priority], counts[priority]
         weight = np.count_nonzero(was)  # one request a zone, spread as the scenario has them
         shares = (seen + weight * was / was.sum()) / (seen.sum() + weight)
-        new = shares * was.sum() * levels[priority]
+        day = 24 * was.sum()
+        new = shares * was.sum() * (seen.sum() + day) / (expected[priority] + day)
         scaled = rates[:, priority] * np.divide(new, was, out=np.zeros_like(new), where=was > 0)
         rates[:, priority] = np.where(was > 0, scaled, new / profile[priority])
     return demand.replace(rates=rates)
 
 
-def _speeds(scenario: Scenario, names: Directory, trips: Sequence[Row]) -> tuple[dict, int]:
+def _speeds(
+    scenario: Scenario, names: Directory, trips: Sequence[Row]
+) -> tuple[dict[str, Any], int]:
     """Fit actual = expected x period's factor x crew's factor. Also returns the trips used."""
     travel = scenario.travel
     periods, length = math.lcm(len(travel.factors), len(travel.sirens)), travel.period_minutes
@@ -103,7 +108,7 @@ def _speeds(scenario: Scenario, names: Directory, trips: Sequence[Row]) -> tuple
     period, unit, expected, actual = (each[used] for each in (period, unit, expected, actual))
 
     def ratios(groups: Array, size: int, fitted: Array) -> Array:
-        prior = PRIOR * fitted.mean()
+        prior = PRIOR_TRIPS * fitted.mean()
         seen, due = (np.bincount(groups, minutes, size) for minutes in (actual, fitted))
         return (seen + prior) / (due + prior)
 

@@ -67,7 +67,7 @@ def _reports(scenario: Scenario, run: Records) -> Iterator[_Event]:
     zones, units = scenario.zones.labels, scenario.unit_names
     last_legs = defaultdict(list)
 
-    def report(trip: np.void, time: float, phase: int, status: str, **more: Any) -> _Event:
+    def report(trip: np.void, time: float, phase: int, status: Any, **more: Any) -> _Event:
         unit, at = units[trip["unit"]], float(run.start + time)
         return time, phase, StatusReport(time=at, unit=unit, status=status, **more)
 

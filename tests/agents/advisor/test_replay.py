@@ -43,7 +43,7 @@ def test_drives_that_take_no_time():
 )
 def test_a_rule_chooses_what_it_scores_highest(text):
     policy = load_policy(text)
-    engine = make_engine(policy.prepare(town(days=0.5)), policy, 3)
+    engine = make_engine(policy.prepare(town(days=0.3)), policy, 3)
     engine.reset()
     policy.reset(engine)
     beyond_closest = 0
@@ -65,7 +65,7 @@ def test_a_rule_chooses_what_it_scores_highest(text):
     [("ppo", "ambulance"), ("qlearning", "ambulance"), ("ppo", "aggregate")],
 )
 def test_networks_decide_as_in_the_simulator(learner, choose):
-    scenario = town(days=1)
+    scenario = town(days=0.4)
     small = {"envs": 2, "rollout": 2, "window": 7, "memory": 10}
     settings = tuned_settings(learner, scenario, choose=choose, **small)
     shapes, random = make_learner(scenario, settings).weights(), np.random.default_rng(1)

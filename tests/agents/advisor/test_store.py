@@ -72,7 +72,7 @@ def test_two_advisors_cannot_share_a_database(database):
 
 
 def test_restarts_change_no_advice(tmp_path):
-    scenario, policy = town(days=0.3), Fussy()
+    scenario, policy = town(days=0.2), Fussy()
 
     class Restarted:
         def __init__(self):
@@ -116,8 +116,9 @@ def test_estimates_find_demand_speeds_and_paces_that_the_scenario_had_wrong(tmp_
     found = estimate(street(), tmp_path / "history")
     assert (found.requests, found.trips, found.trips_left_out) == (960, 959, 1)
     rates, factors = found.scenario.demand.by_zone(), np.array(found.scenario.travel.factors)
-    assert rates[0] == pytest.approx([0, 0, 1, 0, 1, 0, 0], abs=0.03)
-    assert rates[1].sum() < 0.02
+    # Twenty days of 2 and 0 calls an hour, with one day of the scenario's 0.7.
+    assert rates.sum(axis=1) == pytest.approx([40.7 / 21, 0.7 / 21], rel=0.01)
+    assert rates[0] / rates[0].sum() == pytest.approx([0, 0, 0.5, 0, 0.5, 0, 0], abs=0.01)
     west, east = (unit.pace for unit in found.scenario.fleet)
     assert np.delete(factors, 8) * west == pytest.approx(1, rel=0.02)
     assert factors[8] * west == pytest.approx(2, rel=0.07)

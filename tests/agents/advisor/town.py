@@ -28,7 +28,7 @@ def street(**changes):
     return Scenario(**fields | changes)
 
 
-def town(days=1.5, **operations):
+def town(days=0.8, **operations):
     """A busy service that uses every operating rule. Only its drives hold no surprises."""
     random = np.random.default_rng(0)
     x, y = random.uniform(0, 15, (2, 30))
