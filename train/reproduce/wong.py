@@ -17,7 +17,7 @@ from train.evaluation.intervals import interval, spell
 from train.reproduce.curves import plot_curves
 from train.reproduce.findings import Finding, Reproduction, Table
 
-POLICIES = ("myopic", "adaptive, known calls", "adaptive, sampled calls")
+POLICIES = ("myopic", "adaptive, known", "adaptive, sampled")
 MYOPIC, KNOWN, SAMPLED = range(3)
 IN_5, IN_10, EARNED, SERVED = range(4)
 # Percentages of urgent calls: myopic within 5 and 10 minutes, then adaptive.
@@ -123,9 +123,8 @@ def _lead(claim: str, samples: Samples, policy: int, measure: int, loads: list[i
     leads = [samples[calls][policy, measure] - samples[calls][MYOPIC, measure] for calls in loads]
     lead, where = interval(np.mean(leads, axis=0)), f"{loads[0]} to {loads[-1]}"
     where = where if len(loads) > 1 else str(loads[0])
-    measured = (
-        f"At {where} calls, {POLICIES[policy]} less myopic: {spell(lead, 1, sign='+')} points."
-    )
+    points = spell(lead, 1, sign="+")
+    measured = f"At {where} calls, {POLICIES[policy]} calls, less myopic: {points} points."
     return Finding(claim, measured, lead["low"] > 0)
 
 

@@ -121,7 +121,7 @@ def test_they_run_a_service_in_continuous_time_and_advise_as_they_decide(policy)
 
 
 def test_the_advisor_takes_the_calls_of_a_period_together():
-    assert_same(BUSY, load_policy("adaptive:iterations=3"))
+    assert_same(BUSY.with_days(0.06), load_policy("adaptive:iterations=3"))
 
 
 @pytest.mark.parametrize(
