@@ -32,6 +32,9 @@ BUILT_IN = {
     "adaptive": "agents.wong.adaptive:Adaptive",
 }
 
+TRAINED = Path(__file__).with_name("trained")
+"""Runs that ship in the package, each known by its folder's name."""
+
 JOINER = re.compile(r"\s*(?<!\de)\+\s*")
 _OWN = re.compile(r"(?P<module>.+\.py|\w[\w.]*):(?P<name>[A-Za-z_]\w*)(?::(?P<parameters>.*))?")
 
@@ -60,6 +63,10 @@ def policy_class(name: str) -> type[Policy]:
     return getattr(importlib.import_module(module), cls)
 
 
+def trained_names() -> list[str]:
+    return sorted(record.parent.name for record in TRAINED.glob("*/run.json"))
+
+
 def parameters(cls: type) -> dict[str, inspect.Parameter]:
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     return {n: p for n, p in inspect.signature(cls).parameters.items() if p.kind in named}
@@ -73,9 +80,11 @@ def _load_one(text: str) -> Policy:
         raise InputError(f"Name the policy's class too, as {text}:Class.")
     if text and Path(text).exists():
         return _load_run(Path(text))
+    if text in trained_names():
+        return _load_run(TRAINED / text)
     if own := _OWN.fullmatch(text):
         return _build(own["name"], _import_class(own["module"], own["name"]), own["parameters"])
-    raise unknown("policy or run folder", name, BUILT_IN)
+    raise unknown("policy or run folder", name, [*BUILT_IN, *trained_names()])
 
 
 def _load_run(folder: Path) -> Policy:

@@ -15,6 +15,7 @@ from train.commands.import_jemss import import_jemss
 from train.commands.listings import policies, scenarios
 from train.commands.report import report
 from train.commands.reproduce import reproduce
+from train.commands.results import results
 from train.commands.solve import solve
 from train.commands.sweep import sweep
 from train.commands.train import train
@@ -45,6 +46,7 @@ app.command()(validate)
 app.command()(reproduce)
 app.command()(solve)
 app.command()(sweep)
+app.command()(results)
 app.command()(advise)
 app.command()(bench)
 

@@ -11,10 +11,9 @@ from agents.learning.settings import Settings
 from agents.simulation import validation_means
 from ambulance_env.preparedness import AGGREGATES
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.service import MINUTES_PER_DAY
 
 Point = dict[str, float]
-_LONGEST_DAYS = 7
+_REPLICATIONS = 24
 _TAGS = {
     "mean_response": "validation/mean_response_minutes",
     "on_time": "validation/on_time",
@@ -27,17 +26,11 @@ class Validator:
     """Measures policies on the same validation calls, whatever the training seed."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        self._settings, horizon = settings, scenario.horizon
-        self._scenario = scenario.replace(calls=None)
-        calls = horizon.calls or (horizon.days or 0) * scenario.demand.calls_per_day
-        if horizon.days and horizon.days > _LONGEST_DAYS:
-            # Many short replications make a batch; a few long ones would not.
-            days, week = _LONGEST_DAYS, 7 * MINUTES_PER_DAY
-            self._scenario = self._scenario.replace(
-                horizon=horizon.replace(days=days, random_start=week)
-            )
-            calls = days * scenario.demand.calls_per_day
-        self._replications = min(1000, math.ceil(settings.validation_calls / max(calls, 1)))
+        days = max(1, settings.validation_calls / _REPLICATIONS / scenario.demand.calls_per_day)
+        self._settings = settings
+        self._scenario = scenario.replace(calls=None).in_short_replications(days)
+        calls = max(self._scenario.calls_per_replication, 1)
+        self._replications = min(1000, math.ceil(settings.validation_calls / calls))
 
     def measure(self, policy: PolicyLike) -> Point:
         settings = self._settings

@@ -122,12 +122,12 @@ class _Run:
         self._write()
         every = settings.steps / settings.validations
         with Curves(self.folder / "tensorboard", self.record["rules"], self.curve) as curves:
-            started = time.perf_counter() - self.seconds
+            started = time.process_time() - self.seconds
             while learner.steps < settings.steps:
                 before = learner.steps
                 curves.learning(learner.update(), learner.steps)
                 if learner.steps // every > before // every or learner.steps >= settings.steps:
-                    self._validate(time.perf_counter() - started)
+                    self._validate(time.process_time() - started)
                     curves.validation(self.curve[-1])
                 if progress:
                     progress(learner.steps, settings.steps, self.curve[-1] if self.curve else {})

@@ -1,7 +1,11 @@
-"""How unlucky each new call is: what its closest unit costs, less the mean over where calls are.
+"""The part of each new call's cost that no policy can change.
 
-Luck has mean 0 whatever the policy does. So taking it out of the cost changes no policy's value,
-and removes most of the noise that a learner would have to average away.
+It has two terms. One is what the closest unit costs where the call is, less the mean over where
+it could have been. The other is what its delays and traffic would cost a fleet that is all at
+home, less the mean of that. Both average 0 under any policy, so taking luck out of the cost ranks
+policies as before, and removes most of the noise that hides their gains.
+
+It reads the call's draws, so it may shape rewards but must never reach an observation.
 """
 
 from typing import Any
@@ -11,49 +15,78 @@ import numpy as np
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.decisions import is_eligible
+from ambulance_env.engine.draws import duration, travel_noise
 from ambulance_env.engine.driving import locate, mode
 from ambulance_env.engine.jobs import mean_minutes, must_turn_out
-from ambulance_env.engine.lanes import WIDTH, fill, lesser, load, padded, store, total, where_less
-from ambulance_env.engine.state import FAR, Draw, Kind, Objective, Sim, Sims, sim_at
+from ambulance_env.engine.lanes import (
+    WIDTH,
+    Lanes,
+    fill,
+    lesser,
+    load,
+    padded,
+    store,
+    total,
+    where_less,
+)
+from ambulance_env.engine.state import FAR, ROUNDING, Draw, Kind, Objective, Sim, Sims, sim_at
 from ambulance_env.scenario.values import Array
 
-_SURVIVAL_PER_MINUTE = 0.02  # any slope leaves luck's mean at 0; this is near the curve's own
+_SURVIVAL_PER_MINUTE = 0.02  # any slope would do; this is near the curve's own
 
 
 class Luck:
     def __init__(self, engine: Engine) -> None:
-        self._engine = engine
-        rates = engine.scenario.demand.rates
+        self._engine, scenario = engine, engine.scenario
+        rates, zones = scenario.demand.rates, len(scenario.zones)
         totals = rates.sum(axis=2, keepdims=True)
         self._shares = padded(rates.shape)
-        np.divide(rates, totals, out=self._shares[..., : rates.shape[2]], where=totals > 0)
-        self._costs = padded(rates.shape[2:])
+        np.divide(rates, totals, out=self._shares[..., :zones], where=totals > 0)
+        self._from_home = padded((2, zones))
+        for sirens in (False, True):
+            minutes = scenario.travel.typical(sirens)[scenario.home_zones]
+            self._from_home[int(sirens), :zones] = minutes.min(axis=0)
+        self._scratch = padded((2, zones))
+        self._usual = np.zeros((len(scenario.priorities), 2))  # at home: the mean, and how many
 
     def __call__(self) -> Array:
         """For each replication's pending decision; 0 unless it is a call's first dispatch."""
         luck = np.zeros(self._engine.size)
-        _luck(self._engine.sims, self._shares, self._costs, luck)
+        _luck(self._engine.sims, self._shares, self._from_home, self._usual, self._scratch, luck)
         return luck
 
 
 @kernel(inline=True)
-def _closest_responses(sim: Sim, out: Any) -> None:
+def _closest_trips(sim: Sim, turn_out: float, noise: float, expected: Any, actual: Any) -> None:
+    """To each zone, the real time of the unit that is expected there soonest."""
     call = sim.calls[sim.call]
     matrix, factor = mode(sim, sim.priorities[call.priority].sirens)
-    for at in range(0, len(out), WIDTH):
-        store(out, at, fill(FAR))
+    for at in range(0, len(expected), WIDTH):
+        store(expected, at, fill(FAR))
     for index in range(len(sim.units)):
         if is_eligible(sim, sim.units[index], call):
-            minutes, delay = sim.travel[matrix, locate(sim, index)], sim.now - call.time
-            if must_turn_out(sim, index):
-                delay += mean_minutes(sim, call.priority, Draw.TURN_OUT)
+            minutes, at_rest = sim.travel[matrix, locate(sim, index)], must_turn_out(sim, index)
+            usual = fill(at_rest * mean_minutes(sim, call.priority, Draw.TURN_OUT))
             slowness = fill(factor * sim.units[index].pace)
-            for at in range(0, len(out), WIDTH):
-                store(out, at, lesser(load(out, at), load(minutes, at) * slowness + fill(delay)))
+            for at in range(0, len(expected), WIDTH):
+                drive, best = load(minutes, at) * slowness, load(expected, at)
+                real = fill(at_rest * turn_out) + drive * fill(noise)
+                store(actual, at, where_less(usual + drive, best, real, load(actual, at)))
+                store(expected, at, lesser(usual + drive, best))
+
+
+@kernel(inline=True)
+def _cost(sim: Sim, response: Lanes) -> Lanes:
+    slope = sim.delay_cost
+    if sim.objective == Objective.ON_TIME:
+        target = sim.priorities[sim.calls[sim.call].priority].target + ROUNDING
+        return response * fill(slope) + where_less(fill(target), response, fill(1), fill(0))
+    slope += 1 if sim.objective == Objective.RESPONSE_TIME else _SURVIVAL_PER_MINUTE
+    return response * fill(slope)
 
 
 @kernel
-def _luck(sims: Sims, shares: Any, costs: Any, out: Any) -> None:
+def _luck(sims: Sims, shares: Any, from_home: Any, usual: Any, scratch: Any, out: Any) -> None:
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind != Kind.DISPATCH:
@@ -61,16 +94,20 @@ def _luck(sims: Sims, shares: Any, costs: Any, out: Any) -> None:
         call = sim.calls[sim.call]
         if call.assigned or call.reassignments or call.held or call.queued or not call.counted:
             continue
-        _closest_responses(sim, costs)
-        priority, slope = sim.priorities[call.priority], sim.delay_cost
-        if sim.objective != Objective.ON_TIME:
-            slope += 1 if sim.objective == Objective.RESPONSE_TIME else _SURVIVAL_PER_MINUTE
-        late, mean = fill(sim.objective == Objective.ON_TIME), fill(0)
+        priority, costs = sim.priorities[call.priority], scratch[1]
+        turn_out = duration(sim, sim.call, Draw.TURN_OUT)
+        noise = travel_noise(sim, sim.call, Draw.RESPONSE_NOISE)
+        _closest_trips(sim, turn_out, noise, scratch[0], costs)
+        waited, home = fill(sim.now - call.time), from_home[int(priority.sirens)]
+        mean, mean_at_home = fill(0), fill(0)
         for at in range(0, len(costs), WIDTH):
-            response = load(costs, at)
-            cost = response * fill(slope) + where_less(
-                fill(priority.target), response, late, fill(0)
-            )
+            cost = _cost(sim, waited + load(costs, at))
             store(costs, at, cost)
-            mean += cost * load(shares[sim.pattern, call.priority], at)
-        out[index] = priority.weight * (costs[call.zone] - total(mean))
+            at_home = _cost(sim, waited + fill(turn_out) + load(home, at) * fill(noise))
+            share = load(shares[sim.pattern, call.priority], at)
+            mean, mean_at_home = mean + cost * share, mean_at_home + at_home * share
+        running = usual[call.priority]
+        running[1] += 1
+        running[0] += (total(mean_at_home) - running[0]) / running[1]
+        luck = costs[call.zone] - total(mean) + total(mean_at_home) - running[0]
+        out[index] = priority.weight * luck

@@ -109,7 +109,7 @@ class DispatchEnv(_TaskEnv):
     - move_up: nobody, then each available unit. A post follows for the unit chosen.
 
     Observation: a flat float32 `Box`, with a row of features for each action and then the
-    context. `task.observer` has their names, and docs/environments.md their meanings.
+    context. `row_names` and `context_names` list them, and docs/environments.md explains them.
 
     Reward: over an episode it sums, for every call after the warm-up and times its priority's
     weight, to minus the minutes of response (`response_time`), to 1 if on time (`on_time`) or
@@ -138,6 +138,15 @@ class DispatchEnv(_TaskEnv):
     """
 
     _task_type = DispatchTask
+    task: DispatchTask
+
+    @property
+    def row_names(self) -> tuple[str, ...]:
+        return self.task.observer.row_names
+
+    @property
+    def context_names(self) -> tuple[str, ...]:
+        return self.task.observer.context_names
 
 
 class AggregateEnv(_TaskEnv):

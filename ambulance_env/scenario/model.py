@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.scenario.demand import Calls, Demand, Priority
 from ambulance_env.scenario.geography import Place, Travel, Zones
-from ambulance_env.scenario.service import Ambulance, Horizon, Operations
+from ambulance_env.scenario.service import MINUTES_PER_DAY, Ambulance, Horizon, Operations
 from ambulance_env.scenario.values import (
     MAX_AMBULANCES,
     MAX_PRIORITIES,
@@ -195,6 +195,18 @@ class Scenario(Value):
 
     def with_days(self, days: float) -> Self:
         return self.replace(horizon=self.horizon.replace(days=days, calls=None))
+
+    def in_short_replications(self, days: float) -> Self:
+        """At most `days` each, from any time of the week. Many short ones make a quick batch."""
+        if not self.horizon.days or self.horizon.days <= days or self.calls is not None:
+            return self
+        week = max(self.horizon.random_start, 7 * MINUTES_PER_DAY)
+        return self.replace(horizon=self.horizon.replace(days=days, random_start=week))
+
+    @property
+    def calls_per_replication(self) -> float:
+        """Expected, after the warm-up."""
+        return self.horizon.calls or (self.horizon.days or 0) * self.demand.calls_per_day
 
     def with_calls_per_day(self, calls: float) -> Self:
         rates = self.demand.rates * (calls / self.demand.calls_per_day)

@@ -27,7 +27,7 @@ def scenarios(as_json: JsonFlag = False) -> None:
 
 def policies(as_json: JsonFlag = False) -> None:
     """List the built-in policies and their parameters."""
-    from agents.catalogue import BUILT_IN, parameters, policy_class
+    from agents.catalogue import BUILT_IN, parameters, policy_class, trained_names
 
     rows = []
     for name in BUILT_IN:
@@ -37,12 +37,13 @@ def policies(as_json: JsonFlag = False) -> None:
         rows.append((name, description, defaults))
     if as_json:
         keys = ("name", "description", "parameters")
-        show_json({"policies": [dict(zip(keys, row, strict=True)) for row in rows]})
+        show_json({"policies": [dict(zip(keys, row, strict=True)) for row in rows], "trained": trained_names()})
         return
     for name, description, defaults in rows:
         say(f"{name}\n    {description}")
         if defaults:
             say("    " + ", ".join(f"{key}={value or '(auto)'}" for key, value in defaults.items()))
+    say("\nTrained policies in the package:\n    " + ", ".join(trained_names()))
     say("\nSet parameters as composite:aggregate=sen,threshold=0/10/20, with a slash between the")
     say("values for each priority. Join a dispatch and a relocation policy as closest+dmexclp.")
 

@@ -1,0 +1,60 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import importlib
+import re
+import shlex
+import sys
+import types
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def public_modules():
+    section = (ROOT / "docs/architecture.md").read_text("utf-8").split("## What is kept")[1]
+    return re.findall(r"`((?:ambulance_env|agents|train)[\w.]*)`", section.split("Everything else")[0])
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_examples_run_on_public_names(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    module = types.ModuleType("example")
+    monkeypatch.setitem(sys.modules, "example", module)
+    for block in blocks(page, "python"):
+        for source, names in re.findall(r"^from ((?:ambulance_env|agents|train)\S*) import (.*)", block, re.M):
+            assert source in public_modules()
+            assert set(names.split(", ")) <= set(importlib.import_module(source).__all__)
+        exec(compile(block, page.name, "exec"), vars(module))
+
+
+@pytest.mark.parametrize("name", public_modules())
+def test_every_public_name_exists(name):
+    module = importlib.import_module(name)
+    assert all(hasattr(module, each) for each in module.__all__)
+
+
+def test_the_own_rule_is_compared_from_the_command_line(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs/own-rule.md"
+    Path("careful.py").write_text(blocks(page, "python")[0])
+    _, *arguments = shlex.split(blocks(page, "sh")[0].replace("\\\n", ""))
+    results = cli(*arguments, "--days", 0.2, "--replications", 2, "--json").json["results"]
+    assert len({result["mean_response"]["mean"] for result in results}) == 4
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles], link

@@ -1,0 +1,1 @@
+"""The results page: every rule and learner on every scenario."""

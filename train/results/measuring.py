@@ -1,0 +1,129 @@
+"""Tuning, training and evaluating each entry. What is finished is kept in the work folder."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.learning.runs import read_record
+from agents.learning.settings import tuned_settings
+from agents.tuning import tune
+from ambulance_env.files import write_text
+from ambulance_env.preparedness import AGGREGATES
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.values import Array
+from train.evaluation.comparison import evaluate
+
+LEARNERS = {
+    "Q-learning": ("qlearning", "ambulance"),
+    "PPO": ("ppo", "ambulance"),
+    "Q-learning, aggregate": ("qlearning", "aggregate"),
+    "PPO, aggregate": ("ppo", "aggregate"),
+}
+COMPOSITES = tuple(f"composite:aggregate={aggregate}" for aggregate in AGGREGATES)
+_DISPATCH_RULES = ("preparedness", "composite", "andersson")
+_CITY_RULES = ("zhen", "mexclp", "closest+dmexclp", "closest+compliance", "closest+dynaroc")
+_REPLICATIONS = 100
+_TUNING_SHARE = 0.25  # of the evaluation's calls
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    policy: str
+    """A rule's text, as tuned; nothing for a learner."""
+    samples: dict[str, Array]
+    """For each measure, [training seeds, replications]; `urgent_` is the first priority."""
+    seconds: float = 0.0
+    """Of training, the longest of the seeds."""
+
+    def mean(self, measure: str) -> float:
+        return float(np.nanmean(self.samples[measure]))
+
+
+@dataclass(frozen=True)
+class Study:
+    work: Path
+    calls: int
+    """About how many calls each policy is evaluated on."""
+    seeds: int
+    steps: int | None = None
+    """In place of the tuned number, for a quick look."""
+    tell: Callable[[str], None] = lambda _: None
+
+    def entries(self, scenario: Scenario) -> Iterator[Entry]:
+        """The first is closest."""
+        fixed = ("closest", "random", *COMPOSITES)
+        tuned: tuple[str, ...] = _DISPATCH_RULES
+        if scenario.stations:
+            fixed = ("closest", "random", "soonest-to-hospital", "myopic")
+            tuned += _CITY_RULES
+        for policy in fixed:
+            yield self._rule(scenario, policy, policy, lambda policy=policy: policy)  # type: ignore[misc]
+        for policy in tuned:
+            yield self._rule(scenario, f"{policy}, tuned", policy, lambda policy=policy: self._tune(scenario, policy))  # type: ignore[misc]
+        for name in LEARNERS:
+            yield self.learner(name, scenario, scenario)
+
+    def _shortened(self, scenario: Scenario) -> tuple[Scenario, int]:
+        """The scenario to evaluate on, and how many replications."""
+        days = max(1, self.calls / _REPLICATIONS / scenario.demand.calls_per_day)
+        short = scenario.in_short_replications(days)
+        return short, max(2, round(self.calls / short.calls_per_replication))
+
+    def learner(self, name: str, trained_on: Scenario, scenario: Scenario) -> Entry:
+        seeds = [self._seed(name, trained_on, scenario, seed) for seed in range(self.seeds)]
+        samples = {m: np.array([s["samples"][m] for s in seeds]) for m in seeds[0]["samples"]}
+        return Entry(name, "", samples, max(seed["seconds"] for seed in seeds))
+
+    def _seed(self, name: str, trained_on: Scenario, scenario: Scenario, seed: int) -> Any:
+        learner, choose = LEARNERS[name]
+        given: dict[str, Any] = {"choose": choose, "seed": seed, "steps": self.steps}
+        settings = tuned_settings(learner, trained_on, **given).model_dump_json()
+        run = self._path(trained_on, f"{learner}-{choose}-{seed}", settings)
+
+        def work() -> dict[str, Any]:
+            from train.training import train
+
+            train(learner, trained_on, run, resume=True, **given)
+            seconds = read_record(run)["curve"][-1]["seconds"]
+            return {"samples": self._samples(scenario, run), "seconds": seconds}
+
+        return self._kept(scenario, f"{learner}-{choose}-{seed}", run.name, work)
+
+    def _rule(self, scenario: Scenario, name: str, policy: str, choose: Callable[[], str]) -> Entry:
+        def work() -> dict[str, Any]:
+            chosen = choose()
+            return {"policy": chosen, "samples": self._samples(scenario, chosen)}
+
+        kept = self._kept(scenario, policy.partition(":")[0], name, work)
+        return Entry(name, kept["policy"], {m: np.array([v]) for m, v in kept["samples"].items()})
+
+    def _tune(self, scenario: Scenario, policy: str) -> str:
+        """For the objective that the learners have."""
+        objective = tuned_settings("ppo", scenario).objective
+        short, replications = self._shortened(scenario)
+        replications = max(2, round(_TUNING_SHARE * replications))
+        return tune(short, policy, objective=objective, replications=replications)
+
+    def _samples(self, scenario: Scenario, policy: str | Path) -> dict[str, list[float]]:
+        short, replications = self._shortened(scenario)
+        outcome = evaluate(short, [policy], replications=replications).outcomes[0]
+        urgent = outcome.by_priority[scenario.priorities[0].name]
+        samples = outcome.samples | {f"urgent_{name}": values for name, values in urgent.items()}
+        return {name: values.tolist() for name, values in samples.items()}
+
+    def _path(self, scenario: Scenario, label: str, key: str) -> Path:
+        digest = hashlib.sha256(key.encode()).hexdigest()[:8]
+        return self.work / scenario.fingerprint / f"{label}-{digest}"
+
+    def _kept(self, scenario: Scenario, label: str, key: str, work: Callable[[], Any]) -> Any:
+        path = self._path(scenario, label, f"{key} {self.calls}").with_suffix(".json")
+        if not path.exists():
+            self.tell(f"{scenario.name}, {len(scenario.fleet)} ambulances: {label}")
+            write_text(path, json.dumps(work()))
+        return json.loads(path.read_text())
