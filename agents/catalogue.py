@@ -36,7 +36,9 @@ TRAINED = Path(__file__).with_name("trained")
 """Runs that ship in the package, each known by its folder's name."""
 
 JOINER = re.compile(r"\s*(?<!\de)\+\s*")
-_OWN = re.compile(r"(?P<module>.+\.py|\w[\w.]*):(?P<name>[A-Za-z_]\w*)(?::(?P<parameters>.*))?")
+OWN_POLICY = re.compile(
+    r"(?P<module>.+\.py|\w[\w.]*):(?P<name>[A-Za-z_]\w*)(?::(?P<parameters>.*))?"
+)
 
 
 def load_policy(policy: PolicyLike) -> Policy:
@@ -82,7 +84,7 @@ def _load_one(text: str) -> Policy:
         return _load_run(Path(text))
     if text in trained_names():
         return _load_run(TRAINED / text)
-    if own := _OWN.fullmatch(text):
+    if own := OWN_POLICY.fullmatch(text):
         return _build(own["name"], _import_class(own["module"], own["name"]), own["parameters"])
     raise unknown("policy or run folder", name, [*BUILT_IN, *trained_names()])
 

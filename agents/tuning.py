@@ -33,6 +33,7 @@ _COVERAGE = {
     "cover": Multiples(cover_minutes, (0.5, 0.65, 0.8, 0.9, 1, 1.15)),
 }
 GRIDS: dict[str, Grid] = {
+    "preparedness": {"threshold": (0, 1, 3, 5, 10, 15)},
     "composite": {"aggregate": ("misery", "sen", "dagum", "average"), "offset": (0.5, 1, 2, 4)},
     "andersson": {"threshold": (0, 5, 10, 15, 20, 30)},
     "zhen": {"alpha": (0, 1, 3, 10, 30), "beta": (0, 0.3, 1, 3, 10)},
@@ -77,13 +78,13 @@ def tune(
     if not isinstance(policy, str):
         raise InputError(f"Give the policy to tune as text, such as 'dmexclp', not {policy!r}.")
     parts = JOINER.split(policy.strip())
-    grids = _default_grids(parts, scenario) if grid is None else _share_out(grid, parts)
+    grids = _default_grids(parts, scenario) if grid is None else share_out(grid, parts)
     if not any(grids):
         raise InputError(
             f"{policy} leaves nothing to tune. Give a grid of values, or leave a parameter "
             f"unset in one of: {', '.join(GRIDS)}."
         )
-    variants = [list(_variants(*each)) for each in zip(parts, grids, strict=True)]
+    variants = [list(variants_of(*each)) for each in zip(parts, grids, strict=True)]
     for text in itertools.chain(*variants):
         load_policy(text)  # so that a bad value is refused before the work starts
 
@@ -147,7 +148,7 @@ def _default_grids(parts: list[str], scenario: Scenario) -> list[Grid]:
     return grids
 
 
-def _share_out(grid: Grid, parts: list[str]) -> list[Grid]:
+def share_out(grid: Grid, parts: list[str]) -> list[Grid]:
     """Give each parameter's values to every part that has it."""
     owners: dict[str, list[int]] = {}
     for place, part in enumerate(parts):
@@ -165,14 +166,14 @@ def _share_out(grid: Grid, parts: list[str]) -> list[Grid]:
     ]
 
 
-def _variants(part: str, grid: Grid) -> Iterator[str]:
+def variants_of(part: str, grid: Grid) -> Iterator[str]:
     name, settings = _name_and_settings(part)
     for values in itertools.product(*grid.values()) if grid else ():
-        chosen = settings | dict(zip(grid, map(_as_text, values), strict=True))
+        chosen = settings | dict(zip(grid, map(as_text, values), strict=True))
         yield f"{name}:" + ",".join(f"{key}={value}" for key, value in chosen.items())
 
 
-def _as_text(value: Any) -> str:
+def as_text(value: Any) -> str:
     if isinstance(value, list | tuple | np.ndarray):
-        return "/".join(map(_as_text, value))
+        return "/".join(map(as_text, value))
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -19,7 +19,9 @@ def blocks(page, language):
 
 def public_modules():
     section = (ROOT / "docs/architecture.md").read_text("utf-8").split("## What is kept")[1]
-    return re.findall(r"`((?:ambulance_env|agents|train)[\w.]*)`", section.split("Everything else")[0])
+    return re.findall(
+        r"`((?:ambulance_env|agents|train)[\w.]*)`", section.split("Everything else")[0]
+    )
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
@@ -28,7 +30,9 @@ def test_examples_run_on_public_names(page, tmp_path, monkeypatch):
     module = types.ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", module)
     for block in blocks(page, "python"):
-        for source, names in re.findall(r"^from ((?:ambulance_env|agents|train)\S*) import (.*)", block, re.M):
+        for source, names in re.findall(
+            r"^from ((?:ambulance_env|agents|train)\S*) import (.*)", block, re.M
+        ):
             assert source in public_modules()
             assert set(names.split(", ")) <= set(importlib.import_module(source).__all__)
         exec(compile(block, page.name, "exec"), vars(module))
@@ -57,4 +61,6 @@ def test_links_lead_somewhere(page):
         assert target.exists(), link
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles], link
+            assert anchor in [
+                re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles
+            ], link

@@ -20,9 +20,9 @@ _ARGUMENTS = {
 
 
 class Experience(VectorWrapper):
-    """Rewards are scaled, rid of luck, and centred on the running mean cost of a call.
+    """Rewards are smooth, scaled, rid of luck, and centred on the running mean cost of a call.
 
-    None of that changes which policy is best. Since centred values are near 0, an episode's end
+    Since centred values are near 0, an episode's end
     counts as terminal. `spans` is each last step's length, in mean times between calls.
     """
 
@@ -33,6 +33,7 @@ class Experience(VectorWrapper):
             autoreset_mode=AutoresetMode.DISABLED,
             # Recorded calls are kept for evaluation.
             scenario=scenario.replace(calls=None),
+            **({"smooth": True} if choosing_units else {}),
             **{name: getattr(settings, name) for name in _ARGUMENTS[settings.choose]},
         )
         super().__init__(batch)

@@ -1,11 +1,9 @@
 """The part of each new call's cost that no policy can change.
 
 It has two terms. One is what the closest unit costs where the call is, less the mean over where
-it could have been. The other is what its delays and traffic would cost a fleet that is all at
+it could have been. The other is what its dispatch delay would cost a fleet that is all at
 home, less the mean of that. Both average 0 under any policy, so taking luck out of the cost ranks
 policies as before, and removes most of the noise that hides their gains.
-
-It reads the call's draws, so it may shape rewards but must never reach an observation.
 """
 
 from typing import Any
@@ -15,21 +13,20 @@ import numpy as np
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.decisions import is_eligible
-from ambulance_env.engine.draws import duration, travel_noise
 from ambulance_env.engine.driving import locate, mode
 from ambulance_env.engine.jobs import mean_minutes, must_turn_out
 from ambulance_env.engine.lanes import (
     WIDTH,
     Lanes,
     fill,
+    greater,
     lesser,
     load,
     padded,
     store,
     total,
-    where_less,
 )
-from ambulance_env.engine.state import FAR, ROUNDING, Draw, Kind, Objective, Sim, Sims, sim_at
+from ambulance_env.engine.state import FAR, Draw, Kind, Objective, Sim, Sims, sim_at
 from ambulance_env.scenario.values import Array
 
 _SURVIVAL_PER_MINUTE = 0.02  # any slope would do; this is near the curve's own
@@ -46,7 +43,7 @@ class Luck:
         for sirens in (False, True):
             minutes = scenario.travel.typical(sirens)[scenario.home_zones]
             self._from_home[int(sirens), :zones] = minutes.min(axis=0)
-        self._scratch = padded((2, zones))
+        self._scratch = padded((zones,))
         self._usual = np.zeros((len(scenario.priorities), 2))  # at home: the mean, and how many
 
     def __call__(self) -> Array:
@@ -57,36 +54,33 @@ class Luck:
 
 
 @kernel(inline=True)
-def _closest_trips(sim: Sim, turn_out: float, noise: float, expected: Any, actual: Any) -> None:
-    """To each zone, the real time of the unit that is expected there soonest."""
+def _closest_minutes(sim: Sim, turn_out: float, out: Any) -> None:
     call = sim.calls[sim.call]
     matrix, factor = mode(sim, sim.priorities[call.priority].sirens)
-    for at in range(0, len(expected), WIDTH):
-        store(expected, at, fill(FAR))
+    for at in range(0, len(out), WIDTH):
+        store(out, at, fill(FAR))
     for index in range(len(sim.units)):
         if is_eligible(sim, sim.units[index], call):
-            minutes, at_rest = sim.travel[matrix, locate(sim, index)], must_turn_out(sim, index)
-            usual = fill(at_rest * mean_minutes(sim, call.priority, Draw.TURN_OUT))
+            minutes = sim.travel[matrix, locate(sim, index)]
+            delay = fill(turn_out * must_turn_out(sim, index))
             slowness = fill(factor * sim.units[index].pace)
-            for at in range(0, len(expected), WIDTH):
-                drive, best = load(minutes, at) * slowness, load(expected, at)
-                real = fill(at_rest * turn_out) + drive * fill(noise)
-                store(actual, at, where_less(usual + drive, best, real, load(actual, at)))
-                store(expected, at, lesser(usual + drive, best))
+            for at in range(0, len(out), WIDTH):
+                store(out, at, lesser(load(out, at), delay + load(minutes, at) * slowness))
 
 
 @kernel(inline=True)
 def _cost(sim: Sim, response: Lanes) -> Lanes:
-    slope = sim.delay_cost
     if sim.objective == Objective.ON_TIME:
-        target = sim.priorities[sim.calls[sim.call].priority].target + ROUNDING
-        return response * fill(slope) + where_less(fill(target), response, fill(1), fill(0))
-    slope += 1 if sim.objective == Objective.RESPONSE_TIME else _SURVIVAL_PER_MINUTE
-    return response * fill(slope)
+        priority = sim.priorities[sim.calls[sim.call].priority]
+        beyond = (response - fill(priority.target + 1e-4)) * fill(1 / (priority.blur + 1e-4))
+        late = lesser(greater(fill(0.5) + beyond, fill(0)), fill(1))
+        return late + response * fill(sim.delay_cost)
+    slope = 1 if sim.objective == Objective.RESPONSE_TIME else _SURVIVAL_PER_MINUTE
+    return response * fill(slope + sim.delay_cost)
 
 
 @kernel
-def _luck(sims: Sims, shares: Any, from_home: Any, usual: Any, scratch: Any, out: Any) -> None:
+def _luck(sims: Sims, shares: Any, from_home: Any, usual: Any, costs: Any, out: Any) -> None:
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind != Kind.DISPATCH:
@@ -94,16 +88,15 @@ def _luck(sims: Sims, shares: Any, from_home: Any, usual: Any, scratch: Any, out
         call = sim.calls[sim.call]
         if call.assigned or call.reassignments or call.held or call.queued or not call.counted:
             continue
-        priority, costs = sim.priorities[call.priority], scratch[1]
-        turn_out = duration(sim, sim.call, Draw.TURN_OUT)
-        noise = travel_noise(sim, sim.call, Draw.RESPONSE_NOISE)
-        _closest_trips(sim, turn_out, noise, scratch[0], costs)
+        priority = sim.priorities[call.priority]
+        turn_out = mean_minutes(sim, call.priority, Draw.TURN_OUT)
+        _closest_minutes(sim, turn_out, costs)
         waited, home = fill(sim.now - call.time), from_home[int(priority.sirens)]
         mean, mean_at_home = fill(0), fill(0)
         for at in range(0, len(costs), WIDTH):
             cost = _cost(sim, waited + load(costs, at))
             store(costs, at, cost)
-            at_home = _cost(sim, waited + fill(turn_out) + load(home, at) * fill(noise))
+            at_home = _cost(sim, waited + fill(turn_out) + load(home, at))
             share = load(shares[sim.pattern, call.priority], at)
             mean, mean_at_home = mean + cost * share, mean_at_home + at_home * share
         running = usual[call.priority]

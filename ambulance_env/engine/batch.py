@@ -63,6 +63,8 @@ class Engine:
 
     Args:
         size: the number of replications.
+        smooth: reward a response by what is expected when its unit is sent, and not by how
+            it turns out. That is less noisy, but sums only to about the measure.
         nearest: list at most this many units for a dispatch, and calls for a next_call.
         stations_only: offer no other sites, if the scenario has stations.
         decide_in_warm_up: if false, the warm-up runs on the defaults.
@@ -78,6 +80,7 @@ class Engine:
         objective: str = "response_time",
         relocation_cost: float = 0.0,
         delay_cost: float = 0.0,
+        smooth: bool = False,
         nearest: int | None = None,
         stations_only: bool = False,
         decide_in_warm_up: bool = True,
@@ -100,6 +103,7 @@ class Engine:
         state["kind"] = state["turn"] = Kind.NONE
         state["objective"] = member(Objective, objective)
         state["relocation_cost"], state["delay_cost"] = relocation_cost, delay_cost
+        state["smooth"] = smooth
         state["asked"] = sum(1 << kind for kind in self.decisions)
         if not decide_in_warm_up:
             state["ask_from"] = scenario.horizon.warm_up_days * MINUTES_PER_DAY
@@ -113,6 +117,8 @@ class Engine:
                 "candidates": np.zeros((size, width), np.int64),
                 "zones": np.zeros((size, width), np.int32),
                 "minutes": np.zeros((size, width)),
+                "nearby": np.zeros((size, units + 1), np.int64),
+                "nearby_minutes": np.zeros((size, units + BLOCK)),
                 "units": np.tile(fleet_rows(scenario), (size, 1)),
                 "calls": np.zeros((size, calls), CALL),
                 "waiting": np.zeros((size, calls), np.int64),

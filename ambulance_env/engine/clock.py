@@ -1,6 +1,6 @@
-"""Finding the next event among the units', eight at a time.
+"""The order of the units' times, eight at once.
 
-For a fleet, a scan with no branches beats a heap. Times are padded with infinity to whole blocks.
+For a fleet, a scan with no branches beats a heap or a sort. Times are padded with infinity to whole blocks.
 """
 
 import math
@@ -26,17 +26,27 @@ def _least_in_block(_: Any, times: Any, at: Any) -> Any:
     return types.float64(times, types.intp), build
 
 
+def _comparison(operator: str) -> Any:
+    """Make `(times, at, time) -> bits`, with a bit set for each of a block that compares true."""
+
+    @intrinsic
+    def compare(_: Any, times: Any, at: Any, time: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            block = builder.load(vector_pointer(context, builder, times, args, _TIMES), align=8)
+            true = builder.fcmp_ordered(operator, block, splat(builder, args[2], _TIMES))
+            return builder.zext(builder.bitcast(true, ir.IntType(BLOCK)), ir.IntType(64))
+
+        return types.int64(times, types.intp, types.float64), build
+
+    return compare
+
+
+_before, _not_after = _comparison("<"), _comparison("<=")
+
+
 @intrinsic
-def _first_in_block(_: Any, times: Any, at: Any, now: Any) -> Any:
-    """The place of the first time that has come, or BLOCK."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        block = builder.load(vector_pointer(context, builder, times, args, _TIMES), align=8)
-        come = builder.fcmp_ordered("<=", block, splat(builder, args[2], _TIMES))
-        place = builder.cttz(builder.bitcast(come, ir.IntType(BLOCK)), ir.IntType(1)(0))
-        return builder.zext(place, ir.IntType(64))
-
-    return types.int64(times, types.intp, types.float64), build
+def _bit_count(_: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 @kernel(inline=True)
@@ -53,6 +63,17 @@ def first_due(times: Any, now: float) -> int:
     """The lowest index whose time has come, or the length."""
     first = len(times)
     for at in range(len(times) - BLOCK, -1, -BLOCK):
-        place = _first_in_block(times, at, now)
-        first = at + place if place < BLOCK else first
+        come = _not_after(times, at, now)
+        first = at + _bit_count((come & -come) - 1) if come else first
     return first
+
+
+@kernel(inline=True)
+def rank_among(times: Any, count: int, place: int) -> int:
+    """Where a stable sort of the first `count` would put one of them."""
+    rank = 0
+    for at in range(0, count, BLOCK):
+        earlier_places = (1 << min(max(place - at, 0), BLOCK)) - 1
+        ties = _not_after(times, at, times[place]) & earlier_places
+        rank += _bit_count(_before(times, at, times[place]) | ties)
+    return rank

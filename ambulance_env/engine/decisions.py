@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ambulance_env.compiled import kernel
+from ambulance_env.engine.clock import BLOCK, rank_among
 from ambulance_env.engine.driving import locate, mode, travel_minutes
 from ambulance_env.engine.jobs import assign, is_available, mean_minutes, must_turn_out, post
 from ambulance_env.engine.queue import (
@@ -62,6 +63,11 @@ def _insert(sim: Sim, place: int, limit: int, candidate: int, zone: int, minutes
 
 
 @kernel(inline=True)
+def _may_reassign(sim: Sim, call: Call) -> bool:
+    return sim.priorities[urgency(sim, call)].reassign_from != 0
+
+
+@kernel(inline=True)
 def is_eligible(sim: Sim, unit: Unit, call: Call) -> bool:
     if call.advanced and not unit.advanced:
         return False
@@ -73,26 +79,56 @@ def is_eligible(sim: Sim, unit: Unit, call: Call) -> bool:
     return takes >> urgency(sim, sim.calls[unit.call]) & 1 == 1
 
 
-@kernel
+@kernel(inline=True)
+def _time_units(sim: Sim, call: Call) -> int:
+    """Put the eligible units in `nearby`, with their times to the scene. Returns how many.
+
+    Whether a unit is free cannot be predicted, so the list grows by arithmetic, not by a branch.
+    """
+    units, nearby, count = sim.units, sim.nearby, 0
+    if sim.dispatch_on_the_way and not call.advanced and not _may_reassign(sim, call):
+        for index in range(len(units)):
+            nearby[count] = index
+            count += units[index].status <= Status.MOVING
+    else:
+        for index in range(len(units)):
+            nearby[count] = index
+            count += is_eligible(sim, units[index], call)
+    matrix, factor = mode(sim, sim.priorities[call.priority].sirens)
+    to_scene, times = sim.travel_to[matrix, call.zone], sim.nearby_minutes
+    turn_out = mean_minutes(sim, call.priority, Draw.TURN_OUT)
+    for place in range(count):
+        index = nearby[place]
+        times[place] = to_scene[locate(sim, index)] * factor * units[index].pace
+        if turn_out:
+            times[place] += turn_out * must_turn_out(sim, index)
+    return count
+
+
+@kernel(inline=True)
 def _list_units(sim: Sim, limit: int) -> None:
     """The eligible units, soonest on scene first."""
-    call = sim.calls[sim.call]
-    matrix, factor = mode(sim, sim.priorities[call.priority].sirens)
-    to_scene = sim.travel_to[matrix, call.zone]
-    turn_out = mean_minutes(sim, call.priority, Draw.TURN_OUT)
-    sim.count = 0
-    for index in range(len(sim.units)):
-        unit = sim.units[index]
-        if is_eligible(sim, unit, call):
-            zone = locate(sim, index)
-            minutes = to_scene[zone] * factor * unit.pace
-            if turn_out and must_turn_out(sim, index):
-                minutes += turn_out
-            place = sim.count
-            while place > 0 and sim.minutes[place - 1] > minutes:
-                place -= 1
-            if place < limit:
-                _insert(sim, place, limit, index, zone, minutes)
+    count, times = _time_units(sim, sim.calls[sim.call]), sim.nearby_minutes
+    sim.count = min(count, limit)
+    if sim.count == 1:
+        best, soonest = 0, times[0]
+        for place in range(1, count):
+            best, soonest = (place, times[place]) if times[place] < soonest else (best, soonest)
+        _put_unit(sim, 0, best)
+        return
+    for at in range(count, count + BLOCK):
+        times[at] = math.inf
+    for place in range(count):
+        rank = rank_among(times, count, place)
+        if rank < limit:
+            _put_unit(sim, rank, place)
+
+
+@kernel(inline=True)
+def _put_unit(sim: Sim, action: int, place: int) -> None:
+    index = sim.nearby[place]
+    sim.candidates[action], sim.zones[action] = index, sim.units[index].zone
+    sim.minutes[action] = sim.nearby_minutes[place]
 
 
 @kernel(inline=True)
@@ -234,7 +270,7 @@ def _offer_move_up(sim: Sim) -> bool:
 
 @kernel(inline=True)
 def _offer_calls_to_freed(sim: Sim) -> bool:
-    for index in range(len(sim.units)):
+    for index in range(sim.first_freed, sim.end_freed):
         unit = sim.units[index]
         if unit.needs_call:
             unit.needs_call = False
@@ -245,27 +281,27 @@ def _offer_calls_to_freed(sim: Sim) -> bool:
 
 @kernel(inline=True)
 def _offer_sites_to_freed(sim: Sim) -> bool:
-    for index in range(len(sim.units)):
+    for index in range(sim.first_freed, sim.end_freed):
         if sim.units[index].needs_site:
             _offer_post(sim, index)
             return True
-    sim.freed = 0
+    sim.end_freed = 0
     return False
 
 
-@kernel
+@kernel(inline=True)
 def next_decision(sim: Sim) -> bool:
     """Set up the next decision of this instant, if there is one."""
     if sim.kind == Kind.MOVE_UP and sim.unit != NOTHING:
         _offer_post(sim, sim.unit)
         return True
-    if sim.freed and _offer_calls_to_freed(sim):
+    if sim.end_freed and _offer_calls_to_freed(sim):
         return True
     while sim.next_review <= sim.now:
         index = call_to_review(sim)
         if index >= 0 and _offer_dispatch(sim, index):
             return True
-    if sim.freed and _offer_sites_to_freed(sim):
+    if sim.end_freed and _offer_sites_to_freed(sim):
         return True
     if sim.move_up_due:
         if is_asked(sim, Kind.MOVE_UP) and _offer_move_up(sim):

@@ -28,6 +28,12 @@ def must_turn_out(sim: Sim, index: int) -> bool:
 
 
 @kernel(inline=True)
+def note_freed(sim: Sim, index: int) -> None:
+    sim.first_freed = min(sim.first_freed, index) if sim.end_freed else index
+    sim.end_freed = max(sim.end_freed, index + 1)
+
+
+@kernel(inline=True)
 def mean_minutes(sim: Sim, priority: int, draw: int) -> float:
     return sim.durations[priority, draw + 0].mean
 
@@ -90,7 +96,8 @@ def _reach_scene(sim: Sim, index: int) -> None:
         call.unit = index
         call.response = sim.now - call.time
         call.on_time = call.response <= sim.priorities[call.priority].target + ROUNDING
-        charge(sim, call, call.response)
+        if not sim.smooth:
+            charge(sim, call, call.response)
     _stay_for(sim, index, Status.ON_SCENE, Draw.ON_SCENE)
 
 
@@ -117,7 +124,7 @@ def _finish_job(sim: Sim, index: int) -> None:
     if unit.on_shift:
         unit.needs_site = True
         unit.needs_call = sim.dispatch_on_the_way
-        sim.freed += 1
+        note_freed(sim, index)
     else:
         go_off_duty(sim, index)
 
@@ -134,7 +141,7 @@ def _reach_site(sim: Sim, index: int) -> None:
     come_to_rest(sim, index)
     if not sim.dispatch_on_the_way:
         sim.units[index].needs_call = True
-        sim.freed += 1
+        note_freed(sim, index)
 
 
 @kernel
@@ -210,7 +217,7 @@ def change_shifts(sim: Sim) -> None:
             if unit.status == Status.OFF_DUTY:
                 unit.site, unit.zone = unit.home, sim.site_zones[unit.home]
                 unit.duty_since, unit.needs_call = sim.now, True
-                sim.freed += 1
+                note_freed(sim, index)
                 come_to_rest(sim, index)
             elif unit.status <= Status.MOVING:
                 go_off_duty(sim, index)

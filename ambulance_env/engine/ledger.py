@@ -18,11 +18,13 @@ _BEST_SURVIVAL = 1 / (1 + math.exp(SURVIVAL_INTERCEPT))
 
 @kernel(inline=True)
 def cost_of(terms: Any, priority: PriorityRow, response: float, rejected: bool) -> float:
-    """What a response loses against an instant one, by the objective and delay cost of `terms`."""
+    """What a response loses against an instant one, on `terms` such as a `Sim`'s."""
     if terms.objective == Objective.RESPONSE_TIME:
         lost = response
     elif terms.objective == Objective.ON_TIME:
         lost = 1.0 if rejected or response > priority.target + ROUNDING else 0.0
+        if terms.smooth and priority.blur > 0 and not rejected:
+            lost = min(max(0.5 + (response - priority.target) / priority.blur, 0.0), 1.0)
     else:
         lost = _BEST_SURVIVAL - 1 / (1 + math.exp(SURVIVAL_INTERCEPT + SURVIVAL_SLOPE * response))
     return priority.weight * (lost + terms.delay_cost * response)

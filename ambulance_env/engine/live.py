@@ -21,6 +21,7 @@ from ambulance_env.engine.jobs import (
     leave_call,
     mean_minutes,
     must_turn_out,
+    note_freed,
     status_ends,
 )
 from ambulance_env.engine.queue import dequeue, enqueue
@@ -176,7 +177,7 @@ class Live:
         self._set_calls(state["open"], calls, state["waiting"], state["arrived"])
         sim["busy"] = np.count_nonzero(units["call"] != NOTHING)
         sim["kind"] = sim["turn"] = Kind.NONE
-        sim["freed"] = sim["moves"] = sim["move_up_due"] = 0
+        sim["end_freed"] = sim["moves"] = sim["move_up_due"] = 0
         # The state may come from another policy, or from before travel was estimated again.
         units["matrix"] %= len(self.engine._shared["travel"])
         units["site"][units["site"] >= len(self.site_zones)] = NOTHING
@@ -189,7 +190,7 @@ def _come_on_duty(sim: Sim, index: int) -> None:
     unit = sim.units[index]
     unit.site, unit.zone = unit.home, sim.site_zones[unit.home]
     unit.duty_since, unit.on_shift, unit.needs_call = sim.now, True, True
-    sim.freed += 1
+    note_freed(sim, index)
     come_to_rest(sim, index)
 
 

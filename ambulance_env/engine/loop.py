@@ -45,7 +45,7 @@ def start(sim: Sim) -> None:
     sim.start = sim.earliest_start + sim.random_start * uniform(sim, -1, Draw.TIME)
     sim.now = sim.arrival_clock = 0.0
     sim.worth = sim.cost = sim.paid_worth = sim.paid_cost = 0.0
-    sim.arrived = sim.waiting_count = sim.busy = sim.freed = sim.moves = sim.trip_count = 0
+    sim.arrived = sim.waiting_count = sim.busy = sim.end_freed = sim.moves = sim.trip_count = 0
     sim.next_review = sim.next_shift = sim.next_timer = math.inf
     if sim.asked >> Kind.MOVE_UP.value & 1 and sim.move_up_interval:
         sim.next_timer = 0.0

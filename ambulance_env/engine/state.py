@@ -186,6 +186,7 @@ class Unit:
 
 class PriorityRow:
     target: Float
+    blur: Float  # the span of expected responses, about the target, that could go either way
     weight: Float
     deadline: Float
     transport: Float
@@ -227,6 +228,9 @@ class Sim:
     zones: Ints  # [width] where each candidate is
     minutes: Floats  # [width] expected time to the scene or site
 
+    nearby: Annotated[Any, View(np.int64)]  # [units] room to list the eligible ones
+    nearby_minutes: Floats  # [units, padded]
+
     # What a dispatcher knows.
     now: Float
     start: Float  # minutes after Monday 00:00 at which the clock read 0
@@ -236,7 +240,8 @@ class Sim:
     waiting: Annotated[Any, View(np.int64)]  # calls that lack a unit, oldest first
     waiting_count: Int
     busy: Int
-    freed: Int  # at least the number of units that need a call or a site
+    first_freed: Int  # every unit that needs a call or a site is in range(first_freed, end_freed)
+    end_freed: Int  # 0 if there is none
     next_review: Float
     next_shift: Float
     next_timer: Float
@@ -266,6 +271,7 @@ class Sim:
     objective: Int
     relocation_cost: Float
     delay_cost: Float  # of each minute of response, on top of the objective
+    smooth: Bool  # charge the expected cost of a response, and never the real one
     worth: Float
     cost: Float
     paid_worth: Float

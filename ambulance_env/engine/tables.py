@@ -20,6 +20,7 @@ from ambulance_env.engine.state import (
     Queue,
 )
 from ambulance_env.errors import InputError
+from ambulance_env.scenario.demand import Priority
 from ambulance_env.scenario.geography import Travel
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
@@ -125,6 +126,12 @@ def _demand(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def blur(scenario: Scenario, priority: Priority, more_variance: float = 0.0) -> float:
+    """The width of a uniform error that varies as a response near the target does."""
+    driving = priority.reach**2 * math.expm1(scenario.travel.noise**2)
+    return math.sqrt(12 * (driving + priority.turn_out.variance + more_variance))
+
+
 def _priorities(scenario: Scenario) -> dict[str, Any]:
     priorities = scenario.priorities
     names = [priority.name for priority in priorities]
@@ -136,6 +143,7 @@ def _priorities(scenario: Scenario) -> dict[str, Any]:
         for field in ("target", "weight", "transport", "advanced", "sirens", "hold", "reject"):
             row[field] = getattr(priority, field)
         row["deadline"] = priority.target if priority.deadline is None else priority.deadline
+        row["blur"] = blur(scenario, priority)
         row["escalate_after"] = priority.escalate_after or math.inf
         row["max_wait"] = math.inf if priority.max_wait is None else priority.max_wait
         row["reassign_from"] = sum(1 << names.index(name) for name in set(priority.reassign_from))

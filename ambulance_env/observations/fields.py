@@ -106,14 +106,14 @@ def preparedness(sim: Sim, layout: Layout, fleet: Any, after: Any, out: Any) -> 
 
 
 @kernel(inline=True)
-def _cover(minutes: Lanes, slope: Lanes) -> Lanes:
-    """1 well within reach and 0 well beyond, with a ramp a quarter of the reach wide between."""
-    return lesser(greater(fill(4.5) - minutes * slope, fill(0)), fill(1))
+def _cover(minutes: Lanes, ramp: tuple[Lanes, Lanes]) -> Lanes:
+    """1 well within reach, and 0 well beyond."""
+    return lesser(greater(ramp[0] - minutes * ramp[1], fill(0)), fill(1))
 
 
 @kernel(inline=True)
-def _slope(sim: Sim, layout: Layout, prospect: Prospect) -> Lanes:
-    return _slowness(sim, prospect) * fill(4 / layout.reach)
+def _ramp(sim: Sim, layout: Layout, prospect: Prospect) -> tuple[Lanes, Lanes]:
+    return fill(0.5 + layout.reach / layout.fade), _slowness(sim, prospect) * fill(1 / layout.fade)
 
 
 @kernel(inline=True)
@@ -122,9 +122,9 @@ def _count_cover(sim: Sim, layout: Layout, fleet: Any, when: int, counts: Any) -
     for prospect in fleet:
         zone, share = _place(prospect, when)
         if share > 0:
-            minutes, slope = layout.travel[sim.sirens_matrix, zone], _slope(sim, layout, prospect)
+            minutes, ramp = layout.travel[sim.sirens_matrix, zone], _ramp(sim, layout, prospect)
             for at in range(0, len(counts), WIDTH):
-                store(counts, at, load(counts, at) + fill(share) * _cover(load(minutes, at), slope))
+                store(counts, at, load(counts, at) + fill(share) * _cover(load(minutes, at), ramp))
 
 
 @kernel(inline=True)
@@ -138,12 +138,12 @@ def _covered(
         layout.travel[sim.sirens_matrix, old_zone],
         layout.travel[sim.sirens_matrix, new_zone],
     )
-    slope = _slope(sim, layout, old)
+    ramp = _ramp(sim, layout, old)
     shares = layout.shares[sim.pattern]
     one, two, three = fill(0), fill(0), fill(0)
     for at in range(0, len(counts), WIDTH):
-        change = fill(new_share) * _cover(load(gained, at), slope)
-        change -= fill(old_share) * _cover(load(lost, at), slope)
+        change = fill(new_share) * _cover(load(gained, at), ramp)
+        change -= fill(old_share) * _cover(load(lost, at), ramp)
         count, share = load(counts, at) + change, load(shares, at)
         one += share * lesser(count, fill(1))
         two += share * lesser(count, fill(2))
@@ -230,13 +230,13 @@ def likely_moves(sim: Sim, layout: Layout, fleet: Any, after: Any) -> None:
     shares = layout.shares[sim.pattern]
     for action in range(1, sim.count):
         old, new = fleet[sim.candidates[action]], after[action]
-        own, slope, kept = (
+        own, ramp, kept = (
             layout.travel[sim.sirens_matrix, old.later_zone],
-            _slope(sim, layout, old),
+            _ramp(sim, layout, old),
             fill(0),
         )
         for at in range(0, len(counts), WIDTH):
-            cover = _cover(load(own, at), slope)
+            cover = _cover(load(own, at), ramp)
             others = load(counts, at) - cover
             # Near exp(-others): the chance that the other units in reach are all busy.
             need = load(shares, at) / (fill(1) + others + others * others * fill(0.5))
@@ -250,7 +250,7 @@ def likely_moves(sim: Sim, layout: Layout, fleet: Any, after: Any) -> None:
                 continue
             there, gained = layout.travel[sim.sirens_matrix, zone], fill(0)
             for at in range(0, len(counts), WIDTH):
-                gained += load(worth, at) * _cover(load(there, at), slope)
+                gained += load(worth, at) * _cover(load(there, at), ramp)
             minutes = travel_minutes(sim, old.zone, zone, False) * sim.units[old.unit].pace
             delay = 1 + (0.0 if sim.instant_relocation else minutes / layout.reach)
             gain = total(gained) - staying

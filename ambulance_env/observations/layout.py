@@ -95,10 +95,12 @@ class Layout:
     outlook: Int
     minutes: Float  # the unit of time: the most urgent target
     reach: Float  # the drive that leaves a most urgent call just on time
+    fade: Float  # the minutes about the reach over which cover falls from 1 to 0
     cost: Float  # the unit of cost
     objective: Int
     relocation_cost: Float
     delay_cost: Float
+    smooth: Bool
     call_rate: Float  # the mean, in calls a minute
     timed: Bool  # whether anything in the scenario depends on the time of day
 

@@ -9,6 +9,7 @@ from ambulance_env.engine.batch import Engine, Terms, member
 from ambulance_env.engine.lanes import padded
 from ambulance_env.engine.state import Objective
 from ambulance_env.engine.struct import dtype_of, link
+from ambulance_env.engine.tables import blur
 from ambulance_env.errors import unknown
 from ambulance_env.observations.candidates import observe_candidates
 from ambulance_env.observations.districts import district_tables
@@ -84,8 +85,9 @@ class Observer:
         layout["columns"], layout["context"] = len(names), self.actions * len(names)
         layout["to_context"] = (self.actions - 1) * len(names) + len(self.context_names)
         minutes = layout["minutes"] = time_unit(scenario)
-        reach = urgent.target - urgent.dispatch_delay.expected - urgent.turn_out.expected
-        layout["reach"] = max(reach, minutes / 4)
+        reach = layout["reach"] = max(urgent.reach, minutes / 4)
+        layout["fade"] = max(reach / 4, blur(scenario, urgent, urgent.dispatch_delay.variance))
+        layout["smooth"] = True
         layout["cost"] = cost_unit(scenario, terms.objective)
         layout["objective"] = member(Objective, terms.objective)
         layout["relocation_cost"], layout["delay_cost"] = terms.relocation_cost, terms.delay_cost

@@ -55,6 +55,11 @@ class Priority(Value):
     max_wait: Minutes | None = None
     """A call that has no unit after this many minutes is rejected."""
 
+    @property
+    def reach(self) -> float:
+        """The drive that leaves a call just on time, after the mean delays."""
+        return max(0.0, self.target - self.dispatch_delay.expected - self.turn_out.expected)
+
     @field_validator("units")
     @classmethod
     def _shares(cls, shares: tuple[float, ...]) -> tuple[float, ...]:

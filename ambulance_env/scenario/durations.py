@@ -53,6 +53,18 @@ class Duration(Value):
             return self.mean or 0.0
         return math.fsum(self.quantiles[:-1] + self.quantiles[1:]) / (2 * len(self.quantiles) - 2)
 
+    @property
+    def variance(self) -> float:
+        mean = self.expected
+        if self.quantiles is not None:
+            low, high = np.array(self.quantiles[:-1]), np.array(self.quantiles[1:])
+            return max(0.0, float(np.mean(low * low + low * high + high * high)) / 3 - mean**2)
+        if self.shape is not None:
+            return mean**2 * (
+                math.gamma(1 + 2 / self.shape) / math.gamma(1 + 1 / self.shape) ** 2 - 1
+            )
+        return mean**2 if self.distribution == "exponential" else (self.sd or 0.0) ** 2
+
 
 def as_duration(value: Any) -> Any:
     return {"mean": value} if isinstance(value, int | float | np.number) else value

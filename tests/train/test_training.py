@@ -19,7 +19,9 @@ from train.training import make_learner, train
 
 TINY = {"envs": 8, "rollout": 4, "steps": 96, "validations": 3, "validation_calls": 1}
 FLAGS = [part for name, value in TINY.items() for part in ("--set", f"{name}={value}")]
-KINDS = [(learner, choose) for learner in ("ppo", "qlearning") for choose in ("ambulance", "aggregate")]
+KINDS = [
+    (learner, choose) for learner in ("ppo", "qlearning") for choose in ("ambulance", "aggregate")
+]
 GRID = load_scenario("grid-centred").replace(horizon={"calls": 120})
 
 
@@ -52,7 +54,9 @@ def test_the_same_seed_gives_the_same_model(learner, choose, tmp_path):
 @pytest.mark.parametrize(("learner", "steps"), [("qlearning", 60_000), ("ppo", 120_000)])
 def test_a_short_run_beats_closest_with_any_fleet(learner, steps, tmp_path):
     scenario = load_scenario("grid-cornered", ambulances=8)
-    policy = train(learner, scenario, tmp_path, steps=steps, rollout=8, validations=1, validation_calls=1)
+    policy = train(
+        learner, scenario, tmp_path, steps=steps, rollout=8, validations=1, validation_calls=1
+    )
     for fleet in (6, 8, 10):
         comparison = evaluate(scenario.with_ambulances(fleet), ["closest", policy], replications=30)
         assert comparison.summary()["results"][1]["change"]["mean_response"]["high"] < 0
@@ -83,8 +87,15 @@ def test_all_four_decisions_are_learned_in_a_service_with_every_setting(learner,
 
 def test_imitation_copies_the_rule(tmp_path):
     rule = "preparedness:aggregate=average"
-    settings = {"steps": 30_000, "imitation_steps": 30_000, "features": "preparedness", "nearest": 8}
-    policy = train("ppo", GRID, tmp_path, imitate=rule, validations=1, validation_calls=1, **settings)
+    settings = {
+        "steps": 30_000,
+        "imitation_steps": 30_000,
+        "features": "preparedness",
+        "nearest": 8,
+    }
+    policy = train(
+        "ppo", GRID, tmp_path, imitate=rule, validations=1, validation_calls=1, **settings
+    )
     results = evaluate(GRID, ["closest", rule, policy], replications=20).summary()["results"]
     closest, taught, learned = (result["mean_response"]["mean"] for result in results)
     assert abs(learned - taught) < 0.15 * (taught - closest)
@@ -199,7 +210,14 @@ def test_a_ppo_run_exports_for_sb3(cli, tmp_path):
 
 def test_the_results_page_compares_everything_and_keeps_its_work(cli, tmp_path):
     GRID.save(tmp_path / "grid")
-    command = ["results", tmp_path / "grid", "--out", tmp_path / "page.md", "--work", tmp_path / "work"]
+    command = [
+        "results",
+        tmp_path / "grid",
+        "--out",
+        tmp_path / "page.md",
+        "--work",
+        tmp_path / "work",
+    ]
     command += ["--calls", 240, "--seeds", 1, "--steps", 1, "--json"]
     rows = cli(*command).json["results"]
     direct = evaluate(GRID, ["closest"], replications=2).summary()["results"][0]

@@ -37,7 +37,12 @@ def policies(as_json: JsonFlag = False) -> None:
         rows.append((name, description, defaults))
     if as_json:
         keys = ("name", "description", "parameters")
-        show_json({"policies": [dict(zip(keys, row, strict=True)) for row in rows], "trained": trained_names()})
+        show_json(
+            {
+                "policies": [dict(zip(keys, row, strict=True)) for row in rows],
+                "trained": trained_names(),
+            }
+        )
         return
     for name, description, defaults in rows:
         say(f"{name}\n    {description}")

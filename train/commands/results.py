@@ -32,11 +32,15 @@ def results(
     planned = []
     for name in scenarios or BUILT_IN:
         is_lees = BUILT_IN.get(name, ())[:2] == ("grids", "grid")
-        planned += [load_scenario(name, ambulances=n) for n in (_GRID_FLEETS if is_lees else [None])]
+        planned += [
+            load_scenario(name, ambulances=n) for n in (_GRID_FLEETS if is_lees else [None])
+        ]
     study = Study(work, calls, seeds, steps, note)
     cases = [Case(s, {entry.name: entry for entry in study.entries(s)}) for s in planned]
     flags = f" --calls {calls} --seeds {seeds}" + (f" --steps {steps}" if steps else "")
-    write_text(out, page(study, shlex.join(["ambulance", "results", *(scenarios or ())]) + flags, cases))
+    write_text(
+        out, page(study, shlex.join(["ambulance", "results", *(scenarios or ())]) + flags, cases)
+    )
     if not as_json:
         say(f"Wrote {out}")
         return

@@ -25,10 +25,26 @@ LEARNERS = {
     "PPO, aggregate": ("ppo", "aggregate"),
 }
 COMPOSITES = tuple(f"composite:aggregate={aggregate}" for aggregate in AGGREGATES)
-_DISPATCH_RULES = ("preparedness", "composite", "andersson")
-_CITY_RULES = ("zhen", "mexclp", "closest+dmexclp", "closest+compliance", "closest+dynaroc")
 _REPLICATIONS = 100
 _TUNING_SHARE = 0.25  # of the evaluation's calls
+
+
+def _rules(scenario: Scenario) -> dict[str, bool]:
+    """Every rule that applies, and whether it has parameters to tune."""
+    rules = {"closest": False, "random": False}
+    if not scenario.stations:
+        rules |= dict.fromkeys(COMPOSITES, False)
+    rules |= {"preparedness": True, "composite": True}
+    if len(scenario.priorities) > 1:
+        rules["andersson"] = True
+    if scenario.hospitals:
+        rules |= {"soonest-to-hospital": False, "zhen": True}
+    if scenario.stations:
+        relocating = ("mexclp", "closest+dmexclp", "closest+compliance", "closest+dynaroc")
+        rules |= dict.fromkeys(relocating, True)
+    if scenario.demand.arrival_step:
+        rules |= {"myopic": False, "adaptive": False}
+    return rules
 
 
 @dataclass(frozen=True)
@@ -57,15 +73,8 @@ class Study:
 
     def entries(self, scenario: Scenario) -> Iterator[Entry]:
         """The first is closest."""
-        fixed = ("closest", "random", *COMPOSITES)
-        tuned: tuple[str, ...] = _DISPATCH_RULES
-        if scenario.stations:
-            fixed = ("closest", "random", "soonest-to-hospital", "myopic")
-            tuned += _CITY_RULES
-        for policy in fixed:
-            yield self._rule(scenario, policy, policy, lambda policy=policy: policy)  # type: ignore[misc]
-        for policy in tuned:
-            yield self._rule(scenario, f"{policy}, tuned", policy, lambda policy=policy: self._tune(scenario, policy))  # type: ignore[misc]
+        for policy, tuned in _rules(scenario).items():
+            yield self._rule(scenario, policy, tuned)
         for name in LEARNERS:
             yield self.learner(name, scenario, scenario)
 
@@ -95,11 +104,12 @@ class Study:
 
         return self._kept(scenario, f"{learner}-{choose}-{seed}", run.name, work)
 
-    def _rule(self, scenario: Scenario, name: str, policy: str, choose: Callable[[], str]) -> Entry:
+    def _rule(self, scenario: Scenario, policy: str, tuned: bool) -> Entry:
         def work() -> dict[str, Any]:
-            chosen = choose()
+            chosen = self._tune(scenario, policy) if tuned else policy
             return {"policy": chosen, "samples": self._samples(scenario, chosen)}
 
+        name = f"{policy}, tuned" if tuned else policy
         kept = self._kept(scenario, policy.partition(":")[0], name, work)
         return Entry(name, kept["policy"], {m: np.array([v]) for m, v in kept["samples"].items()})
 

@@ -23,7 +23,8 @@ Every policy meets the same calls, about {calls:,} in each case, which no traini
 seen. ± is a paired 95% interval over replications, and changes are from `closest`. A learner has
 its default settings, and its figure is the mean of {seeds} training seeds; "seeds" is their range.
 A rule that is "tuned" has the best parameters of its grid on validation calls, for the learners'
-objective. Training time is the longest seed's processor seconds on one thread, with validation.
+objective. A rule is left out where it does not apply; Wong's need calls that come by periods.
+Training time is the longest seed's processor seconds on one thread, with validation.
 """
 
 
@@ -43,7 +44,11 @@ class Case(NamedTuple):
         """The change in mean response, as a percentage of closest's."""
         scale = 100 / self.entries["closest"].mean("mean_response")
         change = self.change(entry, "mean_response", baseline)
-        return {"mean": change["mean"] * scale, "low": change["low"] * scale, "high": change["high"] * scale}
+        return {
+            "mean": change["mean"] * scale,
+            "low": change["low"] * scale,
+            "high": change["high"] * scale,
+        }
 
     @property
     def best_aggregate(self) -> str:
@@ -71,10 +76,16 @@ def _grids(cases: Sequence[Case]) -> list[str]:
 
     def table(names: Sequence[str], extra: Sequence[str], cells: object) -> str:
         rows = [
-            (case.title, *cells(case), *(spell(case.percent(case.entries[n]), 1, sign="+") for n in names))  # type: ignore[operator]
+            (
+                case.title,
+                *cells(case),
+                *(spell(case.percent(case.entries[n]), 1, sign="+") for n in names),
+            )  # type: ignore[operator]
             for case in cases
         ]
-        return _table(("Case, units", *extra, *(n.removeprefix("composite:aggregate=") for n in names)), rows)
+        return _table(
+            ("Case, units", *extra, *(n.removeprefix("composite:aggregate=") for n in names)), rows
+        )
 
     def mean(percents: Iterable[Interval]) -> str:
         return f"{np.mean([percent['mean'] for percent in percents]):+.2f}"
@@ -84,7 +95,15 @@ def _grids(cases: Sequence[Case]) -> list[str]:
         pairs = list(zip(steady, entries, strict=True))
         leads = [case.percent(entry, case.best_aggregate) for case, entry in pairs]
         by_seed = np.mean(
-            [100 * (e.samples["mean_response"].mean(axis=1) / c.entries["closest"].mean("mean_response") - 1) for c, e in pairs],
+            [
+                100
+                * (
+                    e.samples["mean_response"].mean(axis=1)
+                    / c.entries["closest"].mean("mean_response")
+                    - 1
+                )
+                for c, e in pairs
+            ],
             axis=0,
         )
         return (
@@ -97,7 +116,14 @@ def _grids(cases: Sequence[Case]) -> list[str]:
         )
 
     best = mean(case.percent(case.entries[case.best_aggregate]) for case in steady)
-    header = ("Policy", "Change", "Seeds", "From the best aggregate", "Clearly beats it", "Training (s)")
+    header = (
+        "Policy",
+        "Change",
+        "Seeds",
+        "From the best aggregate",
+        "Clearly beats it",
+        "Training (s)",
+    )
     return [
         "## Lee's grid\n\nThe change in mean response, in per cent; only dispatch is decided. "
         f"Over the {len(steady)} steady cases, each one's best aggregate averages {best}.\n",
@@ -109,7 +135,11 @@ def _grids(cases: Sequence[Case]) -> list[str]:
             lambda case: (
                 f"{case.entries['closest'].mean('mean_response'):.3f}",
                 spell(case.percent(case.entries[case.best_aggregate]), 1, sign="+"),
-                spell(case.percent(case.entries["Q-learning, aggregate"], case.best_aggregate), 1, sign="+"),
+                spell(
+                    case.percent(case.entries["Q-learning, aggregate"], case.best_aggregate),
+                    1,
+                    sign="+",
+                ),
             ),
         ),
         "### Rules\n\nThe four aggregates are Lee's composite rule. Rules that need stations are left out.\n",
@@ -132,7 +162,10 @@ def _other_fleets(study: Study, cases: Sequence[Case]) -> list[str]:
     ]
     if not rows:
         return []
-    return ["### Trained with 8 units, run with others\n", _table(("Case, units", "Q-learning", "PPO"), rows)]
+    return [
+        "### Trained with 8 units, run with others\n",
+        _table(("Case, units", "Q-learning", "PPO"), rows),
+    ]
 
 
 def _city(case: Case) -> str:
@@ -159,15 +192,34 @@ def _city(case: Case) -> str:
     for name in ("Q-learning", "PPO"):
         entry = case.entries[name]
         by_seed = 100 * (np.nanmean(entry.samples["on_time"], axis=1) - closest.mean("on_time"))
-        cells = (f"{points(entry, 'on_time', r)} ({points(entry, 'urgent_on_time', r)})" for r in rivals)
-        leads.append((name, *cells, f"{by_seed.min():+.1f} to {by_seed.max():+.1f}", f"{entry.seconds:.0f}"))
-    header = ("Policy", "On time (points)", "Mean (min)", "Most urgent: on time", "Most urgent: mean", "Relocations a day")
+        cells = (
+            f"{points(entry, 'on_time', r)} ({points(entry, 'urgent_on_time', r)})" for r in rivals
+        )
+        leads.append(
+            (name, *cells, f"{by_seed.min():+.1f} to {by_seed.max():+.1f}", f"{entry.seconds:.0f}")
+        )
+    header = (
+        "Policy",
+        "On time (points)",
+        "Mean (min)",
+        "Most urgent: on time",
+        "Most urgent: mean",
+        "Relocations a day",
+    )
     return (
         f"### {case.title} units{' (synthetic)' * scenario.synthetic}\n\n"
         f"Under `closest`, {closest.mean('on_time'):.1%} of calls are on time and the mean response "
         f"is {closest.mean('mean_response'):.2f} min.\n\n{_table(header, rows)}\n"
         "The learners' lead in points on time, with the most urgent calls in brackets:\n\n"
-        + _table(("Learner", *(f"Over {name}" for name in rivals), "Seeds, over closest", "Training (s)"), leads)
+        + _table(
+            (
+                "Learner",
+                *(f"Over {name}" for name in rivals),
+                "Seeds, over closest",
+                "Training (s)",
+            ),
+            leads,
+        )
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from agents.catalogue import JOINER, load_policy
 from agents.learning.settings import tuned_settings
-from agents.tuning import _as_text, _share_out, _variants
+from agents.tuning import as_text, share_out, variants_of
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.scenario import Scenario, load_scenario
 from train.sweep.inputs import Files, Inputs, Packed, code_digest, digest
@@ -130,8 +130,10 @@ def _fixed(policies: Policies, inputs: Inputs) -> Iterator[Variant]:
         return
     parts = JOINER.split(policies.policy)
     for values in _combinations(policies.grid):
-        grids = _share_out({name: [value] for name, value in values.items()}, parts)
-        text = "+".join(next(_variants(*each), each[0]) for each in zip(parts, grids, strict=True))
+        grids = share_out({name: [value] for name, value in values.items()}, parts)
+        text = "+".join(
+            next(variants_of(*each), each[0]) for each in zip(parts, grids, strict=True)
+        )
         yield Variant(text, values, _packed(text, inputs))
 
 
@@ -141,7 +143,7 @@ def _learned(training: Training, scenario: Scenario, inputs: Inputs) -> Iterator
         settings = tuned_settings(training.learner, scenario, **given)
         teacher = _packed(settings.imitate, inputs) if settings.imitate else None
         stored = settings.model_dump(mode="json") | {"imitate": teacher and teacher.text}
-        spelled = ",".join(f"{name}={_as_text(value)}" for name, value in given.items())
+        spelled = ",".join(f"{name}={as_text(value)}" for name, value in given.items())
         yield Variant(f"{training.learner}:{spelled}".removesuffix(":"), values, teacher, stored)
 
 
@@ -166,7 +168,7 @@ def _cell(
         place = re.sub(r"\W+", "-", Path(name).name, flags=re.ASCII).strip("-")[:40]
         run = f"{settings['learner']}-{place}-{ambulances}-seed-{seed}-{subject}"
     parameters = {
-        parameter: _as_text(value) if isinstance(value, list) else value
+        parameter: as_text(value) if isinstance(value, list) else value
         for parameter, value in variant.parameters.items()
     }
     key = digest(subject, study.days, study.replications, seed)

@@ -94,7 +94,7 @@ class Inputs:
             name = f".runs/{_files_digest(files)}"
             self._add(name, files)
             return Packed(name, digest(name))
-        own = catalogue._OWN.fullmatch(text)
+        own = catalogue.OWN_POLICY.fullmatch(text)
         assert own
         module, rest = own["module"], text[own.end("module") :]
         path = Path(module if module.endswith(".py") else module.replace(".", "/") + ".py")

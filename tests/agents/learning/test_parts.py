@@ -19,7 +19,9 @@ GRID = load_scenario("grid-centred")
 def test_the_compiled_network_is_torchs_in_any_batch(activation):
     torch.manual_seed(0)
     linear = torch.nn.Linear
-    stack = torch.nn.Sequential(linear(7, 83), activation(), linear(83, 20), activation(), linear(20, 3))
+    stack = torch.nn.Sequential(
+        linear(7, 83), activation(), linear(83, 20), activation(), linear(20, 3)
+    )
     network = Network(named_layers(stack[::2]), 7, 3, tanh=activation is torch.nn.Tanh)
     inputs = torch.randn(9, 7)
     np.testing.assert_allclose(network(inputs.numpy()), stack(inputs).detach(), atol=1e-6)
@@ -44,7 +46,9 @@ def test_the_shared_scorer_does_not_depend_on_the_order_of_candidates():
     observations, end = observer.observe()[0], observer.rows * len(observer.row_names)
     turned = observations.copy()
     turned[:, :end] = observations[:, :end].reshape(4, observer.rows, -1)[:, ::-1].reshape(4, -1)
-    one, other = (learner.model.policy.log_probabilities(torch.tensor(o)) for o in (observations, turned))
+    one, other = (
+        learner.model.policy.log_probabilities(torch.tensor(o)) for o in (observations, turned)
+    )
     torch.testing.assert_close(one, other.flip(1))
 
 

@@ -83,7 +83,9 @@ def test_the_native_batch_steps_as_gymnasiums_own_does(env_id, mode):
 
 
 def test_threads_change_nothing():
-    one, three = (gym.make_vec(DISPATCH, 7, threads=n, features=ALL_FEATURES, **CITY) for n in (1, 3))
+    one, three = (
+        gym.make_vec(DISPATCH, 7, threads=n, features=ALL_FEATURES, **CITY) for n in (1, 3)
+    )
     one.reset(seed=1), three.reset(seed=1), one.action_space.seed(0)
     for _ in range(50):
         actions = one.action_space.sample()
@@ -178,7 +180,11 @@ def test_bad_arguments_are_named(arguments, cause):
 @pytest.mark.parametrize("env_id", [DISPATCH, AGGREGATE])
 @pytest.mark.parametrize(
     ("objective", "measure", "sign"),
-    [("response_time", "mean_response", -1), ("on_time", "on_time", 1), ("survival", "survival", 1)],
+    [
+        ("response_time", "mean_response", -1),
+        ("on_time", "on_time", 1),
+        ("survival", "survival", 1),
+    ],
 )
 def test_rewards_sum_to_the_measure(env_id, objective, measure, sign):
     env = gym.make(env_id, scenario=town(SETTINGS), objective=objective)

@@ -46,7 +46,9 @@ def test_rows_hold_what_each_unit_would_leave_behind():
         assert context["available"] == len(zones) / 8
         np.testing.assert_array_equal(rows["legal"], info["action_mask"])
         for action, zone in enumerate(zones):
-            assert rows["cost"][action] == pytest.approx(minutes[zone, engine.calls(0)[-1]["zone"]] / 2)
+            assert rows["cost"][action] == pytest.approx(
+                minutes[zone, engine.calls(0)[-1]["zone"]] / 2
+            )
             for name, left in plain_levels(minutes[np.delete(zones, action)], shares).items():
                 scale = len(zones) / now[name] if name in AGGREGATES else 8
                 expected = np.clip((left - now[name]) * scale, -10, 10)
@@ -92,7 +94,9 @@ def test_zones_adds_levels_and_counts():
     env = gym.make(DISPATCH, observation="zones")
     levels, counts = env.reset(seed=0)[0][-50:].reshape(2, 25)
     minutes = env.unwrapped.scenario.travel.sirens[0, :8]
-    np.testing.assert_allclose(np.expm1(levels) * 25, preparedness(minutes, np.full(25, 0.04)), 1e-5)
+    np.testing.assert_allclose(
+        np.expm1(levels) * 25, preparedness(minutes, np.full(25, 0.04)), 1e-5
+    )
     np.testing.assert_array_equal(counts, np.arange(25) < 8)
 
 
