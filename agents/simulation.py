@@ -1,5 +1,6 @@
 """Running a policy on the engine."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -53,6 +54,7 @@ def each_replication(
         # With nothing to ask, a batch shares no cost, and a small one stays in the cache.
         calls = _CALLS_IN_A_BATCH if policy.decisions else 20_000
         batch = max(1, min(_LARGEST_BATCH, calls // call_capacity(scenario)))
+        batch = math.ceil(replications / math.ceil(replications / batch))  # of even sizes
     engine = None
     for first in range(0, replications, require_count("batch", batch)):
         size = min(batch, replications - first)

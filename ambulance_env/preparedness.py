@@ -198,7 +198,7 @@ def pair_sum(levels: Any) -> float:
 
 
 @kernel(inline=True)
-def dagum(mean: float, sen: float) -> float:
+def dagum(mean: Any, sen: Any) -> float:
     """Mean x (1 - Gini) / (1 + Gini)."""
     return sen * mean / (mean + mean - sen) if mean > 0 else mean
 

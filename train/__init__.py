@@ -5,16 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from train.evaluation.comparison import Comparison, evaluate
+    from train.sweep.results import sweep_table
     from train.sweep.running import Sweep
     from train.training import train
     from train.validation import Validation, validate
 
-__all__ = ["Comparison", "Sweep", "Validation", "evaluate", "train", "validate"]
+__all__ = ["Comparison", "Sweep", "Validation", "evaluate", "sweep_table", "train", "validate"]
 
 _MODULES = {
     "Comparison": "evaluation.comparison",
     "evaluate": "evaluation.comparison",
     "Sweep": "sweep.running",
+    "sweep_table": "sweep.results",
     "train": "training",
     "Validation": "validation",
     "validate": "validation",

@@ -1,5 +1,6 @@
 """The `ambulance` command."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -58,6 +59,8 @@ def _group() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input exits with 2 and one message; Ctrl-C exits with 130."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every console can show ±.
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
         try:

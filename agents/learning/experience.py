@@ -12,6 +12,7 @@ from ambulance_env.observations.observer import cost_unit
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
+_EPISODE_DAYS = 14
 _SHARED = ("objective", "delay_cost")
 _ARGUMENTS = {
     "ambulance": (*_SHARED, "decisions", "relocation_cost", "features", "districts", "nearest"),
@@ -28,13 +29,13 @@ class Experience(VectorWrapper):
 
     def __init__(self, scenario: Scenario, settings: Settings, steps_done: int) -> None:
         choosing_units = settings.choose == "ambulance"
+        arguments = {name: getattr(settings, name) for name in _ARGUMENTS[settings.choose]}
         batch = (DispatchVectorEnv if choosing_units else AggregateVectorEnv)(
             settings.envs,
             autoreset_mode=AutoresetMode.DISABLED,
-            # Recorded calls are kept for evaluation.
-            scenario=scenario.replace(calls=None),
-            **({"smooth": True} if choosing_units else {}),
-            **{name: getattr(settings, name) for name in _ARGUMENTS[settings.choose]},
+            # Recorded calls are kept for evaluation, and the envs are at all times of day at once.
+            scenario=scenario.replace(calls=None).in_short_replications(_EPISODE_DAYS),
+            **arguments | ({"smooth": True} if choosing_units else {}),
         )
         super().__init__(batch)
         self.task: Any = batch.task
@@ -74,7 +75,7 @@ class Experience(VectorWrapper):
 
 
 def advantages(errors: Array, carries: Array) -> Array:
-    """Sum each step's later TD errors, [steps, envs]; `carries` is discount x trace, or 0 at an end."""
+    """Sums of later TD errors, [steps, envs]. `carries` is discount x trace, or 0 at an end."""
     sums = np.array(errors)
     for step in range(len(sums) - 2, -1, -1):
         sums[step] += carries[step] * sums[step + 1]

@@ -3,7 +3,7 @@
 It needs no torch, skips illegal actions, and gives the same bits in a batch of any size.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ambulance_env.scenario.values import Array
 Weights = Mapping[str, Array]
 
 
-def named_layers(layers: Iterable[Any]) -> dict[str, Array]:
+def named_layers(layers: Any) -> dict[str, Array]:
     """The weights of torch's linear layers, as `Network` takes them."""
     return {
         f"{name}_{depth}": getattr(layer, name).detach().numpy().copy()
@@ -28,7 +28,8 @@ class Network:
     """Linear layers with ReLU between them, or tanh."""
 
     def __init__(self, weights: Weights, inputs: int, outputs: int, tanh: bool = False) -> None:
-        self._layers, self._outputs, self._tanh = [], outputs, tanh
+        self._layers: list[Array] = []
+        self._outputs, self._tanh = outputs, tanh
         while f"weight_{len(self._layers)}" in weights:
             weight, bias = (weights[f"{name}_{len(self._layers)}"] for name in ("weight", "bias"))
             if bias.ndim != 1 or weight.shape != (len(bias), inputs):

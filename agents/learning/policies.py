@@ -1,5 +1,7 @@
 """Trained weights as policies."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from agents.learning.afterstates import DISTRICTS, Afterstates, map_of
@@ -49,6 +51,8 @@ class Trained(Policy):
 
 
 class _CandidatePolicy(Trained):
+    _observer: Observer
+
     def __init__(self, settings: Settings, weights: Weights) -> None:
         super().__init__(settings, weights)
         self.nearest = settings.nearest
@@ -126,6 +130,8 @@ class AfterstateValues(_CandidatePolicy):
 
 class AggregateChooser(Trained):
     """Picks closest or an aggregate for each window of calls, by a Q-table or a network."""
+
+    _values: Callable[[Array], Array]
 
     def _bind(self, engine: Engine) -> None:
         self._recent = RecentCalls(engine, self.settings.memory)

@@ -74,11 +74,19 @@ class PPO(Learner):
             seed=self.experience.seed >> 20,
             device="cpu",
         )
-        self.model.rollout_buffer.experience = self.experience  # type: ignore[union-attr]
+        self.model.rollout_buffer.experience = self.experience  # type: ignore[attr-defined]
         self.model.set_logger(Logger(None, []))
         self._seen, _ = self.experience.reset(seed=self.experience.seed + settings.envs)
+        if self._shared and steps == 0:
+            self.model.policy.standardise(torch.from_numpy(self._sample()))  # type: ignore[operator]
         self._teacher = self.teacher()
         self._envs.seed(self.experience.seed)
+
+    def _sample(self) -> Array:
+        """Observations under the default actions."""
+        seen = [self._envs.step(np.zeros(self.settings.envs, np.int64))[0] for _ in range(32)]
+        self._seen = seen[-1]
+        return np.vstack(seen)
 
     def update(self) -> dict[str, float]:
         settings = self.settings
@@ -86,9 +94,9 @@ class PPO(Learner):
             figures = {"imitation_loss": self._imitate(self._teacher)}
         else:
             self.model.ent_coef = settings.exploration * self.remaining
-            self.model.learn(
-                1, log_interval=None, reset_num_timesteps=False, use_masking=not self._shared
-            )  # type: ignore[arg-type]
+            # One rollout, short of the interval at which SB3 clears its log.
+            masks = not self._shared  # The shared scorer reads its own.
+            self.model.learn(1, log_interval=2, reset_num_timesteps=False, use_masking=masks)
             logged = self.model.logger.name_to_value
             figures = {name: float(logged[f"train/{name}"]) for name in _CURVES}
         self.steps += settings.rollout * settings.envs

@@ -33,7 +33,16 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         context = self.features_dim - self._rows * self._columns
         self.scorer = layers(self._columns + context, self._hidden)
         self.critic = layers(2 * self._columns + context, self._hidden)
+        # The levels in the context move little, and the critic must tell them apart.
+        self.context_mean = torch.nn.Buffer(torch.zeros(context))
+        self.context_scale = torch.nn.Buffer(torch.ones(context))
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+
+    def standardise(self, observations: Tensor) -> None:
+        """Scale the critic's context by a sample of observations."""
+        context = self._split(observations)[1]
+        self.context_mean[:] = context.mean(dim=0)
+        self.context_scale[:] = 1 / context.std(dim=0).clamp(min=0.05)
 
     def _split(self, observations: Any) -> tuple[Tensor, Tensor]:
         end = self._rows * self._columns
@@ -50,7 +59,8 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         rows, context = self._split(obs)
         sums = rows.sum(dim=1)
         mean = sums / sums[:, Row.LEGAL, None]
-        return self.critic(torch.cat([rows[:, 0], mean, context], dim=1))
+        levels = ((context - self.context_mean) * self.context_scale).clamp(-5, 5)
+        return self.critic(torch.cat([rows[:, 0], mean, levels], dim=1))
 
     def forward(
         self, obs: Any, deterministic: bool = False, action_masks: Any = None

@@ -26,8 +26,7 @@ def busy_fraction(scenario: Scenario) -> float:
 
 def cover_minutes(scenario: Scenario) -> Array:
     """[priorities]: the driving time that the target leaves, after the mean delays."""
-    left = [p.target - p.dispatch_delay.expected - p.turn_out.expected for p in scenario.priorities]
-    return np.maximum(left, 0)
+    return np.array([priority.reach for priority in scenario.priorities])
 
 
 def station_zones(scenario: Scenario) -> Array:

@@ -70,7 +70,7 @@ class BestPrepared(Policy):
     def scores(self, engine: Engine) -> Array:
         """Where no unit is within the threshold, the closest is sent and nothing is rated."""
         scores = np.full((engine.size, engine.width), np.nan)
-        for index in np.flatnonzero(engine.kind == Kind.DISPATCH):
+        for index in np.flatnonzero(engine.kind == Kind.DISPATCH).tolist():
             count, call = engine.count[index], engine.calls(index)[engine.call[index]]
             minutes, units = engine.minutes[index, :count], engine.candidates[index, :count] >= 0
             within = units & (minutes <= self._thresholds[call["priority"]] + ROUNDING)

@@ -1,6 +1,7 @@
 """The order of the units' times, eight at once.
 
-For a fleet, a scan with no branches beats a heap or a sort. Times are padded with infinity to whole blocks.
+For a fleet, a scan with no branches beats a heap or a sort.
+Times are padded with infinity to whole blocks.
 """
 
 import math

@@ -126,9 +126,9 @@ class Call:
     unit: Int16  # the first to arrive
     hospital: Int16  # where the patient goes if transported
     reassignments: Int16
+    needed: Int16
+    assigned: Int16
     priority: Int8
-    needed: Int8
-    assigned: Int8
     advanced: Bool
     counted: Bool  # false in the warm-up
     on_time: Bool

@@ -10,6 +10,8 @@ from ambulance_env.scenario.geography import Zones
 from ambulance_env.scenario.values import Array
 from ambulance_env.tables.matrix import read_cells_between
 
+__all__ = ["matrix_minutes"]
+
 MINUTES_PER = {"seconds": 1 / 60, "minutes": 1.0, "hours": 60.0}
 BELIEVABLE_KMH = (4.0, 160.0)
 

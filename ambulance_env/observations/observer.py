@@ -94,7 +94,8 @@ class Observer:
         layout["call_rate"] = scenario.demand.calls_per_day / 1440
         periods = max(scenario.demand.periods, len(travel.factors), len(travel.sirens))
         layout["timed"] = periods > 1 or any(unit.shift for unit in scenario.fleet)
-        self._layout, self._arrays = layout, {}
+        self._layout = layout
+        self._arrays: dict[str, Array] = {}
         self.layout = layout.view(np.uint8)[None]
         """For compiled code: `layout_at(observer.layout, 0)`."""
         tables = district_tables(scenario, districts)

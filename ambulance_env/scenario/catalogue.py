@@ -3,8 +3,10 @@
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from ambulance_env.errors import unknown
+from ambulance_env.scenario.geography import Travel
 from ambulance_env.scenario.model import Scenario
 
 ScenarioLike = Scenario | str | Path
@@ -28,6 +30,18 @@ def _built_in(name: str) -> Scenario:
     return getattr(import_module(f"{__package__}.{module}"), function)(*arguments)
 
 
+_in_use: WeakValueDictionary[int, Travel] = WeakValueDictionary()
+
+
+def _sharing_travel(scenario: Scenario) -> Scenario:
+    """Environments that open the same folder hold its matrices once."""
+    for travel in list(_in_use.values()):
+        if travel == scenario.travel:
+            return scenario.replace(travel=travel)
+    _in_use[id(scenario.travel)] = scenario.travel
+    return scenario
+
+
 def load_scenario(
     scenario: ScenarioLike, *, ambulances: int | None = None, days: float | None = None
 ) -> Scenario:
@@ -39,7 +53,7 @@ def load_scenario(
     elif isinstance(scenario, str | Path) and Path(scenario).exists():
         from ambulance_env.scenario.folder import read_folder
 
-        found = read_folder(Path(scenario))
+        found = _sharing_travel(read_folder(Path(scenario)))
     else:
         raise unknown("scenario or folder", str(scenario), BUILT_IN)
     if ambulances is not None:

@@ -198,8 +198,9 @@ class Scenario(Value):
 
     def in_short_replications(self, days: float) -> Self:
         """At most `days` each, from any time of the week. Many short ones make a quick batch."""
-        if not self.horizon.days or self.horizon.days <= days or self.calls is not None:
+        if not self.horizon.days or self.calls is not None or self.demand.arrival_step:
             return self
+        days = min(days, self.horizon.days)
         week = max(self.horizon.random_start, 7 * MINUTES_PER_DAY)
         return self.replace(horizon=self.horizon.replace(days=days, random_start=week))
 

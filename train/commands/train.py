@@ -91,7 +91,7 @@ def train(
             )
             for name, p in (record["rules"] | {str(out): record["best"]}).items()
         ],
-        title="On the validation calls that chose the model:",
+        title="On the validation calls:",
     )
     fleet = f" --ambulances {ambulances}" if ambulances else ""
     say(f"\nOn unseen calls: ambulance evaluate {scenario}{fleet} --policy closest --policy {out}")

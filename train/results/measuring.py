@@ -25,8 +25,7 @@ LEARNERS = {
     "PPO, aggregate": ("ppo", "aggregate"),
 }
 COMPOSITES = tuple(f"composite:aggregate={aggregate}" for aggregate in AGGREGATES)
-_REPLICATIONS = 100
-_TUNING_SHARE = 0.25  # of the evaluation's calls
+_REPLICATIONS = 64
 
 
 def _rules(scenario: Scenario) -> dict[str, bool]:
@@ -45,6 +44,13 @@ def _rules(scenario: Scenario) -> dict[str, bool]:
     if scenario.demand.arrival_step:
         rules |= {"myopic": False, "adaptive": False}
     return rules
+
+
+def _shortened(scenario: Scenario, calls: int) -> tuple[Scenario, int]:
+    """A scenario, and how many of its replications make about so many calls."""
+    days = max(1, calls / _REPLICATIONS / scenario.demand.calls_per_day)
+    short = scenario.in_short_replications(days)
+    return short, max(2, round(calls / short.calls_per_replication))
 
 
 @dataclass(frozen=True)
@@ -78,12 +84,6 @@ class Study:
         for name in LEARNERS:
             yield self.learner(name, scenario, scenario)
 
-    def _shortened(self, scenario: Scenario) -> tuple[Scenario, int]:
-        """The scenario to evaluate on, and how many replications."""
-        days = max(1, self.calls / _REPLICATIONS / scenario.demand.calls_per_day)
-        short = scenario.in_short_replications(days)
-        return short, max(2, round(self.calls / short.calls_per_replication))
-
     def learner(self, name: str, trained_on: Scenario, scenario: Scenario) -> Entry:
         seeds = [self._seed(name, trained_on, scenario, seed) for seed in range(self.seeds)]
         samples = {m: np.array([s["samples"][m] for s in seeds]) for m in seeds[0]["samples"]}
@@ -114,14 +114,13 @@ class Study:
         return Entry(name, kept["policy"], {m: np.array([v]) for m, v in kept["samples"].items()})
 
     def _tune(self, scenario: Scenario, policy: str) -> str:
-        """For the objective that the learners have."""
-        objective = tuned_settings("ppo", scenario).objective
-        short, replications = self._shortened(scenario)
-        replications = max(2, round(_TUNING_SHARE * replications))
-        return tune(short, policy, objective=objective, replications=replications)
+        """For the learners' objective, on as many validation calls as choose their models."""
+        settings = tuned_settings("ppo", scenario)
+        short, replications = _shortened(scenario, min(self.calls, settings.validation_calls))
+        return tune(short, policy, objective=settings.objective, replications=replications)
 
     def _samples(self, scenario: Scenario, policy: str | Path) -> dict[str, list[float]]:
-        short, replications = self._shortened(scenario)
+        short, replications = _shortened(scenario, self.calls)
         outcome = evaluate(short, [policy], replications=replications).outcomes[0]
         urgent = outcome.by_priority[scenario.priorities[0].name]
         samples = outcome.samples | {f"urgent_{name}": values for name, values in urgent.items()}

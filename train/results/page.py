@@ -1,7 +1,7 @@
 """The results as Markdown."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -62,9 +62,10 @@ def page(study: Study, command: str, cases: Sequence[Case]) -> str:
         parts += _other_fleets(study, grids)
     if cities := [case for case in cases if case.scenario.stations]:
         parts.append(
-            "## Cities\n\nHere the learners that pick the ambulance take all four kinds of decision, "
-            "for the share on time; [training](training.md) has their costs. Unlike MEXCLP and "
-            "DMEXCLP, but like compliance tables and DYNAROC, they relocate idle units.\n"
+            "## Cities\n\nHere the learners that pick the ambulance take all four kinds of "
+            "decision, for the share on time; [training](training.md) has their costs. Unlike "
+            "MEXCLP and DMEXCLP, but like compliance tables and DYNAROC, they relocate idle "
+            "units.\n"
         )
         parts += [_city(case) for case in cities]
     return "\n".join(parts)
@@ -74,13 +75,15 @@ def _grids(cases: Sequence[Case]) -> list[str]:
     rules = [name for name in cases[0].entries if name not in ("closest", *LEARNERS)]
     steady = [case for case in cases if case.scenario.demand.periods == 1] or cases
 
-    def table(names: Sequence[str], extra: Sequence[str], cells: object) -> str:
+    def table(
+        names: Sequence[str], extra: Sequence[str], cells: Callable[[Case], Sequence[str]]
+    ) -> str:
         rows = [
             (
                 case.title,
                 *cells(case),
                 *(spell(case.percent(case.entries[n]), 1, sign="+") for n in names),
-            )  # type: ignore[operator]
+            )
             for case in cases
         ]
         return _table(
@@ -142,7 +145,7 @@ def _grids(cases: Sequence[Case]) -> list[str]:
                 ),
             ),
         ),
-        "### Rules\n\nThe four aggregates are Lee's composite rule. Rules that need stations are left out.\n",
+        "### Rules\n\nThe four aggregates are Lee's composite rule.\n",
         table(rules, (), lambda _: ()),
     ]
 
@@ -208,8 +211,8 @@ def _city(case: Case) -> str:
     )
     return (
         f"### {case.title} units{' (synthetic)' * scenario.synthetic}\n\n"
-        f"Under `closest`, {closest.mean('on_time'):.1%} of calls are on time and the mean response "
-        f"is {closest.mean('mean_response'):.2f} min.\n\n{_table(header, rows)}\n"
+        f"Under `closest`, {closest.mean('on_time'):.1%} of calls are on time and the mean "
+        f"response is {closest.mean('mean_response'):.2f} min.\n\n{_table(header, rows)}\n"
         "The learners' lead in points on time, with the most urgent calls in brackets:\n\n"
         + _table(
             (

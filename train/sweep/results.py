@@ -22,7 +22,7 @@ def _place(cell: Cell) -> dict[str, Any]:
     return {name: getattr(cell, name) for name in ("scenario", "ambulances", "policy")}
 
 
-def table(sweep: Sweep) -> list[dict[str, object]]:
+def sweep_table(sweep: Sweep) -> list[dict[str, object]]:
     """One row for each cell, priority and measure. Changes are from the first policy."""
     plan, rows = sweep.plan, []
     names = dict.fromkeys(name for cell in plan.cells for name in cell.parameters)
@@ -94,7 +94,7 @@ def summary(sweep: Sweep) -> dict[str, Any]:
 def write_results(sweep: Sweep) -> dict[str, Any]:
     """Write results.csv and results.json. Returns the summary."""
     found, folder = summary(sweep), sweep.store.folder
-    write_csv(folder / "results.csv", table(sweep))
+    write_csv(folder / "results.csv", sweep_table(sweep))
     write_text(folder / "results.json", to_json(found))
     return found
 

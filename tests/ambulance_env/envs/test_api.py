@@ -206,3 +206,14 @@ def test_an_aggregate_held_throughout_is_that_rule(action, policy):
     rewards = [env.step(action)[1] for _ in range(21)]
     calls = simulate("grid-uniform", policy, seed=9)[0].calls
     assert sum(rewards) == pytest.approx(-calls["response"].sum())
+
+
+def test_envs_from_one_folder_hold_its_matrices_once(tmp_path):
+    town().save(tmp_path / "town")
+    town(seed=1).save(tmp_path / "other")
+    one, again, other = (
+        gym.make(DISPATCH, scenario=tmp_path / name).unwrapped.scenario
+        for name in ("town", "town", "other")
+    )
+    assert again.travel is one.travel
+    assert other == town(seed=1)

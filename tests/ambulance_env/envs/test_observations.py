@@ -118,3 +118,17 @@ def test_recent_calls_tell_the_pattern():
     assert concentration**2 == pytest.approx(0.175, abs=0.03)
     assert spread == pytest.approx(0.6 * 2.5 / 2.4, abs=0.06)
     assert remembered == 1
+
+
+def test_with_noise_the_cost_is_near_the_chance_of_being_late():
+    from scipy.stats import norm
+
+    zones = np.arange(11)
+    travel = {"sirens": abs(zones[:, None] - zones), "noise": 0.2}
+    fleet = [{"zone": zone} for zone in (1, 4, 5, 6, 10)]
+    scenario = line({"time": [0], "zone": [0]}, fleet, travel=travel)
+    env = gym.make(DISPATCH, scenario=scenario, objective="on_time", smooth=True)
+    costs = named(env, env.reset(seed=0)[0])[0]["cost"]
+    late = norm.sf(np.log(5 / np.array([1, 4, 5, 6, 10])), loc=-0.02, scale=0.2)
+    np.testing.assert_allclose(costs, late, atol=0.11)
+    assert env.step(3)[1] == pytest.approx(1 - costs[3])
