@@ -1,6 +1,6 @@
 """Several policies on the same calls, with paired differences from the first."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,20 +78,30 @@ def evaluate(
 
     `progress` is given the comparison so far after each policy.
     """
-    scenario = load_scenario(scenario)
+    for _, comparison in compare_in_turn(load_scenario(scenario), policies, replications, seed):
+        if progress:
+            progress(comparison)
+    return comparison
+
+
+def compare_in_turn(
+    scenario: Scenario,
+    policies: Sequence[PolicyLike],
+    replications: int,
+    seed: int,
+    watch: Callable[[Iterable[Records]], Iterable[Records]] = iter,
+) -> Iterator[tuple[Policy, Comparison]]:
+    """Each policy, with the comparison up to it. Its replications pass through `watch`."""
     if isinstance(policies, str) or not policies:
         raise InputError("Give a list of one or more policies.")
     loaded = [load_policy(policy) for policy in policies]
     warn_if_overloaded(scenario)
-    comparison = Comparison(scenario, replications, seed, ())
+    outcomes: tuple[Outcome, ...] = ()
     for given, policy in zip(policies, loaded, strict=True):
         name = type(given).__name__ if isinstance(given, Policy) else str(given)
         runs = each_replication(scenario, policy, replications=replications, seed=seed)
-        outcomes = (*comparison.outcomes, outcome_of(name, scenario, runs))
-        comparison = Comparison(scenario, replications, seed, outcomes)
-        if progress:
-            progress(comparison)
-    return comparison
+        outcomes += (outcome_of(name, scenario, watch(runs)),)
+        yield policy, Comparison(scenario, replications, seed, outcomes)
 
 
 def outcome_of(policy: str, scenario: Scenario, runs: Iterable[Records]) -> Outcome:

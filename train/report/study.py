@@ -1,13 +1,11 @@
 """Running the policies, and keeping all that a report shows."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 
-from agents.catalogue import load_policy
-from agents.simulation import each_replication
-from ambulance_env.scenario.load import warn_if_overloaded
+from ambulance_env.measures import Records
 from ambulance_env.scenario.model import Scenario
-from train.evaluation.comparison import Comparison, outcome_of
+from train.evaluation.comparison import Comparison, compare_in_turn
 from train.report.breakdowns import Breakdown
 from train.report.learning import Learning, learning_of
 from train.report.replay import Replay, record_replay
@@ -44,20 +42,19 @@ def run_study(
     seed: int,
     progress: Callable[[Study], None] | None = None,
 ) -> Study:
-    """With the same results as `evaluate`. `progress` is given the study so far."""
-    loaded = [load_policy(policy) for policy in policies]
-    warn_if_overloaded(scenario)
-    study = Study(Comparison(scenario, replications, seed, ()))
-    for name, policy in zip(policies, loaded, strict=True):
-        breakdown = Breakdown(len(scenario.zones), len(scenario.fleet))
-        runs = each_replication(scenario, policy, replications=replications, seed=seed)
-        outcome = outcome_of(name, scenario, breakdown.watch(runs))
-        study = Study(
-            replace(study.comparison, outcomes=(*study.comparison.outcomes, outcome)),
-            (*study.breakdowns, breakdown),
-            (*study.replays, record_replay(policy.prepare(scenario), policy, seed)),
-            (*study.learning, learning_of(name)),
-        )
+    """`progress` is given the study so far."""
+    breakdowns: list[Breakdown] = []
+    replays: list[Replay] = []
+    learning: list[Learning | None] = []
+
+    def watch(runs: Iterable[Records]) -> Iterable[Records]:
+        breakdowns.append(Breakdown(len(scenario.zones), len(scenario.fleet)))
+        return breakdowns[-1].watch(runs)
+
+    for policy, comparison in compare_in_turn(scenario, policies, replications, seed, watch):
+        replays.append(record_replay(policy.prepare(scenario), policy, seed))
+        learning.append(learning_of(comparison.outcomes[-1].policy))
+        study = Study(comparison, tuple(breakdowns), tuple(replays), tuple(learning))
         if progress:
             progress(study)
     return study
