@@ -44,7 +44,7 @@ def import_calls(
     ] = "degrees",
     max_zones: Annotated[int, typer.Option(help="The most zones to group calls into.")] = 300,
     calibrate: Annotated[bool, typer.Option(help="Fit travel to the recorded times.")] = True,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Fit a scenario to a service's call log."""
     from ambulance_env.files import require_unused
@@ -76,7 +76,7 @@ def import_calls(
         name=out.resolve().name,
     )
     city.save(out)
-    if json:
+    if as_json:
         show_json(city.summary())
     else:
         _show(city.summary(), out)

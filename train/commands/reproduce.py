@@ -17,7 +17,7 @@ def reproduce(
     out: Annotated[
         Path, typer.Option(help="Gets a folder for each paper; a rerun replaces its files.")
     ] = Path("runs/reproduce"),
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Rerun a paper's experiments and set the results beside the published ones."""
     from ambulance_env.errors import unknown
@@ -34,10 +34,10 @@ def reproduce(
             note(f"Stopped during {name}.{kept}")
             raise typer.Exit(130) from None
         finished[name] = result.summary(quick)
-        if not json:
+        if not as_json:
             result.show()
             if quick:
                 say(QUICK_NOTE)
             say(f"Tables and plots: {out / name}\n")
-    if json:
+    if as_json:
         show_json({"papers": finished})

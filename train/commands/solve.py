@@ -33,7 +33,7 @@ def solve(
     out: Annotated[
         Path | None, typer.Option(help="A new folder for plots, tables and TensorBoard curves.")
     ] = None,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Find exactly where one ambulance should wait on a network, and how it should get there."""
     from agents.moveup import solve_long_run, solve_next_call
@@ -68,7 +68,7 @@ def solve(
         if out:
             study.write(out)
 
-    if json:
+    if as_json:
         show_json(study.summary())
     else:
         study.show()

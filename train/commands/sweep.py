@@ -30,7 +30,7 @@ def sweep(
 
     study = Sweep(file, out or Path("runs", "sweep", file.stem))
     try:
-        study.run(workers=workers, scheduler=scheduler, tell=note)
+        study.run(workers=workers, scheduler=scheduler, progress=note)
     except KeyboardInterrupt:
         note("Stopped. Finished cells are kept, and the same command does the rest.")
         _present(study, as_json)

@@ -15,7 +15,7 @@ from train.commands.log_flags import (
     Where,
     log_fields,
 )
-from train.output import JsonFlag, note, say, show_json, show_table, to_json, write_csv
+from train.output import JsonFlag, note, say, show_json, show_table, write_csv, write_json
 
 _GROUPS = {"by_priority": "priority", "by_hour": "hour", "by_area": "nearest station"}
 
@@ -46,7 +46,7 @@ def validate(
             "runs/validate/SCENARIO, or nowhere with --json."
         ),
     ] = None,
-    json: JsonFlag = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Set simulated response times against a log's, by priority, hour and area."""
     from train import validation
@@ -70,7 +70,7 @@ def validate(
         **form,
     )
     summary = result.summary
-    if json:
+    if as_json:
         show_json(summary)
     else:
         _show(summary)
@@ -78,10 +78,9 @@ def validate(
     for warning in summary["warnings"]:
         note(f"Warning: {warning}")
     if out:
-        from ambulance_env.files import write_text
         from train.validation.plots import save_plots
 
-        write_text(out / "validation.json", to_json(summary) + "\n")
+        write_json(out / "validation.json", summary)
         write_csv(out / "validation.csv", _flat(summary))
         save_plots(result, out)
         note(f"Plots and tables: {out}")

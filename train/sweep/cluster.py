@@ -17,7 +17,7 @@ def run_on_cluster(
     files: Mapping[str, bytes],
     requests: Mapping[str, bytes],
     address: str,
-    tell: Callable[[str], None],
+    progress: Callable[[str], None],
 ) -> Replies:
     distributed = import_extra("distributed", "cluster")
     import_extra("cloudpickle", "cluster").register_pickle_by_value(crew)
@@ -44,7 +44,7 @@ def run_on_cluster(
         try:
             client.register_plugin(Plugin(), name=name)
             if not client.nthreads():
-                tell(f"{address} has no workers yet. Waiting for one.")
+                progress(f"{address} has no workers yet. Waiting for one.")
             for rank, (key, request) in enumerate(requests.items()):
                 keys[client.submit(run, request, key=f"{name}-{key}", priority=-rank)] = key
             for future in distributed.as_completed(keys, loop=client.loop):

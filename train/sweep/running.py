@@ -37,9 +37,13 @@ class Sweep:
         *,
         workers: int | None = None,
         scheduler: str | None = None,
-        tell: Callable[[str], None] = lambda _: None,
+        progress: Callable[[str], None] | None = None,
     ) -> None:
-        """Use local processes, by default one for each core, or else a Dask cluster."""
+        """Use local processes, by default one for each core, or else a Dask cluster.
+
+        `progress` is given a line of text at the start and after each cell.
+        """
+        progress = progress or (lambda _: None)
         if workers is not None and (scheduler is not None or workers < 1):
             raise InputError("Give workers as 1 or more, and only when there is no scheduler.")
         cells, self._errors = self.plan.cells, {}
@@ -48,13 +52,13 @@ class Sweep:
             if not self._finished[place]:
                 places.setdefault(cell.key, []).append(place)
         requests = self._requests([cells[first] for first, *_ in places.values()])
-        tell(f"{len(cells):,} cells: {len(self.finished):,} kept, {len(requests):,} to do.")
+        progress(f"{len(cells):,} cells: {len(self.finished):,} kept, {len(requests):,} to do.")
         if not requests:
             return
         if scheduler is None:
             replies = run_locally(self.plan.files, requests, workers or _cores())
         else:
-            replies = run_on_cluster(self.plan.files, requests, scheduler, tell)
+            replies = run_on_cluster(self.plan.files, requests, scheduler, progress)
         with closing(replies):
             for count, (key, packed) in enumerate(replies, 1):
                 cell, reply = cells[places[key][0]], pickle.loads(packed)
@@ -64,7 +68,7 @@ class Sweep:
                 else:
                     for place in places[key]:
                         self._finished[place] = self.store.finished(cells[place])
-                tell(f"[{count}/{len(requests)}] {cell}{': failed' * ('error' in reply)}")
+                progress(f"[{count}/{len(requests)}] {cell}{': failed' * ('error' in reply)}")
 
     def _requests(self, cells: list[Cell]) -> dict[str, bytes]:
         requests = {}
