@@ -1,26 +1,28 @@
-"""What commands print and the tables that they write. Users' text stays text in both."""
+"""What commands print and the files that they write. Users' text stays text in both."""
 
 import csv
 import io
 import json
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
 from rich.table import Table
 
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
 def plain(text: object) -> str:
-    """Spell out control characters, which could otherwise drive the terminal."""
-    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], str(text))
+    """Printable, line by line."""
+    from ambulance_env.rendering.names import printable
+
+    return "\n".join(map(printable, str(text).split("\n")))
 
 
 def console(stderr: bool = False) -> Console:
@@ -70,6 +72,20 @@ def to_json(value: object) -> str:
 
 def show_json(value: object) -> None:
     print(to_json(value))
+
+
+def write_json(path: Path, value: object) -> None:
+    from ambulance_env.files import write_text
+
+    write_text(path, to_json(value) + "\n")
+
+
+def write_figure(path: Path, figure: "Figure") -> Path:
+    from ambulance_env.files import whole_file
+
+    with whole_file(path) as draft:
+        figure.savefig(draft, dpi=130)
+    return path
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:

@@ -1,9 +1,16 @@
 """Names from users' files, kept as text."""
 
+import re
+
+# Controls, line breaks, changes of direction, and what neither UTF-8 nor XML can hold.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+
 
 def printable(text: str) -> str:
     """Spell out the characters that could drive a terminal or break a line."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def shortened(text: str, most: int) -> str:

@@ -61,4 +61,4 @@ def _present(result: "Comparison", out: Path | None, as_json: bool) -> None:
         show_comparison(result)
     if out:
         write_comparison(result, out)
-        note(f"Wrote results.json, results.csv and response_times.png in {out}")
+        note(f"Wrote results.json, results.csv and response-times.png in {out}")

@@ -1,17 +1,15 @@
 """The response-time plot."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ambulance_env.files import whole_file
+from ambulance_env.rendering.names import printable
 from train.evaluation.comparison import Comparison
 
 
 @rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False})
-def plot_responses(comparison: Comparison, path: Path) -> None:
+def responses_chart(comparison: Comparison) -> Figure:
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     share, gain = figure.subplots(1, 2, sharex=True)
     baseline = comparison.outcomes[0]
@@ -22,8 +20,7 @@ def plot_responses(comparison: Comparison, path: Path) -> None:
     share.set_xlim(0, baseline.minutes[max(nearly_all.argmax(), 8) if nearly_all.any() else -1])
     share.set(xlabel="Response time (minutes)", ylabel="Calls reached (%)", ylim=(0, 100))
     gain.set(xlabel="Response time (minutes)", ylabel="Gain on the first policy (points)")
-    share.legend(share.lines, [o.policy for o in comparison.outcomes], loc="lower right")
+    share.legend(share.lines, [printable(o.policy) for o in comparison.outcomes], loc="lower right")
     scenario = comparison.scenario
-    figure.suptitle(f"{scenario.name}, {len(scenario.fleet)} ambulances")
-    with whole_file(path) as draft:
-        figure.savefig(draft, dpi=130)
+    figure.suptitle(f"{printable(scenario.name)}, {len(scenario.fleet)} ambulances")
+    return figure

@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from ambulance_env.files import write_text
 from train.evaluation.comparison import Comparison
 from train.evaluation.intervals import spell
-from train.output import say, show_table, to_json, write_csv
+from train.output import say, show_table, write_csv, write_figure, write_json
 
 _HEADER = ("mean (min)", "change", "90th pct", "on time (%)", "change")
 
@@ -70,8 +69,8 @@ def tidy_rows(comparison: Comparison) -> list[dict[str, object]]:
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:
-    from train.evaluation.plots import plot_responses
+    from train.evaluation.plots import responses_chart
 
-    write_text(folder / "results.json", to_json(comparison.summary()))
+    write_json(folder / "results.json", comparison.summary())
     write_csv(folder / "results.csv", tidy_rows(comparison))
-    plot_responses(comparison, folder / "response_times.png")
+    write_figure(folder / "response-times.png", responses_chart(comparison))

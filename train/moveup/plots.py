@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from agents.moveup import MoveUpPolicy, Solution
-from ambulance_env.files import whole_file
 from ambulance_env.moveup.drawing import draw_network, is_line, layout, node_area
 from train.moveup.learning import LEARNERS, Learned
+from train.output import write_figure
 
 NEXT_CALL_VALUE = "V: chance of reaching the next call in time"
 LONG_RUN_VALUE = "relative value (calls in time)"
@@ -30,7 +30,7 @@ def plot_solutions(
         else:
             _draw_map(axes, solution, value, start)
         axes.set_title(title, parse_math=False)
-    return _save(figure, path)
+    return write_figure(path, figure)
 
 
 def _draw_profile(axes: Axes, solution: Solution, value: str) -> None:
@@ -95,10 +95,4 @@ def plot_learning(path: Path, runs: Sequence[Learned], benchmarks: Mapping[str, 
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(curves.values(), curves, loc="outside lower center", ncols=len(curves))
-    return _save(figure, path)
-
-
-def _save(figure: Figure, path: Path) -> Path:
-    with whole_file(path) as draft:
-        figure.savefig(draft, dpi=130)
-    return path
+    return write_figure(path, figure)

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from agents.moveup import MoveUpPolicy, Solution, best_return_to_base, long_run_reward
-from ambulance_env.files import write_text
 from ambulance_env.moveup import Network
 from train.moveup.learning import LEARNERS, Learned
-from train.output import say, show_table, to_json, write_csv
+from train.output import say, show_table, write_csv, write_json
 
 _MAX_PRINTED = 60
 
@@ -108,7 +107,7 @@ class Study:
     def write(self, out: Path) -> None:
         from train.moveup import plots
 
-        write_text(out / "solution.json", to_json({"format": 1, **self.summary()}) + "\n")
+        write_json(out / "solution.json", {"format": 1, **self.summary()})
         write_csv(out / "nodes.csv", self.node_rows())
         rate = f"{self.network.calls_per_hour:g} calls an hour"
         panel = {f"Best for the next call, {rate}": self.next_call}
@@ -117,7 +116,7 @@ class Study:
             panel = {f"Best in the long run, {rate}": self.long_run}
             plots.plot_solutions(out / "long-run.png", panel, plots.LONG_RUN_VALUE, self.start)
         if self.learned:
-            plots.plot_learning(out / "learning.png", self.learned, self.benchmark_shares())
+            plots.plot_learning(out / "learning-curves.png", self.learned, self.benchmark_shares())
 
     def benchmark_shares(self) -> dict[str, float]:
         rows = self.policy_rows()[: len(self.benchmarks)]

@@ -4,20 +4,19 @@ import base64
 import io
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ambulance_env.files import whole_file, write_text
+from ambulance_env.files import write_text
 from ambulance_env.rendering.layout import Layout, lay_out
 from ambulance_env.rendering.names import printable
 from ambulance_env.scenario.load import offered_load
-from train.evaluation.plots import plot_responses
+from train.evaluation.plots import responses_chart
 from train.evaluation.tables import write_comparison
-from train.output import plain
+from train.output import write_figure
 from train.report import charts
 from train.report.answer import answer
 from train.report.replay import replay_data
@@ -44,8 +43,8 @@ def write_plots(study: Study, folder: Path) -> None:
     """What `evaluate --out` writes, and the learning curves of the first runs that compare."""
     with charts.chart_style():
         write_comparison(study.comparison, folder)
-        with whole_file(folder / "learning_curves.png") as draft:
-            charts.learning_chart(study.runs[0], study.names).savefig(draft, dpi=130)
+        learning = charts.learning_chart(study.runs[0], study.names)
+        write_figure(folder / "learning-curves.png", learning)
 
 
 def _contents(study: Study) -> dict[str, Any]:
@@ -67,7 +66,7 @@ def _contents(study: Study) -> dict[str, Any]:
             for priority in scenario.priorities
             if (parts := [result["by_priority"][priority.name] for result in results])
         ],
-        "responses": _responses(study),
+        "responses": _svg(responses_chart(comparison)),
         "hours": _svg(charts.hours_chart(study)),
         "maps": _maps(study, layout),
         "has_close_up": len(layout.views) > 1,
@@ -93,14 +92,6 @@ def _maps(study: Study, layout: Layout) -> list[dict[str, Any]]:
         }
         for change, minutes in zip(changes, clear, strict=True)
     ]
-
-
-def _responses(study: Study) -> str:
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "responses.svg")
-        plot_responses(study.comparison, path)
-        # XML has no way to hold a control character.
-        return _address("svg+xml", plain(path.read_text("utf-8")).encode())
 
 
 def _svg(figure: Figure) -> str:

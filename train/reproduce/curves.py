@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from ambulance_env.files import whole_file
+from train.output import write_figure
 
 _DOTTED = ("paper", "target")
 
@@ -42,6 +42,4 @@ def plot_curves(
     across = len(labels) if len(labels) < 6 else 3
     figure.legend(handles, labels, loc="outside lower center", ncols=across, frameon=False)
     figure.suptitle(title)
-    with whole_file(path) as draft:
-        figure.savefig(draft, dpi=120)
-    return path
+    return write_figure(path, figure)

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from train.output import say, show_table, to_json, write_csv
+from train.output import say, show_table, write_csv, write_json
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,6 @@ class Reproduction:
             say(f"    {finding.measured}")
 
     def write(self, out: Path, quick: bool) -> None:
-        from ambulance_env.files import write_text
-
         for table in self.tables:
             write_csv(out / f"{table.name}.csv", table.rows)
-        write_text(out / "results.json", to_json({"format": 1, **self.summary(quick)}) + "\n")
+        write_json(out / "results.json", {"format": 1, **self.summary(quick)})

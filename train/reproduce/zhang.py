@@ -193,7 +193,7 @@ def learners(out: Path, quick: bool) -> Part:
     columns = ("policy", "on_time_per_hour", "share_of_optimum", "steps")
     rows = [{column: row.get(column) for column in columns} for row in study.policy_rows()]
     title = "Not in the paper: learners on the 30 nodes at 3 calls an hour, evaluated exactly"
-    plot = plot_learning(out / "learning.png", study.learned, study.benchmark_shares())
+    plot = plot_learning(out / "learning-curves.png", study.learned, study.benchmark_shares())
     return Table("learners", title, rows, {"share_of_optimum": ".2%"}), [], plot
 
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ambulance_env.files import write_text
 from train.evaluation.comparison import Comparison
 from train.evaluation.intervals import Interval, interval, spell
 from train.evaluation.tables import tidy_rows
-from train.output import say, show_table, to_json, write_csv
+from train.output import say, show_table, write_csv, write_json
 from train.sweep.cells import Cell
 from train.sweep.fleet import Need, fleet_needed, spell_need
 from train.sweep.running import Sweep
@@ -95,7 +94,7 @@ def write_results(sweep: Sweep) -> dict[str, Any]:
     """Write results.csv and results.json. Returns the summary."""
     found, folder = summary(sweep), sweep.store.folder
     write_csv(folder / "results.csv", sweep_table(sweep))
-    write_text(folder / "results.json", to_json(found))
+    write_json(folder / "results.json", found)
     return found
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from agents.learning.runs import MODEL, RECORD, read_record
 from ambulance_env.errors import InputError
-from ambulance_env.files import whole_folder, write_text
+from ambulance_env.files import whole_folder
 from train.evaluation.comparison import Outcome, Samples
-from train.output import to_json
+from train.output import write_json
 from train.sweep.cells import Cell
 from train.sweep.crew import write_files
 from train.sweep.inputs import Files, read_files
@@ -65,7 +65,7 @@ class Store:
                 write_files(draft, reply["run"])
         if "outcome" in reply:
             stored = {"cell": str(cell), "warnings": reply["warnings"], **reply["outcome"]}
-            write_text(self._path(cell), to_json(stored))
+            write_json(self._path(cell), stored)
 
 
 def _samples(stored: dict[str, list[float | None]]) -> Samples:

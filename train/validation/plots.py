@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ambulance_env.files import whole_file
+from train.output import write_figure
 from train.validation.comparison import Validation
 
 _COLOURS = {"recorded": "#444444", "simulated": "#0072b2"}
@@ -22,8 +22,7 @@ def save_plots(validation: Validation, folder: Path) -> None:
         "by-area.png": _by_area(summary["by_area"]),
     }
     for name, figure in figures.items():
-        with whole_file(folder / name) as draft:
-            figure.savefig(draft, dpi=120)
+        write_figure(folder / name, figure)
 
 
 def _figure(width: float, height: float) -> Figure:

@@ -16,7 +16,7 @@ def test_the_demo_twice(cli, tmp_path, monkeypatch):
     assert (tmp_path / "demo" / "report.html").as_uri() in first.out
     assert first.out.endswith("tensorboard --logdir demo\n")
     files = contents("demo")
-    for name in ("results.csv", "response_times.png", "learning_curves.png", "ppo/model.npz"):
+    for name in ("results.csv", "response-times.png", "learning-curves.png", "ppo/model.npz"):
         assert files[Path("demo", name)]
     assert list(Path("demo/qlearning/tensorboard/learner").glob("events.*"))
     assert b'<section id="learning">' in files[Path("demo/report.html")]

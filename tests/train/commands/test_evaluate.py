@@ -26,7 +26,7 @@ def test_json_and_files_hold_the_same_comparison(cli, tmp_path):
     rows = {(r["policy"], r["priority"], r["measure"]): r for r in csv.DictReader(lines)}
     change = float(rows[TWO[3], "", "on_time"]["change_low"])
     assert change == prepared["change"]["on_time"]["low"] < 0
-    assert (tmp_path / "new/response_times.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "new/response-times.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_seed_decides_the_result(cli):

@@ -23,7 +23,11 @@ def test_a_learner_is_measured_drawn_and_logged(cli, tmp_path):
     assert shares["stand still"] < shares["return to base"] < shares["optimal"] == 1
     curve = EventAccumulator(str(tmp_path / "tensorboard/qlearning")).Reload()
     assert curve.Scalars("exact/share_of_optimum")[-1].value == pytest.approx(shares["qlearning"])
-    assert {plot.stem for plot in tmp_path.glob("*.png")} == {"next-call", "long-run", "learning"}
+    assert {plot.stem for plot in tmp_path.glob("*.png")} == {
+        "next-call",
+        "long-run",
+        "learning-curves",
+    }
 
 
 def test_ctrl_c_keeps_the_solution_and_names_stay_text(cli, tmp_path, monkeypatch):
