@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from train.sweep.results import sweep_table
     from train.sweep.running import Sweep
     from train.training import train
-    from train.validation import Validation, validate
+    from train.validation.comparison import Validation, validate
 
 __all__ = ["Comparison", "Sweep", "Validation", "evaluate", "sweep_table", "train", "validate"]
 
@@ -18,8 +18,8 @@ _MODULES = {
     "Sweep": "sweep.running",
     "sweep_table": "sweep.results",
     "train": "training",
-    "Validation": "validation",
-    "validate": "validation",
+    "Validation": "validation.comparison",
+    "validate": "validation.comparison",
 }
 
 

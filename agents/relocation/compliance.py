@@ -13,7 +13,7 @@ from ambulance_env.errors import InputError, unknown
 from ambulance_env.files import unguard_cell
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
-from ambulance_env.tables import read_table
+from ambulance_env.tables.table import read_table
 
 _BOTHER = 1e-3  # minutes added to each move, so that of equal plans the one with fewest wins
 

@@ -13,7 +13,8 @@ from ambulance_env.errors import InputError, unknown
 from ambulance_env.files import check_format
 from ambulance_env.moveup.network import MAX_NODES, Network
 from ambulance_env.scenario.values import Array
-from ambulance_env.tables import Table, read_table, read_text
+from ambulance_env.tables.table import Table, read_table
+from ambulance_env.tables.text import read_text
 
 FORMAT = 1
 _TABLES = {"nodes": "nodes.csv", "links": "links.csv"}

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 # Spacing and punctuation, but for that which makes 1.1, 1-1, -11 and 11 differ.
 _FILLER = re.compile(r"(?<!\d)(?!^-\d)[\W_]+|[\W_]+(?![\W_]*\d)")
+_WHOLE_NUMBER = re.compile(r"0*(\d+)(?:[.,]0*)?")
+_EXPONENT = re.compile(r"\d([.,]\d+)?e\+\d\d")
+_ZIP_PLUS_FOUR = re.compile(r"(\d{5})-\d{4}")
 
 
 def find_labels(labels: Sequence[str], names: Sequence[str]) -> NDArray[np.intp]:
@@ -20,13 +23,26 @@ def find_labels(labels: Sequence[str], names: Sequence[str]) -> NDArray[np.intp]
     exact = {name: at for at, name in enumerate(names)}
     if all(label in exact for label in labels):
         return np.array([exact[label] for label in labels], np.intp)
-    keys = {name: _key(name) for name in exact}
+    keys = {name: _loose_key(name) for name in exact}
     counts = Counter(keys.values())
     loose = {key: exact[name] for name, key in keys.items() if counts[key] == 1}
-    return np.array([exact.get(label, loose.get(_key(label), -1)) for label in labels], np.intp)
+    return np.array(
+        [exact.get(label, loose.get(_loose_key(label), -1)) for label in labels], np.intp
+    )
 
 
-def _key(text: str) -> str:
+def code_key(code: str) -> str:
+    """A code as it is whether or not a spreadsheet took it for a number: 02134 is 2134.0."""
+    key = unicodedata.normalize("NFKC", code).casefold().strip(" .")
+    if _EXPONENT.fullmatch(key):
+        key = f"{float(key.replace(',', '.')):f}"
+    if found := _ZIP_PLUS_FOUR.fullmatch(key):
+        key = found[1]
+    found = _WHOLE_NUMBER.fullmatch(re.sub(r"(?<=\d)[,. ](?=\d{3}\b)", "", key))
+    return found[1] if found else " ".join(key.split())
+
+
+def _loose_key(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).strip().casefold()
-    whole = re.fullmatch(r"0*(\d+)([.,]0*)?", text)
+    whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else _FILLER.sub("", text) or text

@@ -49,7 +49,7 @@ def validate(
     as_json: JsonFlag = False,
 ) -> None:
     """Set simulated response times against a log's, by priority, hour and area."""
-    from train import validation
+    from train.validation import comparison
 
     form = log_fields(
         column,
@@ -59,7 +59,7 @@ def validate(
         timezone=timezone,
         encoding=encoding,
     )
-    result = validation.validate(
+    result = comparison.validate(
         scenario,
         log,
         since=since,

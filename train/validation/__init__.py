@@ -1,5 +1,1 @@
 """Simulated against recorded response times."""
-
-from train.validation.comparison import Validation, validate
-
-__all__ = ["Validation", "validate"]

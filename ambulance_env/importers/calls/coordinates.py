@@ -11,7 +11,8 @@ from ambulance_env.importers.calls.options import CoordinateUnit
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.scenario.geography import KM_PER_DEGREE
 from ambulance_env.scenario.values import Array
-from ambulance_env.tables import Table, name_key, to_numbers
+from ambulance_env.tables.cells import name_key, to_numbers
+from ambulance_env.tables.table import Table
 
 NEARBY_KM = 300.0
 """Places this close could belong to one service."""

@@ -11,14 +11,16 @@ import pandas as pd
 from ambulance_env.errors import InputError
 from ambulance_env.importers.calls.coordinates import is_known, km_between, read_positions
 from ambulance_env.importers.calls.options import STAGES, LogFormat
-from ambulance_env.importers.calls.places import Places, code_key
+from ambulance_env.importers.calls.places import Places
 from ambulance_env.importers.calls.priorities import rank_priorities
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.importers.calls.roles import choose_columns
 from ambulance_env.importers.calls.times import Moment, read_times, to_minutes
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
-from ambulance_env.tables import Table, is_blank, read_table
+from ambulance_env.tables.cells import is_blank
+from ambulance_env.tables.labels import code_key
+from ambulance_env.tables.table import Table, read_table
 
 ONLY_PRIORITY = "all"
 _SAME_INCIDENT_MINUTES = 180

@@ -20,16 +20,15 @@ from ambulance_env.importers.calls.coordinates import (
 from ambulance_env.importers.calls.options import LogFormat
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.scenario.values import MAX_AMBULANCES, Array
-from ambulance_env.tables import Table, is_blank, read_table
+from ambulance_env.tables.cells import is_blank
+from ambulance_env.tables.labels import code_key
+from ambulance_env.tables.table import Table, read_table
 
 ZONE_NAMES = (
     ".*(zone|zip|postcode|postal).*",
     ".*(district|tract|beat|sector|area|grid|ward|region|neighbou?rhood|borough|precinct).*",
 )
 _FLEET_NAMES = "(n|no|num|number)?(of)?(ambulances|units|vehicles|fleet)(count|size)?"
-_WHOLE_NUMBER = re.compile(r"0*(\d+)(?:[.,]0+)?")
-_EXPONENT = re.compile(r"\d([.,]\d+)?e\+\d\d")
-_ZIP_PLUS_FOUR = re.compile(r"(\d{5})-\d{4}")
 
 
 @dataclass(frozen=True)
@@ -53,17 +52,6 @@ class Places:
         rows = {code_key(name): row for row, name in enumerate(self.names)}
         found = {code: rows.get(code_key(code), -1) for code in set(codes)}
         return np.vstack([self.points, [np.nan, np.nan]])[[found[code] for code in codes]]
-
-
-def code_key(code: str) -> str:
-    """A code as it is whether or not a spreadsheet took it for a number: 02134 is 2134.0."""
-    key = unicodedata.normalize("NFKC", code).casefold().strip(" .")
-    if _EXPONENT.fullmatch(key):
-        key = f"{float(key.replace(',', '.')):f}"
-    if found := _ZIP_PLUS_FOUR.fullmatch(key):
-        key = found[1]
-    found = _WHOLE_NUMBER.fullmatch(re.sub(r"(?<=\d)[,. ](?=\d{3}\b)", "", key))
-    return found[1] if found else " ".join(key.split())
 
 
 def read_zone_table(path: Path, form: LogFormat, report: Report) -> Places:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ambulance_env.errors import InputError, unknown
-from ambulance_env.importers.calls.places import code_key
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.scenario.values import MAX_PRIORITIES, Array
-from ambulance_env.tables import is_blank, name_key
+from ambulance_env.tables.cells import is_blank, name_key
+from ambulance_env.tables.labels import code_key
 
 UNSTATED = "unstated"
 _SCALES = (

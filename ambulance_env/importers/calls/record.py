@@ -13,7 +13,7 @@ from ambulance_env.files import check_format, write_text
 from ambulance_env.importers.calls.options import LogFormat
 from ambulance_env.importers.calls.places import Places
 from ambulance_env.importers.calls.report import Report
-from ambulance_env.tables import read_text
+from ambulance_env.tables.text import read_text
 
 FORMAT = 1
 RECORD = "import.json"

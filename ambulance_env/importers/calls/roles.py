@@ -8,7 +8,8 @@ from ambulance_env.importers.calls.options import ROLES, LogFormat
 from ambulance_env.importers.calls.places import ZONE_NAMES, Places
 from ambulance_env.importers.calls.report import some
 from ambulance_env.importers.calls.stamps import read_stamps
-from ambulance_env.tables import Table, is_blank
+from ambulance_env.tables.cells import is_blank
+from ambulance_env.tables.table import Table
 
 _HOSPITAL = "(hosp|destination|facility|nextlocation)"
 # Patterns for names without their case and punctuation, the surest first. Roles choose in this

@@ -12,7 +12,8 @@ from ambulance_env.importers.calls.report import Report
 from ambulance_env.importers.calls.stamps import Stamps, read_stamps
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
-from ambulance_env.tables import Table, is_blank
+from ambulance_env.tables.cells import is_blank
+from ambulance_env.tables.table import Table
 
 MINUTES_PER_WEEK = 7 * MINUTES_PER_DAY
 _EPOCH = datetime(1970, 1, 1)

@@ -12,7 +12,7 @@ from ambulance_env.errors import InputError, unknown
 from ambulance_env.importers.jemss.config import opened
 from ambulance_env.importers.jemss.expressions import parse_number
 from ambulance_env.scenario.values import MAX_MINUTES, Array, BadNumber, numbers
-from ambulance_env.tables import name_key
+from ambulance_env.tables.cells import name_key
 from ambulance_env.tables.text import open_text
 
 PRIORITIES = ("highPriority", "medPriority", "lowPriority")

@@ -9,7 +9,7 @@ import tomli_w
 
 from ambulance_env.errors import InputError
 from ambulance_env.files import check_format
-from ambulance_env.tables import read_text
+from ambulance_env.tables.text import read_text
 
 FORMAT = 1
 FILE_NAME = "scenario.toml"

@@ -17,7 +17,7 @@ import numpy as np
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.files import guard_cell, unguard_cell
 from ambulance_env.scenario.values import Array, BadNumber
-from ambulance_env.tables import is_blank, name_key, to_numbers
+from ambulance_env.tables.cells import is_blank, name_key, to_numbers
 from ambulance_env.tables.labels import find_labels
 from ambulance_env.tables.rows import Row, open_rows
 

@@ -4,7 +4,7 @@ import pytest
 from ambulance_env.errors import InputError
 from ambulance_env.importers.matrix import matrix_minutes
 from ambulance_env.scenario import Zones
-from ambulance_env.tables import read_table
+from ambulance_env.tables.table import read_table
 
 MINUTES = [[0, 4.5, 9], [5, 0, 6], [10, 7, 0]]
 PAIRS = "A,A,0|A,B,4.5|A,C,9|B,A,5|B,C,6|C,A,10|C,B,7"

@@ -7,7 +7,11 @@ import pytest
 from openpyxl import Workbook
 
 from ambulance_env.errors import InputError
-from ambulance_env.tables import read_grid, read_table, read_text, rows, text, to_numbers
+from ambulance_env.tables import rows, text
+from ambulance_env.tables.cells import to_numbers
+from ambulance_env.tables.rows import read_grid
+from ambulance_env.tables.table import read_table
+from ambulance_env.tables.text import read_text
 
 CLEAN = "name,lat,lon\nZürich,47.3769,8.5417\nQuito,-0.1807,-78.4678\n"
 HEADER, BODY = CLEAN.split("\n", 1)
