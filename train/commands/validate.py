@@ -69,7 +69,7 @@ def validate(
         seed=seed,
         **form,
     )
-    summary = result.summary
+    summary = result.summary()
     if as_json:
         show_json(summary)
     else:

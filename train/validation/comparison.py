@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +39,8 @@ class Validation:
     held_out: bool | None
     """Whether the calls lie outside the period of the fit; None if that is not on record."""
 
-    @cached_property
     def summary(self) -> dict[str, Any]:
+        """What `ambulance validate --json` prints."""
         priorities = [priority.name for priority in self.scenario.priorities]
         areas = [station.name for station in self.scenario.stations] or ["all"]
         return {

@@ -15,7 +15,7 @@ _MOST_LABELS = 40
 
 
 def save_plots(validation: Validation, folder: Path) -> None:
-    summary = validation.summary
+    summary = validation.summary()
     figures = {
         "by-priority.png": _by_priority(validation),
         "by-hour.png": _by_hour(summary["by_hour"]),
