@@ -20,6 +20,7 @@ STRATEGIES = ("Strategy 1", "Strategy 2", "DSS")
 CLOSEST, TO_HOSPITAL, DSS = range(3)
 MEAN, WITHIN = range(2)
 FULL, QUICK = (10, 7, 1), (4, 0.5, 3)  # replications, days, and the step through the tables' rows
+_NO_GAIN = 1  # points; the whole interval must be below it, or noise alone would bear the claim out
 # For each strategy, the mean response and the percentage reached within 15 minutes.
 TABLE_2 = {
     700: (10.9, 84.7, 13.7, 88.7, 14.5, 91.1),
@@ -181,7 +182,7 @@ def _on_fleet(fleets: Series) -> list[Finding]:
         Finding(
             "Beyond that, more ambulances do not raise Strategy 2's share within 15 minutes.",
             f"From {sizes[sizes > 78][0]} to {sizes[-1]} units: {spell(gain, sign='+')} points.",
-            gain["low"] <= 0,
+            gain["high"] < _NO_GAIN,
         ),
     ]
 

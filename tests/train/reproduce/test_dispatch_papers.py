@@ -61,3 +61,9 @@ def test_zhens_own_tables_bear_out_its_claims_and_their_mirror_image_does_not():
 
     assert all(findings(1))
     assert not any(findings(-1)[:-1])
+
+
+def test_noise_alone_does_not_show_that_strategy_2_stops_gaining():
+    samples = np.reshape(list(zhen.TABLE_3.values()), (-1, 3, 2, 1)) * [1, 1]
+    samples[-1] += [-5, 5]
+    assert not zhen._on_fleet(zhen.Series("", "", zhen.TABLE_3, samples))[-1].holds
