@@ -44,7 +44,8 @@ NOTES = (
     "as in the paper's deterministic runs. With sampled calls it is measured on calls it has not "
     "met; the paper gives no figures for that. A rejected call counts as missed.",
     "The counts, periods and link times are the paper's. The layout, the demand, the rewards and "
-    "the limits on holding are ours. Figures 2 and 3 have no published values to set beside ours. "
+    "the limits on holding are ours. Figures 2 and 3 have no published values to set beside ours, "
+    "and Figure 2's reward leaves out the cost of relocating. "
     "± is a 95% interval, paired where it is of a difference.",
 )
 
