@@ -95,11 +95,11 @@ def _time_units(sim: Sim, call: Call) -> int:
             nearby[count] = index
             count += is_eligible(sim, units[index], call)
     matrix, factor = mode(sim, sim.priorities[call.priority].sirens)
-    to_scene, times = sim.travel_to[matrix, call.zone], sim.nearby_minutes
+    travel, times = sim.travel[matrix], sim.nearby_minutes  # Stations' rows stay in the cache.
     turn_out = mean_minutes(sim, call.priority, Draw.TURN_OUT)
     for place in range(count):
         index = nearby[place]
-        times[place] = to_scene[locate(sim, index)] * factor * units[index].pace
+        times[place] = travel[locate(sim, index), call.zone] * factor * units[index].pace
         if turn_out:
             times[place] += turn_out * must_turn_out(sim, index)
     return count

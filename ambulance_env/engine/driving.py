@@ -104,7 +104,10 @@ def drive(sim: Sim, index: int, zone: int, sirens: bool, delay: float, noise: fl
     """Send a unit on from where it is, after a delay. Returns the expected driving minutes."""
     unit = sim.units[index]
     unit.matrix, factor = mode(sim, sirens)
-    minutes = sim.travel[unit.matrix, unit.zone, zone] * factor * unit.pace
+    if unit.status == Status.TO_HOSPITAL:  # The same time, from a row that stays in the cache.
+        minutes = sim.travel_to[unit.matrix, zone, unit.zone] * factor * unit.pace
+    else:
+        minutes = sim.travel[unit.matrix, unit.zone, zone] * factor * unit.pace
     unit.origin, unit.destination, unit.located = unit.zone, zone, sim.now
     sim.departs[index] = sim.now + delay
     sim.due[index] = sim.now + delay + minutes * noise

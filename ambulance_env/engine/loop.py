@@ -12,6 +12,7 @@ from ambulance_env.engine.driving import enter_period
 from ambulance_env.engine.jobs import change_shifts, come_to_rest, go_off_duty, status_ends
 from ambulance_env.engine.ledger import pay
 from ambulance_env.engine.state import NOTHING, Draw, Kind, Sim, Sims, Status, sim_at
+from ambulance_env.engine.struct import prefetch
 
 # In place of an action.
 SKIP = -1
@@ -121,6 +122,14 @@ def run(sim: Sim, action: int) -> None:
             return
 
 
+@kernel(inline=True)
+def _warm_cache(sim: Sim) -> None:
+    """Each replication's calls lie far from the last one's, where the processor would not look."""
+    prefetch(sim.waiting, 0)
+    for back in range(-1, 8):
+        prefetch(sim.calls, sim.arrived - back)
+
+
 @kernel
 def step_batch(sims: Sims, actions: Any) -> bool:
     """One step of each replication. Returns whether any has paused."""
@@ -129,6 +138,7 @@ def step_batch(sims: Sims, actions: Any) -> bool:
         sim, action = sim_at(sims, index), actions[index]
         if action == SKIP:
             continue
+        _warm_cache(sim_at(sims, min(index + 1, len(sims) - 1)))
         if action == RESTART:
             start(sim)
             sim.began, sim.masked = math.nan, False

@@ -101,7 +101,7 @@ class _TaskVectorEnv(VectorEnv[Array, Array, Array]):
         if given.shape == (self.num_envs,) and given.dtype.kind in "iu":
             given = np.ascontiguousarray(given, np.int64)
             # Unsigned, a negative action is a huge one.
-            if given.view(np.uint64).max() < self._action_count:
+            if np.maximum.reduce(given.view(np.uint64)) < self._action_count:
                 return given
         raise InputError(f"The actions {actions!r} are not in {self.action_space}.")
 

@@ -18,6 +18,7 @@ from ambulance_env.engine.state import (
     Status,
     sim_at,
 )
+from ambulance_env.engine.struct import prefetch
 from ambulance_env.observations.fields import (
     LATER,
     NOW,
@@ -171,6 +172,9 @@ def observe_candidates(sims: Sims, layouts: Any, observations: Any, masks: Any) 
     ahead = layout.distance > 0 or layout.outlook > 0
     for index in range(len(sims)):
         sim, out = sim_at(sims, index), observations[index]
+        following = sim_at(sims, min(index + 1, len(sims) - 1))
+        prefetch(following.calls, following.call)
+        prefetch(following.calls, following.call + 1)
         both = layout.prospects[min(index, len(layout.prospects) - 1)]
         fleet, after = both[: len(sim.units)], both[len(sim.units) :]
         for unit in range(len(fleet)):

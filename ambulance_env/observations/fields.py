@@ -32,8 +32,10 @@ _FARTHEST = 4  # targets; a zone with no unit nearer counts as this far
 
 
 @kernel(inline=True)
-def clipped(value: float) -> float:
-    return value if abs(value) < BOUND else math.copysign(BOUND, value)
+def clipped(value: Any) -> Any:
+    number, bound = np.float32(value), np.float32(BOUND)
+    number = number if number < bound else bound
+    return number if number > -bound else -bound
 
 
 @kernel(inline=True)
@@ -95,14 +97,16 @@ def preparedness(sim: Sim, layout: Layout, fleet: Any, after: Any, out: Any) -> 
     for k in range(4):
         root = math.sqrt(before[k]) / layout.districts[sim.pattern]
         out[layout.preparedness + layout.to_context + k] = clipped(root)
+    tiny, units = np.float32(1e-9), np.float32(available)
+    a, b, c, d = before
+    scales = units / (a + tiny), units / (b + tiny), units / (c + tiny), units / (d + tiny)
     for action in range(sim.count):
         new = after[action]
         if new.unit >= 0:
             left = _aggregates(sim, layout, fleet[new.unit], new, True)
             row = out[action * layout.columns + layout.preparedness :]
             for k in range(4):
-                change = (left[k] - before[k]) / (before[k] + np.float32(1e-9))
-                row[k] = clipped(change * np.float32(available))
+                row[k] = clipped((left[k] - before[k]) * scales[k])
 
 
 @kernel(inline=True)
@@ -142,8 +146,9 @@ def _covered(
     shares = layout.shares[sim.pattern]
     one, two, three = fill(0), fill(0), fill(0)
     for at in range(0, len(counts), WIDTH):
-        change = fill(new_share) * _cover(load(gained, at), ramp)
-        change -= fill(old_share) * _cover(load(lost, at), ramp)
+        change = fill(-old_share) * _cover(load(lost, at), ramp)
+        if new_share:
+            change += fill(new_share) * _cover(load(gained, at), ramp)
         count, share = load(counts, at) + change, load(shares, at)
         one += share * lesser(count, fill(1))
         two += share * lesser(count, fill(2))
@@ -165,7 +170,7 @@ def coverage(
         if new.unit >= 0:
             left = _covered(sim, layout, counts, fleet[new.unit], new, when)
             for k in range(3):
-                change = (left[k] - before[k]) * len(fleet)
+                change = (left[k] - before[k]) * np.float32(len(fleet))
                 out[action * layout.columns + first + k] = clipped(change)
 
 

@@ -20,8 +20,16 @@ EVERYTHING = ("service", "preparedness", "coverage", "distance", "outlook")
 # The sums of rewards, minutes, legal actions and observations weighted by their place.
 PINNED = [
     ("Dispatch-v0", {}, (-371.20217, 190.58708, 1008, 17834.651)),
-    ("Dispatch-v0", {"scenario": "county", "observation": "zones"}, (-1869.7192, 723.37232, 3200, 599377.25)),
-    ("Dispatch-v0", CITY | {"features": EVERYTHING, "districts": 64}, (45, 93.825532, 8054, 81501.548)),
+    (
+        "Dispatch-v0",
+        {"scenario": "county", "observation": "zones"},
+        (-1869.7192, 723.37232, 3200, 599377.25),
+    ),
+    (
+        "Dispatch-v0",
+        CITY | {"features": EVERYTHING, "districts": 64},
+        (45, 93.825532, 8054, 81501.548),
+    ),
     ("Dispatch-v0", CITY | {"observation": "raw"}, (45, 93.825532, 8054, 28478.442)),
     ("Aggregate-v0", {"scenario": "grid-shifting"}, (-12542.026, 9962.5473, 1000, 1198.7953)),
     ("MoveUp-v0", {}, (7, 740, 600, 349.82759)),
