@@ -1,6 +1,7 @@
 """Learning curves: fixed validation calls, the rules' levels on them, and TensorBoard."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -9,6 +10,7 @@ from torch.utils.tensorboard import SummaryWriter
 from agents.catalogue import PolicyLike
 from agents.learning.settings import Settings
 from agents.simulation import validation_means
+from ambulance_env.errors import InputError
 from ambulance_env.preparedness import AGGREGATES
 from ambulance_env.scenario.model import Scenario
 
@@ -52,7 +54,12 @@ class Validator:
             names += ["composite", "closest+dmexclp"]
         else:
             names += [f"composite:aggregate={aggregate}" for aggregate in AGGREGATES]
-        return {name: self.measure(name) for name in names}
+        levels = {}
+        for name in names:
+            # A rule that does not suit the scenario is no reason not to train.
+            with suppress(InputError):
+                levels[name] = self.measure(name)
+        return levels
 
 
 class Curves:

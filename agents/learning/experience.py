@@ -30,12 +30,14 @@ class Experience(VectorWrapper):
     def __init__(self, scenario: Scenario, settings: Settings, steps_done: int) -> None:
         choosing_units = settings.choose == "ambulance"
         arguments = {name: getattr(settings, name) for name in _ARGUMENTS[settings.choose]}
+        if choosing_units:
+            arguments["smooth"] = True
         batch = (DispatchVectorEnv if choosing_units else AggregateVectorEnv)(
             settings.envs,
             autoreset_mode=AutoresetMode.DISABLED,
             # Recorded calls are kept for evaluation, and the envs are at all times of day at once.
             scenario=scenario.replace(calls=None).in_short_replications(_EPISODE_DAYS),
-            **arguments | ({"smooth": True} if choosing_units else {}),
+            **arguments,
         )
         super().__init__(batch)
         self.task: Any = batch.task

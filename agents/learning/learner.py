@@ -53,7 +53,11 @@ class Learner:
                 f"{self.settings.imitate} takes {', '.join(sorted(untaken))} decisions. "
                 "Add them to --decisions to imitate it."
             )
-        teacher.prepare(engine.scenario)
+        if teacher.prepare(engine.scenario) != engine.scenario:
+            raise InputError(
+                f"{self.settings.imitate} moves the fleet's homes, which a learner cannot imitate. "
+                "Leave that part out; learned posts take its place."
+            )
         teacher.reset(engine)
         return teacher
 

@@ -84,7 +84,8 @@ class PPO(Learner):
 
     def _sample(self) -> Array:
         """Observations under the default actions."""
-        seen = [self._envs.step(np.zeros(self.settings.envs, np.int64))[0] for _ in range(32)]
+        defaults = np.zeros(self.settings.envs, np.int64)
+        seen = [np.asarray(self._envs.step(defaults)[0]) for _ in range(32)]
         self._seen = seen[-1]
         return np.vstack(seen)
 

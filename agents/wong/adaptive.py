@@ -4,9 +4,10 @@ import numpy as np
 
 from agents.learning.network import Weights
 from agents.learning.settings import Settings
+from agents.relocation.coverage import station_zones
 from agents.wong.passes import ITERATIONS, Passes
 from agents.wong.planner import MOVING_COST, REWARD, Planner
-from agents.wong.stage import centre_zones, period_of
+from agents.wong.stage import period_of
 from ambulance_env.engine.batch import require_count
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.model import Scenario
@@ -85,4 +86,4 @@ class TrainedValues(Planner):
 
 def _grid(scenario: Scenario) -> Array:
     """What a table of values is laid over: its periods' start and length, and the centres."""
-    return np.array([scenario.horizon.start, period_of(scenario), *centre_zones(scenario)])
+    return np.array([scenario.horizon.start, period_of(scenario), *station_zones(scenario)])

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from agents.relocation.coverage import station_zones
 from agents.simulation import make_engine, run_to_end
 from agents.wong.planner import MOVING_COST, REWARD, Planner
 from agents.wong.stage import (
@@ -13,8 +14,8 @@ from agents.wong.stage import (
     PRIORITY,
     ZONE,
     Stage,
-    centre_zones,
     period_of,
+    station_zones,
 )
 from ambulance_env.engine.batch import Engine, require_count
 from ambulance_env.engine.state import ROUNDING, Purpose
@@ -67,7 +68,7 @@ class Passes:
         shape = (
             require_count("known_calls", known_calls) if self._known else 1,
             math.ceil(minutes / period_of(scenario) - ROUNDING),
-            len(centre_zones(scenario)),
+            len(station_zones(scenario)),
         )
         if math.prod(shape) > _MOST_VALUES:
             raise InputError(
@@ -104,9 +105,9 @@ class Passes:
         found = np.zeros(self.values.shape[1:])
         calls, first, last = self._calls(index)
         relocated = self._relocations(index)
-        centres = np.arange(len(model.centre_zones))
+        centres = np.arange(len(model.station_zones))
         extras = np.zeros((len(centres), COLUMNS), np.int64)
-        extras[:, ZONE], extras[:, CENTRE], extras[:, ADVANCED] = model.centre_zones, centres, True
+        extras[:, ZONE], extras[:, CENTRE], extras[:, ADVANCED] = model.station_zones, centres, True
         for period in reversed(range(len(found))):
             units, open_ = seen.get(period) or (extras[:0], np.ones(len(centres), bool))
             waiting = calls[(first <= period) & (period <= last)]
@@ -114,7 +115,7 @@ class Passes:
             stage = Stage(model, found, period * model.period, with_extras, waiting, open_)
             rows = np.arange(len(units) + 1)
             worth = stage.worth(rows[:-1])
-            for centre, zone in enumerate(model.centre_zones.tolist()):
+            for centre, zone in enumerate(model.station_zones.tolist()):
                 if (period, zone) in relocated and centre in units[:, CENTRE]:
                     fewer = np.delete(rows[:-1], np.argmax(units[:, CENTRE] == centre))
                     found[period, centre] = worth - stage.worth(fewer)

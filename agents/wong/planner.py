@@ -65,7 +65,7 @@ class Planner(Policy):
     def reset(self, engine: Engine) -> None:
         units = len(engine.scenario.fleet)
         self.model = make_model(engine.scenario, self.reward, self.moving_cost)
-        centres = len(self.model.centre_zones)
+        centres = len(self.model.station_zones)
         if self.values.size and self.values.shape[2] != centres:
             raise InputError(
                 f"The values are for {self.values.shape[2]} stations, and {engine.scenario.name} "

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from agents.relocation.coverage import station_zones
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.state import NOTHING, ROUNDING
 from ambulance_env.engine.tables import nearest_hospitals
@@ -35,7 +36,7 @@ class Model(NamedTuple):
     fast: Array  # [from, to] minutes with lights and sirens
     slow: Array  # [from, to] and without
     rest_of_job: Array  # [priority, zone, centre] from reaching the scene to being back
-    centre_zones: Array
+    station_zones: Array
     nearest_centre: Array  # [zone]
 
 
@@ -43,13 +44,8 @@ def period_of(scenario: Scenario) -> float:
     return scenario.operations.move_up_interval or scenario.demand.arrival_step or 15.0
 
 
-def centre_zones(scenario: Scenario) -> Array:
-    """The stations or, with none, every zone."""
-    return scenario.site_zones[: len(scenario.stations) or None]
-
-
 def make_model(scenario: Scenario, reward: float, moving_cost: float) -> Model:
-    priorities, centres = scenario.priorities, centre_zones(scenario)
+    priorities, centres = scenario.priorities, station_zones(scenario)
     fast, slow = scenario.travel.typical(), scenario.travel.typical(sirens=False)
     # A unit that can be dispatched on its way back is free once it has finished.
     back = slow[:, centres] * (not scenario.operations.dispatch_on_the_way)
@@ -68,7 +64,7 @@ def make_model(scenario: Scenario, reward: float, moving_cost: float) -> Model:
         fast=np.ascontiguousarray(fast),
         slow=np.ascontiguousarray(slow),
         rest_of_job=np.ascontiguousarray(rest),
-        centre_zones=np.array(centres, np.int64),
+        station_zones=np.array(centres, np.int64),
         nearest_centre=slow[:, centres].argmin(axis=1),
     )
 
@@ -119,7 +115,7 @@ def _price(
     fast: Any,
     slow: Any,
     rest_of_job: Any,
-    centre_zones: Any,
+    station_zones: Any,
     nearest_centre: Any,
     values: Any,
     time: float,
@@ -143,6 +139,6 @@ def _price(
             gains[row, column] = max(gain - staying[row], 0.0)
         for other in range(len(open_)):
             if open_[other] and other != centre:
-                minutes = slow[zone, centre_zones[other]]
+                minutes = slow[zone, station_zones[other]]
                 gain = _value(values, period, time, minutes, other) - moving_cost * minutes
                 gains[row, len(calls) + other] = max(gain - staying[row], 0.0)

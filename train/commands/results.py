@@ -16,7 +16,7 @@ def results(
     ] = None,
     out: Annotated[Path, typer.Option(help="The Markdown page to write.")] = Path("results.md"),
     work: Annotated[
-        Path, typer.Option(help="Keeps runs and evaluations, so that a rerun does only the rest.")
+        Path, typer.Option(help="Keeps finished work for a rerun. Empty it if the code changes.")
     ] = Path("runs/results"),
     calls: Annotated[int, typer.Option(min=1, help="Calls to evaluate each policy on.")] = 200_000,
     seeds: Annotated[int, typer.Option(min=1, help="Training seeds for each learner.")] = 3,

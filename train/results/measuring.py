@@ -39,8 +39,9 @@ def _rules(scenario: Scenario) -> dict[str, bool]:
     if scenario.hospitals:
         rules |= {"soonest-to-hospital": False, "zhen": True}
     if scenario.stations:
-        relocating = ("mexclp", "closest+dmexclp", "closest+compliance", "closest+dynaroc")
-        rules |= dict.fromkeys(relocating, True)
+        rules |= {"mexclp": True, "closest+dmexclp": True}
+        if scenario.operations.move_up_after_dispatch or scenario.operations.move_up_interval:
+            rules |= {"closest+compliance": True, "closest+dynaroc": True}
     if scenario.demand.arrival_step:
         rules |= {"myopic": False, "adaptive": False}
     return rules
@@ -49,7 +50,8 @@ def _rules(scenario: Scenario) -> dict[str, bool]:
 def _shortened(scenario: Scenario, calls: int) -> tuple[Scenario, int]:
     """A scenario, and how many of its replications make about so many calls."""
     days = max(1, calls / _REPLICATIONS / scenario.demand.calls_per_day)
-    short = scenario.in_short_replications(days)
+    # Recorded calls would be the same for tuning and for evaluation.
+    short = scenario.replace(calls=None).in_short_replications(days)
     return short, max(2, round(calls / short.calls_per_replication))
 
 
@@ -75,7 +77,7 @@ class Study:
     seeds: int
     steps: int | None = None
     """In place of the tuned number, for a quick look."""
-    tell: Callable[[str], None] = lambda _: None
+    progress: Callable[[str], None] = lambda _: None
 
     def entries(self, scenario: Scenario) -> Iterator[Entry]:
         """The first is closest."""
@@ -133,6 +135,6 @@ class Study:
     def _kept(self, scenario: Scenario, label: str, key: str, work: Callable[[], Any]) -> Any:
         path = self._path(scenario, label, f"{key} {self.calls}").with_suffix(".json")
         if not path.exists():
-            self.tell(f"{scenario.name}, {len(scenario.fleet)} ambulances: {label}")
+            self.progress(f"{scenario.name}, {len(scenario.fleet)} ambulances: {label}")
             write_text(path, json.dumps(work()))
         return json.loads(path.read_text())
