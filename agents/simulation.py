@@ -9,6 +9,7 @@ from agents.catalogue import PolicyLike, load_policy
 from agents.policy import Policy
 from ambulance_env.engine.batch import Engine, require_count
 from ambulance_env.engine.tables import call_capacity
+from ambulance_env.errors import InputError
 from ambulance_env.measures import Records, measures, records
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.model import Scenario
@@ -34,6 +35,11 @@ def run_to_end(engine: Engine, policy: Policy) -> None:
     policy.reset(engine)
     while not engine.done.all():
         engine.step(policy.act(engine))
+        if engine.masked.any():
+            raise InputError(
+                f"{type(policy).__name__}.act returned an action beyond engine.count. An action "
+                "is a position in engine.candidates, and not a unit's number."
+            )
 
 
 def each_replication(
@@ -50,6 +56,8 @@ def each_replication(
     require_count("The number of replications", replications)
     policy = load_policy(policy)
     scenario = policy.prepare(load_scenario(scenario))
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"{type(policy).__name__}.prepare must return the scenario.")
     if batch is None:
         # With nothing to ask, a batch shares no cost, and a small one stays in the cache.
         calls = _CALLS_IN_A_BATCH if policy.decisions else 20_000

@@ -13,10 +13,22 @@ from ambulance_env.scenario.values import Array
 __all__ = ["BatchVecEnv", "make_vec_env"]
 
 
-def make_vec_env(env_id: str, n_envs: int = 256, **arguments: Any) -> "BatchVecEnv":
-    """`n_envs` of an environment, with the arguments that `gymnasium.make` takes."""
-    mode = AutoresetMode.DISABLED
-    return BatchVecEnv(gymnasium.make_vec(env_id, n_envs, autoreset_mode=mode, **arguments))
+def make_vec_env(
+    env_id: str,
+    n_envs: int = 256,
+    seed: int | None = None,
+    env_kwargs: dict[str, Any] | None = None,
+    **arguments: Any,
+) -> "BatchVecEnv":
+    """`n_envs` of an environment, with the arguments that `gymnasium.make` takes.
+
+    They may also be given as `env_kwargs`, as to SB3's function of this name.
+    """
+    arguments |= {"autoreset_mode": AutoresetMode.DISABLED, **(env_kwargs or {})}
+    envs = BatchVecEnv(gymnasium.make_vec(env_id, n_envs, **arguments))
+    if seed is not None:
+        envs.seed(seed)
+    return envs
 
 
 class BatchVecEnv(VecEnv):
@@ -49,6 +61,9 @@ class BatchVecEnv(VecEnv):
             for index in np.flatnonzero(dones):
                 infos[index]["terminal_observation"] = observations[index].copy()
                 infos[index]["TimeLimit.truncated"] = not terminated[index]
+                if results := info.get("measures"):
+                    names = (name for name in results if not name.startswith("_"))
+                    infos[index]["measures"] = {name: results[name][index].item() for name in names}
             observations, _ = self.batch.reset(options={"reset_mask": dones})
         return observations, rewards.astype(np.float32), dones, infos
 

@@ -4,6 +4,7 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import typer
 
@@ -22,7 +23,7 @@ from train.commands.sweep import sweep
 from train.commands.train import train
 from train.commands.tune import tune
 from train.commands.validate import validate
-from train.output import note
+from train.output import note, stdout_reserved
 
 app = typer.Typer(
     help="Simulate ambulance services, train dispatch policies and compare them with the rules.",
@@ -61,7 +62,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Bad input exits with 2 and one message; Ctrl-C exits with 130."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every console can show ±.
-    with warnings.catch_warnings():
+    words = sys.argv[1:] if arguments is None else list(arguments)
+    for_programs = ("--json" in words or words[:1] == ["advise"]) and "--help" not in words
+    with warnings.catch_warnings(), stdout_reserved() if for_programs else nullcontext():
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
         try:
             app(arguments, prog_name="ambulance")

@@ -4,9 +4,12 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 from rich.console import Console
@@ -14,6 +17,8 @@ from rich.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_reserved: ContextVar[TextIO] = ContextVar("reserved")
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
@@ -70,8 +75,23 @@ def to_json(value: object) -> str:
     return json.dumps(_jsonable(value), indent=2)
 
 
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send whatever else is printed, such as by a user's policy, to standard error."""
+    token = _reserved.set(sys.stdout)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _reserved.reset(token)
+
+
+def print_for_programs(text: str) -> None:
+    print(text, file=_reserved.get(sys.stdout), flush=True)
+
+
 def show_json(value: object) -> None:
-    print(to_json(value))
+    print_for_programs(to_json(value))
 
 
 def write_json(path: Path, value: object) -> None:

@@ -38,6 +38,10 @@ class Directory:
         self.stations = Names("station", (station.name for station in scenario.stations))
         self.hospitals = Names("hospital", (hospital.name for hospital in scenario.hospitals))
         self._points = scenario.zones.planar()
+        self._is_area = scenario.demand.rates.any(axis=(0, 1))
+        # Any other zone with no calls so far may yet have one.
+        places = [place.zone for place in (*scenario.stations, *scenario.hospitals)]
+        self._is_area |= ~np.isin(np.arange(len(scenario.zones)), places)
 
     @property
     def layout(self) -> str:
@@ -64,6 +68,9 @@ class Directory:
                 f"{pair[0]} {zones.x.min():g} to {zones.x.max():g} and "
                 f"{pair[1]} {zones.y.min():g} to {zones.y.max():g}."
             )
+        if isinstance(message, Request):
+            # A station's own zone is a point, which its units would reach in no time.
+            distances[~self._is_area] = np.inf
         return int(distances.argmin())
 
     @cached_property

@@ -58,6 +58,10 @@ class PPO(Learner):
                 "columns": len(self.experience.task.observer.row_names),
                 "hidden": settings.hidden,
             }
+        rollout = settings.rollout * settings.envs
+        batch = min(settings.batch, rollout)
+        while rollout % batch == 1:  # A last minibatch of one cannot be standardised.
+            batch += 1
         self._envs = BatchVecEnv(self.experience)
         self.model = _Model(
             SharedScorerPolicy if self._shared else "MlpPolicy",
@@ -65,7 +69,7 @@ class PPO(Learner):
             # By our own count of steps, since SB3's overshoots and restarts at each `learn`.
             learning_rate=lambda _: settings.learning_rate * self.remaining,
             n_steps=settings.rollout,
-            batch_size=min(settings.batch, settings.rollout * settings.envs),
+            batch_size=batch,
             n_epochs=settings.epochs,
             gamma=settings.discount,
             gae_lambda=settings.trace,

@@ -15,7 +15,6 @@ from agents.wong.stage import (
     ZONE,
     Stage,
     period_of,
-    station_zones,
 )
 from ambulance_env.engine.batch import Engine, require_count
 from ambulance_env.engine.state import ROUNDING, Purpose

@@ -143,7 +143,7 @@ def step_batch(sims: Sims, actions: Any) -> bool:
             start(sim)
             sim.began, sim.masked = math.nan, False
         elif action != RESUME:
-            sim.began, sim.masked = sim.now, action >= sim.count
+            sim.began, sim.masked = sim.now, action >= sim.count and sim.kind != Kind.NONE
             action = 0 if sim.masked else action
         if action < 0 or sim.kind != Kind.NONE:
             run(sim, max(action, SKIP))

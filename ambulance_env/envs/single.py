@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 
 from ambulance_env.engine.state import Kind
-from ambulance_env.envs.tasks import AggregateTask, DispatchTask, Task
+from ambulance_env.envs.tasks import AggregateTask, DispatchTask, FeatureNames, Task
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.measures import measures, records
 from ambulance_env.scenario.values import Array
@@ -96,7 +96,7 @@ class _TaskEnv(gymnasium.Env[Array, Any]):
         return self.__dict__ | {"_viewer": None}
 
 
-class DispatchEnv(_TaskEnv):
+class DispatchEnv(FeatureNames, _TaskEnv):
     """`Ambulance/Dispatch-v0`: choose which ambulance, and which call, site or move.
 
     Action: `Discrete`; the position of a candidate of the pending decision. Action 0 is always
@@ -139,15 +139,6 @@ class DispatchEnv(_TaskEnv):
     """
 
     _task_type = DispatchTask
-    task: DispatchTask
-
-    @property
-    def row_names(self) -> tuple[str, ...]:
-        return self.task.observer.row_names
-
-    @property
-    def context_names(self) -> tuple[str, ...]:
-        return self.task.observer.context_names
 
 
 class AggregateEnv(_TaskEnv):

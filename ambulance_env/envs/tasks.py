@@ -142,6 +142,20 @@ class DispatchTask(Task):
         return observations, masks
 
 
+class FeatureNames:
+    """For an environment whose task is a `DispatchTask`."""
+
+    task: Any
+
+    @property
+    def row_names(self) -> tuple[str, ...]:
+        return self.task.observer.row_names
+
+    @property
+    def context_names(self) -> tuple[str, ...]:
+        return self.task.observer.context_names
+
+
 class AggregateTask(Task):
     """See `AggregateEnv` for the arguments."""
 

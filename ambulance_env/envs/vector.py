@@ -8,8 +8,9 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ambulance_env.envs.tasks import AggregateTask, DispatchTask, Task
+from ambulance_env.envs.tasks import AggregateTask, DispatchTask, FeatureNames, Task
 from ambulance_env.errors import InputError, unknown
+from ambulance_env.measures import measures, records
 from ambulance_env.scenario.values import Array
 
 
@@ -79,20 +80,27 @@ class _TaskVectorEnv(VectorEnv[Array, Array, Array]):
         else:
             observations, self._masks = task.restart(self._ended, actions)
         rewards, truncated = task.reward.copy(), self.engine.done
-        info = {"elapsed": task.elapsed.copy(), "masked": task.masked.copy()}
-        if self._mode == AutoresetMode.NEXT_STEP:
-            if self._ended is not None:
-                truncated &= ~self._ended
-            self._ended = truncated.copy() if np.count_nonzero(truncated) else None
-        elif self._mode == AutoresetMode.SAME_STEP and truncated.any():
-            info["final_obs"] = np.full(self.num_envs, None, object)
-            for index in np.flatnonzero(truncated):
-                info["final_obs"][index] = observations[index]
-            info["_final_obs"] = truncated.copy()
-            observations, self._masks = task.restart(truncated)
+        info: dict[str, Any] = {"elapsed": task.elapsed.copy(), "masked": task.masked.copy()}
+        if self._ended is not None:
+            truncated &= ~self._ended
+        self._ended = None
+        if np.count_nonzero(truncated):
+            self._describe_ends(info, observations, truncated)
+            if self._mode == AutoresetMode.NEXT_STEP:
+                self._ended = truncated.copy()
+            elif self._mode == AutoresetMode.SAME_STEP:
+                observations, self._masks = task.restart(truncated)
         info["action_mask"] = self._masks.view(np.int8)
         info["_action_mask"] = info["_elapsed"] = info["_masked"] = everyone
         return observations, rewards, ~everyone, truncated, info
+
+    def _describe_ends(self, info: dict[str, Any], observations: Array, ended: Array) -> None:
+        for index in np.flatnonzero(ended).tolist():
+            last: dict[str, Any] = {"measures": measures(records(self.engine, index))}
+            if self._mode == AutoresetMode.SAME_STEP:
+                last |= {name: info[name].item(index) for name in ("elapsed", "masked")}
+                last = {"final_obs": observations[index], "final_info": last}
+            self._add_info(info, last, index)
 
     def _checked(self, actions: Array) -> Array:
         if self._seeds is None:
@@ -122,7 +130,7 @@ class _TaskVectorEnv(VectorEnv[Array, Array, Array]):
         return self.__dict__ | {"_viewer": None}
 
 
-class DispatchVectorEnv(_TaskVectorEnv):
+class DispatchVectorEnv(FeatureNames, _TaskVectorEnv):
     """Takes `DispatchEnv`'s arguments, and `threads` to share the batch among."""
 
     _task_type = DispatchTask

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from train.commands.options import AmbulancesOption, ScenarioArgument
-from train.output import JsonFlag, say, show_json
+from train.output import JsonFlag, print_for_programs, say, show_json
 
 if TYPE_CHECKING:
     from agents.advisor import Advisor
@@ -50,7 +50,7 @@ def advise(
         answers = _answers(advisor, _lines(messages))
         if not as_json:
             for answer in answers:
-                print(json.dumps(answer), flush=True)
+                print_for_programs(json.dumps(answer))
             return
         finished = []
         try:

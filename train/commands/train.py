@@ -44,7 +44,7 @@ def train(
     as_json: JsonFlag = False,
 ) -> None:
     """Train a policy. Settings left out are tuned for the kind of scenario."""
-    from agents.learning.runs import read_record
+    from agents.learning.runs import RECORD, read_record
     from ambulance_env.errors import InputError
     from ambulance_env.scenario.catalogue import load_scenario
 
@@ -65,6 +65,9 @@ def train(
         settings[name] = value
     if export_sb3 and learner != "ppo":
         raise InputError("Only a PPO run can be exported for Stable-Baselines3.")
+
+    if resume and not (out / RECORD).exists():
+        note(f"There is no run in {out} to resume, so a new one starts.")
 
     from train import training
 

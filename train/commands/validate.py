@@ -99,6 +99,7 @@ def _show(summary: dict[str, Any]) -> None:
         say()
         header = (title, "calls", "mean", "difference (95%)", "90th percentile", "on time")
         show_table(header, [_row(name, group) for name, group in summary[key].items()])
+    say("\nA log in whole minutes flatters its own share on time: a recorded 9 can be nearly 10.")
 
 
 def _row(name: str, group: dict[str, Any]) -> list[str]:

@@ -42,6 +42,8 @@ class Comparison:
     seed: int
     outcomes: tuple[Outcome, ...]
     """The first is the baseline."""
+    unfinished: int = 0
+    """How many more policies were to come, if it was stopped."""
 
     def summary(self) -> dict[str, Any]:
         """What `ambulance evaluate --json` prints."""
@@ -52,6 +54,7 @@ class Comparison:
             "ambulances": len(self.scenario.fleet),
             "replications": self.replications,
             "seed": self.seed,
+            "unfinished": self.unfinished,
             "results": [
                 {
                     "policy": outcome.policy,
@@ -70,6 +73,8 @@ def evaluate(
     scenario: ScenarioLike,
     policies: Sequence[PolicyLike] = ("closest",),
     *,
+    ambulances: int | None = None,
+    days: float | None = None,
     replications: int = REPLICATIONS,
     seed: int = 0,
     progress: Callable[[Comparison], None] | None = None,
@@ -78,7 +83,8 @@ def evaluate(
 
     `progress` is given the comparison so far after each policy.
     """
-    for _, comparison in compare_in_turn(load_scenario(scenario), policies, replications, seed):
+    scenario = load_scenario(scenario, ambulances=ambulances, days=days)
+    for _, comparison in compare_in_turn(scenario, policies, replications, seed):
         if progress:
             progress(comparison)
     return comparison
@@ -101,7 +107,10 @@ def compare_in_turn(
         name = type(given).__name__ if isinstance(given, Policy) else str(given)
         runs = each_replication(scenario, policy, replications=replications, seed=seed)
         outcomes += (outcome_of(name, scenario, watch(runs)),)
-        yield policy, Comparison(scenario, replications, seed, outcomes)
+        yield (
+            policy,
+            Comparison(scenario, replications, seed, outcomes, len(loaded) - len(outcomes)),
+        )
 
 
 def outcome_of(policy: str, scenario: Scenario, runs: Iterable[Records]) -> Outcome:

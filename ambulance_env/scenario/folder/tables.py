@@ -1,6 +1,7 @@
 """Each table of a scenario folder, read into its part of the scenario."""
 
 import math
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -56,6 +57,12 @@ def fleet(path: Path, zones: Names, stations: Names) -> list[Ambulance]:
     def ambulance(**row: Any) -> Ambulance:
         shift = {name: row.pop(column) for column, name in _SHIFT.items() if column in row}
         row["shift"] = shift or None
+        if 0 < shift.get("minutes", 0) <= 24:
+            warnings.warn(
+                f"{path.name} has a shift of {shift['minutes']:g} minutes. Shifts are in minutes, "
+                "not hours: 12 hours from 07:00 is shift_start 420 and shift_minutes 720.",
+                stacklevel=2,
+            )
         return Ambulance(**row)
 
     sheet = read_sheet(path, ["name", "station", "zone", "advanced"], ["pace", *_SHIFT])

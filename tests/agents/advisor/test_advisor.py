@@ -187,3 +187,12 @@ def test_no_order_of_reports_leaves_a_free_unit_beside_a_waiting_request(message
         assert len(set(advice.waiting)) == len(advice.waiting)
         if advice.waiting and advice.next_time is None:
             assert (advisor._live.units["status"] > 1).all()
+
+
+def test_a_request_beside_a_station_is_not_placed_in_the_stations_own_zone():
+    rates = [[0, 1, 0, 1, 1, 1, 1]] * 2
+    advisor = Advisor(street(demand=rates))
+    scenes = [
+        advisor.advise(Request(time=0, id=str(x), x=x, y=0)).instructions[0].scene for x in (0.1, 2)
+    ]
+    assert scenes == ["b", "c"]

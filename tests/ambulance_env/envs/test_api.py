@@ -77,6 +77,9 @@ def test_the_native_batch_steps_as_gymnasiums_own_does(env_id, mode):
             np.testing.assert_array_equal(one, other)
         np.testing.assert_array_equal(info["action_mask"], their_info["action_mask"])
         ends += ours[3].sum()
+        if ours[3].any():
+            last, their_last = (i.get("final_info", i)["measures"] for i in (info, their_info))
+            np.testing.assert_array_equal(last["mean_response"], their_last["mean_response"])
         for index in np.flatnonzero(ours[3]) if mode == AutoresetMode.SAME_STEP else ():
             np.testing.assert_array_equal(info["final_obs"][index], their_info["final_obs"][index])
     assert ends >= 6
@@ -111,16 +114,17 @@ def test_sb3_gets_the_last_observation_and_the_masks():
 
     from ambulance_env.sb3 import make_vec_env
 
-    envs, single = make_vec_env(DISPATCH, 2, scenario=SHORT), gym.make(DISPATCH, scenario=SHORT)
-    envs.seed(4), envs.reset(), single.reset(seed=4)
+    envs, single = make_vec_env(DISPATCH, 2, 4, scenario=SHORT), gym.make(DISPATCH, scenario=SHORT)
+    envs.reset(), single.reset(seed=4)
     assert is_masking_supported(envs)
     truncated = False
     while not truncated:
         np.testing.assert_array_equal(get_action_masks(envs)[0], single.unwrapped.action_masks())
         observations, rewards, dones, infos = envs.step(np.ones(2, int))
-        last, reward, _, truncated, _ = single.step(1)
+        last, reward, _, truncated, info = single.step(1)
         assert (dones[0], rewards[0]) == (truncated, pytest.approx(reward))
     assert infos[0]["TimeLimit.truncated"]
+    assert infos[0]["measures"] == info["measures"]
     np.testing.assert_array_equal(infos[0]["terminal_observation"], last)
     np.testing.assert_array_equal(observations[0], single.reset()[0])
 
