@@ -49,7 +49,7 @@ def test_the_own_rule_is_compared_from_the_command_line(cli, tmp_path, monkeypat
     page = ROOT / "docs/own-rule.md"
     Path("careful.py").write_text(blocks(page, "python")[0])
     _, *arguments = shlex.split(blocks(page, "sh")[0].replace("\\\n", ""))
-    results = cli(*arguments, "--days", 0.2, "--replications", 2, "--json").json["results"]
+    results = cli(*arguments, "--days", 1, "--replications", 2, "--json").json["results"]
     assert len({result["mean_response"]["mean"] for result in results}) == 4
 
 

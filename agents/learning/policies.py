@@ -114,8 +114,8 @@ class AfterstateValues(_CandidatePolicy):
         zones, districts = len(engine.scenario.zones), self.weights["districts"]
         if not np.array_equal(self.weights["zones"], map_of(engine.scenario)):
             raise InputError(
-                f"This Q-learning run knows a map of {len(districts)} zones, placed unlike those of "
-                f"{engine.scenario.name} ({zones} zones). Train on this scenario, or use a PPO run."
+                f"This Q-learning run knows a map of {len(districts)} zones, placed unlike "
+                f"the {zones} of {engine.scenario.name}. Train on this scenario, or use a PPO run."
             )
         if districts.shape != (zones, DISTRICTS):
             raise ValueError(f"its districts have shape {districts.shape}")

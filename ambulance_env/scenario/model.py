@@ -165,9 +165,14 @@ class Scenario(Value):
             zones += range(len(self.zones))
         return np.array(zones, np.int32)
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
         """A digest of all that affects results."""
+        return self._fingerprint
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """Kept under a private name, or `dict(scenario)` would list it as a field."""
 
         def digest(array: Array) -> list[object]:
             # Equal arrays can differ in their bytes, by the sign of a zero or of a NaN.

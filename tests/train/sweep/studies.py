@@ -25,7 +25,7 @@ class Own(Policy):
             Path(mark + ".draft").write_text(str(os.getpid()))
             os.replace(mark + ".draft", mark)
             time.sleep(600)
-        return np.full(engine.size, self.action)
+        return np.where(self.action < engine.count, self.action, 0)
 
 class Faulty(Policy):
     def choose(self, decision):
