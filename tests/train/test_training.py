@@ -79,7 +79,8 @@ def test_all_four_decisions_are_learned_in_a_service_with_every_setting(learner,
     scenario = town(SETTINGS, count=60)
     priorities = [p.replace(hold=True, reject=True) for p in scenario.priorities]
     scenario = scenario.replace(priorities=priorities)
-    policy = train(learner, scenario, tmp_path, imitate="dmexclp", imitation_steps=32, **TINY)
+    given = {"decisions": "dispatch,next_call,post,move_up", "imitation_steps": 32}
+    policy = train(learner, scenario, tmp_path, imitate="dmexclp", **given, **TINY)
     assert policy.decisions == ("dispatch", "next_call", "post", "move_up")
     assert "relocations_per_day" in read_record(tmp_path)["best"]
     assert np.isfinite(simulate(scenario, policy)[0].calls["response"]).all()

@@ -62,8 +62,8 @@ def page(study: Study, command: str, cases: Sequence[Case]) -> str:
         parts += _other_fleets(study, grids)
     if cities := [case for case in cases if case.scenario.stations]:
         parts.append(
-            "## Cities\n\nHere the learners that pick the ambulance take all four kinds of "
-            "decision, for the share on time; [training](training.md) has their costs. Unlike "
+            "## Cities\n\nHere the learners that pick the ambulance also post and move up "
+            "units, for the share on time; [training](training.md) has their costs. Unlike "
             "MEXCLP and DMEXCLP, but like compliance tables and DYNAROC, they relocate idle "
             "units.\n"
         )
