@@ -227,3 +227,11 @@ def test_the_results_page_compares_everything_and_keeps_its_work(cli, tmp_path):
     assert "| grid-centred, 8 |" in (tmp_path / "page.md").read_text()
     again = cli(*command)
     assert (again.json["results"], again.err) == (rows, "")
+
+
+def test_a_policy_trained_with_another_fleet_is_not_mistaken_for_the_cases_own(tmp_path):
+    from train.results.measuring import Study
+
+    study, six = Study(tmp_path, calls=240, seeds=1, steps=1), GRID.with_ambulances(6)
+    own, moved = (study.learner("Q-learning", origin, six) for origin in (six, GRID))
+    assert own.mean("mean_response") != moved.mean("mean_response")

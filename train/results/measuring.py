@@ -104,7 +104,8 @@ class Study:
             seconds = read_record(run)["curve"][-1]["seconds"]
             return {"samples": self._samples(scenario, run), "seconds": seconds}
 
-        return self._kept(scenario, f"{learner}-{choose}-{seed}", run.name, work)
+        origin = "" if trained_on is scenario else trained_on.fingerprint
+        return self._kept(scenario, f"{learner}-{choose}-{seed}", run.name + origin, work)
 
     def _rule(self, scenario: Scenario, policy: str, tuned: bool) -> Entry:
         def work() -> dict[str, Any]:
