@@ -1,6 +1,7 @@
 """Learning curves: fixed validation calls, the rules' levels on them, and TensorBoard."""
 
 import math
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -66,6 +67,8 @@ class Curves:
     """TensorBoard draws one tag from several folders on one chart, so each rule has a folder."""
 
     def __init__(self, folder: Path, rules: dict[str, Point], so_far: list[Point]) -> None:
+        if folder.exists():
+            time.sleep(1)  # Event files are read in order of their names, which hold the second.
         # What was logged after the checkpoint is dropped, and the curve goes on from there.
         resumed = int(so_far[-1]["steps"]) if so_far else 0
         self._learner = SummaryWriter(str(folder / "learner"), purge_step=resumed)
