@@ -60,7 +60,7 @@ def each_replication(
         raise InputError(f"{type(policy).__name__}.prepare must return the scenario.")
     if batch is None:
         # With nothing to ask, a batch shares no cost, and a small one stays in the cache.
-        calls = _CALLS_IN_A_BATCH if policy.decisions else 20_000
+        calls = _CALLS_IN_A_BATCH if policy.decisions else 12_000
         batch = max(1, min(_LARGEST_BATCH, calls // call_capacity(scenario)))
         batch = math.ceil(replications / math.ceil(replications / batch))  # of even sizes
     engine = None

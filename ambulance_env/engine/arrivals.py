@@ -28,7 +28,7 @@ def _poisson_arrival(sim: Sim) -> float:
     return clock
 
 
-@kernel
+@kernel(inline=True)
 def schedule_arrival(sim: Sim) -> None:
     sim.next_arrival = math.inf
     if sim.to_come == 0 or sim.arrived == len(sim.calls):
@@ -44,6 +44,8 @@ def schedule_arrival(sim: Sim) -> None:
         if time < sim.end:
             step = sim.arrival_step
             sim.next_arrival = math.floor(time / step) * step if step else time
+    if sim.next_arrival < math.inf:
+        sim.next_priority, sim.next_zone = _priority_and_zone(sim, sim.arrived)
 
 
 @kernel(inline=True)
@@ -97,10 +99,10 @@ def open_call(sim: Sim, index: int, priority: int, zone: int) -> None:
     open_account(sim, call)
 
 
-@kernel
+@kernel(inline=True)
 def call_arrives(sim: Sim) -> None:
     index = sim.arrived
-    priority, zone = _priority_and_zone(sim, index)
+    priority, zone = sim.next_priority, sim.next_zone
     open_call(sim, index, priority, zone)
     call = sim.calls[index]
     call.ready += duration(sim, index, Draw.DISPATCH_DELAY)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ambulance_env.engine.cache import aligned
 from ambulance_env.engine.clock import BLOCK
 from ambulance_env.engine.loop import RESTART, RESUME, SKIP, step_batch, trips_margin
 from ambulance_env.engine.state import CALL, SIM, TRIP, Kind, Objective, Stream
@@ -123,7 +124,8 @@ class Engine:
                 "calls": np.zeros((size, calls), CALL),
                 "waiting": np.zeros((size, calls), np.int64),
                 "departs": np.zeros((size, units)),
-                "due": np.full((size, -(-units // BLOCK) * BLOCK), np.inf),
+                "stays": np.zeros((size, units)),
+                "due": aligned((size, -(-units // BLOCK) * BLOCK), np.inf, np.float64),
                 "trips": np.zeros((size, trips), TRIP),
             },
         )

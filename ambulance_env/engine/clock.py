@@ -46,6 +46,28 @@ _before, _not_after = _comparison("<"), _comparison("<=")
 
 
 @intrinsic
+def _put_in_block(_: Any, times: Any, at: Any, place: Any, time: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = vector_pointer(context, builder, times, args, _TIMES)
+        places = ir.VectorType(ir.IntType(64), BLOCK)
+        here = builder.icmp_signed(
+            "==", places(list(range(BLOCK))), splat(builder, args[2], places)
+        )
+        block = builder.select(
+            here, splat(builder, args[3], _TIMES), builder.load(pointer, align=8)
+        )
+        builder.store(block, pointer, align=8)
+
+    return types.none(times, types.intp, types.int64, types.float64), build
+
+
+@kernel(inline=True)
+def set_time(times: Any, index: int, time: float) -> None:
+    """Write the whole block, or the next scan would stall until the one time reached the cache."""
+    _put_in_block(times, index & -BLOCK, index & (BLOCK - 1), time)
+
+
+@intrinsic
 def _bit_count(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
 

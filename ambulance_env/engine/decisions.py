@@ -80,8 +80,8 @@ def is_eligible(sim: Sim, unit: Unit, call: Call) -> bool:
 
 
 @kernel(inline=True)
-def _time_units(sim: Sim, call: Call) -> int:
-    """Put the eligible units in `nearby`, with their times to the scene. Returns how many.
+def _time_units(sim: Sim, call: Call) -> tuple[int, int]:
+    """Put the eligible units in `nearby`, with their times. Returns how many, and the soonest.
 
     Whether a unit is free cannot be predicted, so the list grows by arithmetic, not by a branch.
     """
@@ -97,23 +97,23 @@ def _time_units(sim: Sim, call: Call) -> int:
     matrix, factor = mode(sim, sim.priorities[call.priority].sirens)
     travel, times = sim.travel[matrix], sim.nearby_minutes  # Stations' rows stay in the cache.
     turn_out = mean_minutes(sim, call.priority, Draw.TURN_OUT)
+    best, soonest = 0, math.inf
     for place in range(count):
         index = nearby[place]
-        times[place] = travel[locate(sim, index), call.zone] * factor * units[index].pace
+        minutes = travel[locate(sim, index), call.zone] * factor * units[index].pace
         if turn_out:
-            times[place] += turn_out * must_turn_out(sim, index)
-    return count
+            minutes += turn_out * must_turn_out(sim, index)
+        times[place] = minutes
+        best, soonest = (place, minutes) if minutes < soonest else (best, soonest)
+    return count, best
 
 
 @kernel(inline=True)
 def _list_units(sim: Sim, limit: int) -> None:
     """The eligible units, soonest on scene first."""
-    count, times = _time_units(sim, sim.calls[sim.call]), sim.nearby_minutes
+    (count, best), times = _time_units(sim, sim.calls[sim.call]), sim.nearby_minutes
     sim.count = min(count, limit)
     if sim.count == 1:
-        best, soonest = 0, times[0]
-        for place in range(1, count):
-            best, soonest = (place, times[place]) if times[place] < soonest else (best, soonest)
         _put_unit(sim, 0, best)
         return
     for at in range(count, count + BLOCK):
@@ -236,7 +236,7 @@ def _list_sites(sim: Sim, unit: Unit) -> None:
     sim.count += sim.site_count
 
 
-@kernel
+@kernel(inline=True)
 def _offer_post(sim: Sim, index: int) -> None:
     """Action 0 is the default, and action 1 + s is site s."""
     unit = sim.units[index]
@@ -311,7 +311,7 @@ def next_decision(sim: Sim) -> bool:
     return False
 
 
-@kernel
+@kernel(inline=True)
 def carry_out(sim: Sim, action: int) -> None:
     chosen = sim.candidates[action]
     if sim.kind == Kind.POST:

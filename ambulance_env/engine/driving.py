@@ -3,6 +3,7 @@
 import math
 
 from ambulance_env.compiled import kernel
+from ambulance_env.engine.clock import set_time
 from ambulance_env.engine.lanes import WIDTH, fill, lane_numbers, least, lesser, load, where_less
 from ambulance_env.engine.ledger import counted_minutes
 from ambulance_env.engine.state import NOTHING, STAGES, Purpose, Sim, Status, Unit
@@ -110,7 +111,7 @@ def drive(sim: Sim, index: int, zone: int, sirens: bool, delay: float, noise: fl
         minutes = sim.travel[unit.matrix, unit.zone, zone] * factor * unit.pace
     unit.origin, unit.destination, unit.located = unit.zone, zone, sim.now
     sim.departs[index] = sim.now + delay
-    sim.due[index] = sim.now + delay + minutes * noise
+    set_time(sim.due, index, sim.now + delay + minutes * noise)
     return minutes
 
 

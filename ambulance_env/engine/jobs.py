@@ -3,6 +3,7 @@
 import math
 
 from ambulance_env.compiled import kernel
+from ambulance_env.engine.clock import set_time
 from ambulance_env.engine.draws import duration, happens, travel_noise
 from ambulance_env.engine.driving import drive, end_drive, is_driving, stop_short
 from ambulance_env.engine.ledger import charge, counted_minutes
@@ -38,7 +39,7 @@ def mean_minutes(sim: Sim, priority: int, draw: int) -> float:
     return sim.durations[priority, draw + 0].mean
 
 
-@kernel
+@kernel(inline=True)
 def assign(sim: Sim, index: int, call_index: int) -> None:
     unit, call = sim.units[index], sim.calls[call_index]
     turn_out = expected = 0.0
@@ -57,6 +58,7 @@ def assign(sim: Sim, index: int, call_index: int) -> None:
     noise = travel_noise(sim, call_index, Draw.RESPONSE_NOISE)
     expected += drive(sim, index, call.zone, sim.priorities[call.priority].sirens, turn_out, noise)
     unit.expected = sim.now + expected
+    sim.stays[index] = duration(sim, call_index, Draw.ON_SCENE)
     if call.assigned == 0:
         call.dispatched = sim.now
         charge(sim, call, unit.expected - call.time)
@@ -80,11 +82,11 @@ def leave_call(sim: Sim, index: int) -> None:
 
 
 @kernel(inline=True)
-def _stay_for(sim: Sim, index: int, status: int, draw: int) -> None:
+def _stay_for(sim: Sim, index: int, status: int, draw: int, minutes: float) -> None:
     unit = sim.units[index]
     unit.status = status
     unit.expected = sim.now + mean_minutes(sim, sim.calls[unit.call].priority, draw)
-    sim.due[index] = sim.now + duration(sim, unit.call, draw)
+    set_time(sim.due, index, sim.now + minutes)
 
 
 @kernel(inline=True)
@@ -98,7 +100,7 @@ def _reach_scene(sim: Sim, index: int) -> None:
         call.on_time = call.response <= sim.priorities[call.priority].target + ROUNDING
         if not sim.smooth:
             charge(sim, call, call.response)
-    _stay_for(sim, index, Status.ON_SCENE, Draw.ON_SCENE)
+    _stay_for(sim, index, Status.ON_SCENE, Draw.ON_SCENE, sim.stays[index])
 
 
 @kernel(inline=True)
@@ -133,7 +135,7 @@ def _finish_job(sim: Sim, index: int) -> None:
 def come_to_rest(sim: Sim, index: int) -> None:
     unit = sim.units[index]
     unit.status, unit.destination, unit.expected = Status.IDLE, unit.zone, sim.now
-    sim.due[index] = math.inf
+    set_time(sim.due, index, math.inf)
 
 
 @kernel(inline=True)
@@ -144,7 +146,7 @@ def _reach_site(sim: Sim, index: int) -> None:
         note_freed(sim, index)
 
 
-@kernel
+@kernel(inline=True)
 def status_ends(sim: Sim, index: int) -> None:
     unit = sim.units[index]
     if is_driving(unit):
@@ -155,7 +157,8 @@ def status_ends(sim: Sim, index: int) -> None:
     elif unit.status == Status.MOVING:
         _reach_site(sim, index)
     elif unit.status == Status.TO_HOSPITAL:
-        _stay_for(sim, index, Status.AT_HOSPITAL, Draw.HANDOVER)
+        handover = duration(sim, unit.call, Draw.HANDOVER)
+        _stay_for(sim, index, Status.AT_HOSPITAL, Draw.HANDOVER, handover)
     elif unit.status == Status.ON_SCENE and happens(
         sim, unit.call, Draw.TRANSPORT, sim.priorities[sim.calls[unit.call].priority].transport
     ):
@@ -164,7 +167,7 @@ def status_ends(sim: Sim, index: int) -> None:
         _finish_job(sim, index)
 
 
-@kernel
+@kernel(inline=True)
 def post(sim: Sim, index: int, site: int) -> None:
     """Send a free unit to a site. Unless it has just finished a job, that is a relocation."""
     unit = sim.units[index]

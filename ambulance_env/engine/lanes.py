@@ -15,6 +15,8 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
+from ambulance_env.engine.cache import aligned
+
 WIDTH = 16
 Lanes = Any
 
@@ -24,11 +26,7 @@ _INDEX = ir.IntType(32)
 
 def padded(shape: tuple[int, ...], value: float = 0.0) -> NDArray[np.float32]:
     """A filled array whose rows are padded to whole lanes and start on cache lines."""
-    shape = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
-    size = int(np.prod(shape))
-    spare = np.full(size + WIDTH, value, np.float32)
-    start = -spare.ctypes.data // 4 % WIDTH
-    return spare[start : start + size].reshape(shape)
+    return aligned((*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH), value, np.float32)
 
 
 class LanesType(types.Type):

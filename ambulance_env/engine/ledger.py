@@ -46,7 +46,7 @@ def charge(sim: Sim, call: Call, response: float) -> None:
         call.cost = cost
 
 
-@kernel
+@kernel(inline=True)
 def pay(sim: Sim) -> None:
     """Set the reward to all that has been gained and lost since it was last set."""
     for place in range(sim.waiting_count):

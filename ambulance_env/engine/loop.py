@@ -5,6 +5,7 @@ from typing import Any
 
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.arrivals import call_arrives, schedule_arrival
+from ambulance_env.engine.cache import prefetch
 from ambulance_env.engine.clock import earliest, first_due
 from ambulance_env.engine.decisions import carry_out, is_asked, next_decision
 from ambulance_env.engine.draws import replication_key, uniform
@@ -12,7 +13,6 @@ from ambulance_env.engine.driving import enter_period
 from ambulance_env.engine.jobs import change_shifts, come_to_rest, go_off_duty, status_ends
 from ambulance_env.engine.ledger import pay
 from ambulance_env.engine.state import NOTHING, Draw, Kind, Sim, Sims, Status, sim_at
-from ambulance_env.engine.struct import prefetch
 
 # In place of an action.
 SKIP = -1
@@ -123,11 +123,14 @@ def run(sim: Sim, action: int) -> None:
 
 
 @kernel(inline=True)
-def _warm_cache(sim: Sim) -> None:
-    """Each replication's calls lie far from the last one's, where the processor would not look."""
-    prefetch(sim.waiting, 0)
-    for back in range(-1, 8):
-        prefetch(sim.calls, sim.arrived - back)
+def warm_cache(sims: Sims, index: int, calls: int) -> None:
+    """A batch outgrows the cache, so start to load the next replications and their last calls."""
+    row, sim = sims[min(index + 2, len(sims) - 1)], sim_at(sims, min(index + 1, len(sims) - 1))
+    prefetch(row, 0, len(row))
+    prefetch(sim.units, 0, len(sim.units))
+    prefetch(sim.due, 0, len(sim.due))
+    prefetch(sim.waiting, 0, 1)
+    prefetch(sim.calls, sim.arrived - calls, sim.arrived + 2)
 
 
 @kernel
@@ -138,7 +141,7 @@ def step_batch(sims: Sims, actions: Any) -> bool:
         sim, action = sim_at(sims, index), actions[index]
         if action == SKIP:
             continue
-        _warm_cache(sim_at(sims, min(index + 1, len(sims) - 1)))
+        warm_cache(sims, index, 7)
         if action == RESTART:
             start(sim)
             sim.began, sim.masked = math.nan, False

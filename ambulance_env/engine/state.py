@@ -256,8 +256,11 @@ class Sim:
 
     # What no policy may read.
     departs: Floats  # [units]
+    stays: Floats  # [units] how long each will be on scene
     due: Floats  # [units, padded] when each status really ends
     next_arrival: Float
+    next_priority: Int32  # this, the zone and `stays` are drawn early, so no event waits on them
+    next_zone: Int32
     arrival_clock: Float  # `next_arrival` before rounding to the arrival step
     arrival_period: Int
     to_come: Int  # calls that may still be counted

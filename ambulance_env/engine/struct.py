@@ -10,7 +10,6 @@ from typing import Annotated, Any, NamedTuple, get_type_hints
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
-from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -57,9 +56,9 @@ def link(structs: NDArray[np.void], name: str, array: NDArray[Any], *, shared: b
     """Point a field of every struct at `array`, or each struct at its own row of it."""
     if not array.flags.c_contiguous:
         raise ValueError(f"{name} must be C-ordered")
-    step = 0 if shared else array.strides[0]
-    structs[name][:, 0] = array.ctypes.data + step * np.arange(len(structs))
-    structs[name][:, 1:] = array.shape if shared else array.shape[1:]
+    structs[name] = (array.ctypes.data, *(array.shape if shared else array.shape[1:]))
+    if not shared:
+        structs[name][:, 0] += array.strides[0] * np.arange(len(structs))
 
 
 class StructType(types.Type):
@@ -95,6 +94,13 @@ def _address(builder: Any, struct: Any, offset: int, of: Any) -> Any:
     return builder.bitcast(builder.gep(struct, [ir.IntType(64)(offset)]), of.as_pointer())
 
 
+def _load_fixed(builder: Any, pointer: Any) -> Any:
+    """Only Python changes a link. Unless told so, the compiler loads it after every store."""
+    value = builder.load(pointer)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
 @lower_getattr_generic(StructType)
 def _get(context: Any, builder: Any, struct: StructType, value: Any, name: str) -> Any:
     kind, offset = struct.fields[name]
@@ -102,9 +108,9 @@ def _get(context: Any, builder: Any, struct: StructType, value: Any, name: str) 
         pointer = _address(builder, value, offset, context.get_data_type(kind))
         return context.unpack_value(builder, kind, pointer)
     word, item = ir.IntType(64), context.get_data_type(kind.dtype)
-    data = builder.load(_address(builder, value, offset, item.as_pointer()))
+    data = _load_fixed(builder, _address(builder, value, offset, item.as_pointer()))
     shape = [
-        builder.load(_address(builder, value, offset + 8 * (1 + axis), word))
+        _load_fixed(builder, _address(builder, value, offset + 8 * (1 + axis), word))
         for axis in range(kind.ndim)
     ]
     strides = [word(context.get_abi_sizeof(item))]
@@ -136,17 +142,3 @@ def accessor(cls: type) -> Any:
         return struct(rows, types.intp), build
 
     return row
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """`prefetch(array, index)`: start to bring an item into the cache. Any index is safe."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        item = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        address, word = builder.bitcast(item, ir.IntType(8).as_pointer()), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, word(0), word(3), word(1)])  # to read, keep, as data
-
-    return types.none(array, types.intp), build

@@ -6,6 +6,7 @@ from typing import Any
 from ambulance_env.compiled import kernel
 from ambulance_env.engine.driving import travel_minutes
 from ambulance_env.engine.ledger import cost_of
+from ambulance_env.engine.loop import warm_cache
 from ambulance_env.engine.queue import urgency
 from ambulance_env.engine.state import (
     HOLD,
@@ -18,7 +19,6 @@ from ambulance_env.engine.state import (
     Status,
     sim_at,
 )
-from ambulance_env.engine.struct import prefetch
 from ambulance_env.observations.fields import (
     LATER,
     NOW,
@@ -172,9 +172,7 @@ def observe_candidates(sims: Sims, layouts: Any, observations: Any, masks: Any) 
     ahead = layout.distance > 0 or layout.outlook > 0
     for index in range(len(sims)):
         sim, out = sim_at(sims, index), observations[index]
-        following = sim_at(sims, min(index + 1, len(sims) - 1))
-        prefetch(following.calls, following.call)
-        prefetch(following.calls, following.call + 1)
+        warm_cache(sims, index, 1)
         both = layout.prospects[min(index, len(layout.prospects) - 1)]
         fleet, after = both[: len(sim.units)], both[len(sim.units) :]
         for unit in range(len(fleet)):
