@@ -64,7 +64,8 @@ class Experience(VectorWrapper):
         luck = self.luck() if luck is None else luck
         before = self.engine.arrived.copy()
         observations, _, _, ended, info = self.env.step(actions)
-        costs, calls = self.task.cost / self._unit - luck, self.engine.arrived - before
+        costs = self.task.results.cost / self._unit - luck
+        calls = self.engine.arrived - before
         keep = 1 - min(0.5, calls.sum() / 200_000)
         self._cost, self._calls = keep * self._cost + costs.sum(), keep * self._calls + calls.sum()
         self.spans = info["elapsed"] * self._call_rate

@@ -59,20 +59,19 @@ class _TaskEnv(gymnasium.Env[Array, Any]):
             chosen = -1
         if not 0 <= chosen < self._action_count:
             raise InputError(f"The action {action!r} is not in {self.action_space}.")
-        task = self.task
-        observations, masks = task.step(self._actions)
-        self._mask = masks[0]
+        observations, masks = self.task.step(self._actions)
+        self._mask, results = masks[0], self.task.results
         info = {
             "action_mask": self._mask.astype(np.int8),
-            "masked": task.masked.item(0),
-            "elapsed": task.elapsed.item(0),
+            "masked": results.masked.item(0),
+            "elapsed": results.elapsed.item(0),
         }
         truncated = self.engine.kind.item(0) == _ENDED
         if truncated:
             info["measures"] = measures(records(self.engine, 0))
         if self.render_mode == "human":
             self.render()
-        return observations[0], task.reward.item(0), False, truncated, info
+        return observations[0], results.reward.item(0), False, truncated, info
 
     def action_masks(self) -> Array:
         """Which actions are legal."""

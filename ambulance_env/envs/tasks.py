@@ -1,9 +1,6 @@
 """What an action and an observation are, for a batch. The environments are thin shells on these."""
 
-import copy
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +10,7 @@ from numpy.typing import ArrayLike
 from ambulance_env.engine.batch import Engine, member, require_count
 from ambulance_env.engine.loop import RESTART, SKIP, step_batch
 from ambulance_env.engine.state import Stream
+from ambulance_env.envs.threads import Results, Threads
 from ambulance_env.errors import InputError
 from ambulance_env.observations.layout import BOUND, DEFAULT_FEATURES
 from ambulance_env.observations.observer import Observer
@@ -31,11 +29,7 @@ class Task:
     observation_space: spaces.Box
     action_space: spaces.Discrete
     stream: str
-    # Of the last step, for each replication.
-    reward: Array
-    cost: Array
-    elapsed: Array
-    masked: Array
+    results: Results | Engine
 
     def _set_spaces(self, observations: int, actions: int, stream: str) -> None:
         member(Stream, stream)
@@ -59,11 +53,6 @@ class Task:
         """Start the next episode of some replications, while the others take an action."""
         self.engine.replication[which] += 1
         return self.step(np.where(which, RESTART, otherwise))
-
-
-@cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads)
 
 
 class DispatchTask(Task):
@@ -106,40 +95,18 @@ class DispatchTask(Task):
         self.observer = Observer(self.engine, observation, features, districts)
         self._set_spaces(self.observer.size, self.observer.actions, stream)
         threads = min(require_count("threads", threads), size)
-        edges = np.linspace(0, size, threads + 1).astype(int)
-        # Each thread has an observer, for its scratch arrays.
-        self._parts = [
-            (slice(start, stop), copy.copy(self.observer))
-            for start, stop in zip(edges, edges[1:] if threads > 1 else (), strict=False)
-        ]
-        self.__setstate__({})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        engine = self.engine
-        self.reward, self.cost = engine.reward, engine.cost
-        self.elapsed, self.masked = engine.elapsed, engine.masked
+        self._threads = Threads(self.observer, threads) if threads > 1 else None
+        self.results = self.engine
 
     def observe(self) -> Seen:
         return self.observer.observe()
 
     def step(self, actions: Array) -> Seen:
-        if not self._parts:
-            step_batch(self.engine.sims, actions)
-            return self.observer.observe()
-        observations = np.empty((len(actions), self.observer.size), np.float32)
-        masks = np.zeros((len(actions), self.observer.actions), np.bool_)
-
-        def work(part: slice, observer: Observer) -> None:
-            step_batch(self.engine.sims[part], actions[part])
-            observations[part] = 0
-            observer.fill(self.engine.sims[part], observations[part], masks[part])
-
-        others = [_pool(len(self._parts) - 1).submit(work, *part) for part in self._parts[1:]]
-        work(*self._parts[0])
-        for other in others:
-            other.result()
-        return observations, masks
+        if self._threads:
+            observations, masks, self.results = self._threads.step(actions)
+            return observations, masks
+        step_batch(self.engine.sims, actions)
+        return self.observer.observe()
 
 
 class FeatureNames:
@@ -183,8 +150,7 @@ class AggregateTask(Task):
         self.recent = RecentCalls(self.engine, memory)
         self._preparedness = Preparedness(self.engine)
         self._set_spaces(len(RECENT_FEATURES), len(CHOICES), stream)
-        self.reward, self.cost, self.elapsed = np.zeros(size), np.zeros(size), np.zeros(size)
-        self.masked = np.zeros(size, bool)
+        self.results = Results.zeros(size)
 
     def observe(self) -> Seen:
         return self.recent.observe(), np.ones((self.engine.size, len(CHOICES)), np.bool_)
@@ -192,14 +158,15 @@ class AggregateTask(Task):
     def step(self, actions: Array) -> Seen:
         engine = self.engine
         until = engine.arrived + self.window
-        self.reward, self.cost, self.elapsed = (np.zeros(engine.size) for _ in range(3))
+        reward, cost, elapsed, masked, _ = Results.zeros(engine.size)
         going = actions >= 0
         engine.advance(np.where(going, SKIP, actions))
         while going.any():
             units = self._preparedness.follow(np.where(going, actions, 0))
             engine.advance(np.where(going, units, SKIP))
-            self.reward += engine.reward * going
-            self.cost += engine.cost * going
-            self.elapsed += engine.elapsed * going
+            reward += engine.reward * going
+            cost += engine.cost * going
+            elapsed += engine.elapsed * going
             going &= (engine.arrived < until) & ~engine.done
+        self.results = Results(reward, cost, elapsed, masked, engine.done)
         return self.observe()

@@ -79,8 +79,9 @@ class _TaskVectorEnv(VectorEnv[Array, Array, Array]):
             observations, self._masks = task.step(actions)
         else:
             observations, self._masks = task.restart(self._ended, actions)
-        rewards, truncated = task.reward.copy(), self.engine.done
-        info: dict[str, Any] = {"elapsed": task.elapsed.copy(), "masked": task.masked.copy()}
+        results = task.results
+        rewards, truncated = results.reward.copy(), results.done
+        info: dict[str, Any] = {"elapsed": results.elapsed.copy(), "masked": results.masked.copy()}
         if self._ended is not None:
             truncated &= ~self._ended
         self._ended = None
