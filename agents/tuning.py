@@ -11,7 +11,7 @@ from agents.catalogue import JOINER, load_policy, parameters
 from agents.relocation.coverage import cover_minutes
 from agents.simulation import each_replication
 from ambulance_env.errors import InputError, unknown
-from ambulance_env.measures import OBJECTIVE_MEASURES, call_measures, fleet_measures
+from ambulance_env.measures import OBJECTIVE_MEASURES, call_measures, fleet_measures, loss
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
@@ -102,8 +102,7 @@ def tune(
 
 def ranked(trials: Sequence[Trial], objective: str) -> list[Trial]:
     """Best first; of equals, the earlier."""
-    sign = 1 if objective == "response_time" else -1
-    return sorted(trials, key=lambda trial: sign * trial.measures[OBJECTIVE_MEASURES[objective]])
+    return sorted(trials, key=lambda trial: loss(trial.measures, objective))
 
 
 def _means(

@@ -63,6 +63,12 @@ def call_measures(calls: Array) -> dict[str, float]:
     }
 
 
+def loss(measured: dict[str, float], objective: str) -> float:
+    """What the objective makes least: the minutes, the share late, or minus the survival."""
+    value = measured[OBJECTIVE_MEASURES[objective]]
+    return {"response_time": value, "on_time": 1 - value, "survival": -value}[objective]
+
+
 def fleet_measures(replication: Records) -> dict[str, float]:
     def per(field: str, amount: float) -> float:
         return float(replication.units[field].sum()) / amount if amount > 0 else math.nan

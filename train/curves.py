@@ -6,12 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
 from agents.catalogue import PolicyLike
 from agents.learning.settings import Settings
-from agents.simulation import validation_means
+from agents.simulation import each_replication
 from ambulance_env.errors import InputError
+from ambulance_env.measures import Records, call_measures, loss, measures
 from ambulance_env.preparedness import AGGREGATES
 from ambulance_env.scenario.model import Scenario
 
@@ -36,18 +38,24 @@ class Validator:
         self._replications = min(1000, math.ceil(settings.validation_calls / calls))
 
     def measure(self, policy: PolicyLike) -> Point:
-        settings = self._settings
-        means = validation_means(self._scenario, policy, replications=self._replications)
-        lost = {
-            "response_time": means["mean_response"],
-            "on_time": 1 - means["on_time"],
-            "survival": -means["survival"],
-        }[settings.objective]
-        moves = means["relocations_per_day"] / self._scenario.demand.calls_per_day
-        cost = (
-            lost + settings.delay_cost * means["mean_response"] + settings.relocation_cost * moves
+        runs = each_replication(
+            self._scenario, policy, replications=self._replications, stream="validation"
         )
-        return {name: (means | {"cost": cost})[name] for name in _TAGS}
+        rows = [measures(run) | {"cost": self._cost(run)} for run in runs]
+        point = {name: float(np.nanmean([row[name] for row in rows])) for name in _TAGS}
+        moves = point["relocations_per_day"] / self._scenario.demand.calls_per_day
+        point["cost"] += self._settings.relocation_cost * moves
+        return point
+
+    def _cost(self, run: Records) -> float:
+        """Of the mean call, as the reward counts it."""
+        terms, calls, cost = self._settings.terms, run.counted, 0.0
+        for level, weight in enumerate(terms.weights(self._scenario)):
+            means = call_measures(calls[calls["priority"] == level])
+            if means["calls"]:
+                each = loss(means, terms.objective) + terms.delay_cost * means["mean_response"]
+                cost += weight * each * (means["calls"] / len(calls))
+        return cost if len(calls) else math.nan
 
     def rules(self) -> dict[str, Point]:
         names = ["closest"]

@@ -15,7 +15,8 @@ from agents.learning.policies import trained_policy
 from agents.learning.ppo import PPO
 from agents.learning.qlearning import AfterstateQLearning
 from agents.learning.qtable import TabularQLearning
-from agents.learning.settings import Settings, tuned_settings
+from agents.learning.settings import Settings
+from agents.learning.tuned import tuned_settings
 from agents.policy import Policy
 from agents.wong.adaptive import AdaptiveLearner
 from ambulance_env.errors import InputError, OverloadWarning

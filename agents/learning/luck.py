@@ -26,6 +26,7 @@ from ambulance_env.engine.lanes import (
     store,
     total,
 )
+from ambulance_env.engine.ledger import weight_of
 from ambulance_env.engine.state import FAR, Draw, Kind, Objective, Sim, Sims, sim_at
 from ambulance_env.scenario.values import Array
 
@@ -45,11 +46,19 @@ class Luck:
             self._from_home[int(sirens), :zones] = minutes.min(axis=0)
         self._scratch = padded((zones,))
         self._usual = np.zeros((len(scenario.priorities), 2))  # at home: the mean, and how many
+        self.share_among(np.zeros(zones, np.int64), 1)
+
+    def share_among(self, part_of: Array, parts: int) -> None:
+        """From now on, fill `expected`, given the part of the map that each zone is in."""
+        self._part_of, self.expected = part_of, np.zeros((self._engine.size, parts))
+        """Each part's term in the mean cost of the new call, over where it could have been."""
 
     def __call__(self) -> Array:
         """For each replication's pending decision; 0 unless it is a call's first dispatch."""
         luck = np.zeros(self._engine.size)
-        _luck(self._engine.sims, self._shares, self._from_home, self._usual, self._scratch, luck)
+        self.expected[:] = 0
+        tables = self._shares, self._from_home, self._part_of
+        _luck(self._engine.sims, tables, self._usual, self._scratch, luck, self.expected)
         return luck
 
 
@@ -80,7 +89,8 @@ def _cost(sim: Sim, response: Lanes) -> Lanes:
 
 
 @kernel
-def _luck(sims: Sims, shares: Any, from_home: Any, usual: Any, costs: Any, out: Any) -> None:
+def _luck(sims: Sims, tables: Any, usual: Any, costs: Any, out: Any, parts: Any) -> None:
+    shares, from_home, part_of = tables
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind != Kind.DISPATCH:
@@ -103,4 +113,9 @@ def _luck(sims: Sims, shares: Any, from_home: Any, usual: Any, costs: Any, out: 
         running[1] += 1
         running[0] += (total(mean_at_home) - running[0]) / running[1]
         luck = costs[call.zone] - total(mean) + total(mean_at_home) - running[0]
-        out[index] = priority.weight * luck
+        weight = weight_of(sim, priority)
+        out[index] = weight * luck
+        if parts.shape[1] > 1:
+            for zone, part in enumerate(part_of):
+                share = shares[sim.pattern, call.priority, zone]
+                parts[index, part] += weight * share * costs[zone]

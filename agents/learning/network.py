@@ -4,7 +4,7 @@ It needs no torch, skips illegal actions, and gives the same bits in a batch of 
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,22 +24,30 @@ def named_layers(layers: Any) -> dict[str, Array]:
     }
 
 
+def checked_layers(weights: Weights, inputs: int, outputs: int) -> list[tuple[Array, Array]]:
+    """Each layer's weight and bias."""
+    layers: list[tuple[Array, Array]] = []
+    while f"weight_{len(layers)}" in weights:
+        weight, bias = (weights[f"{name}_{len(layers)}"] for name in ("weight", "bias"))
+        if bias.ndim != 1 or weight.shape != (len(bias), inputs):
+            raise ValueError(f"a layer has shape {weight.shape} for {inputs} inputs")
+        layers.append((weight, bias))
+        inputs = len(bias)
+    if inputs != outputs or not layers:
+        raise ValueError(f"the network has {inputs} outputs where {outputs} are needed")
+    return layers
+
+
 class Network:
     """Linear layers with ReLU between them, or tanh."""
 
     def __init__(self, weights: Weights, inputs: int, outputs: int, tanh: bool = False) -> None:
         self._layers: list[Array] = []
         self._outputs, self._tanh = outputs, tanh
-        while f"weight_{len(self._layers)}" in weights:
-            weight, bias = (weights[f"{name}_{len(self._layers)}"] for name in ("weight", "bias"))
-            if bias.ndim != 1 or weight.shape != (len(bias), inputs):
-                raise ValueError(f"a layer has shape {weight.shape} for {inputs} inputs")
-            layer = padded((inputs + 1, len(bias)))
+        for weight, bias in checked_layers(weights, inputs, outputs):
+            layer = padded((weight.shape[1] + 1, len(bias)))
             layer[:-1, : len(bias)], layer[-1, : len(bias)] = weight.T, bias
             self._layers.append(layer)
-            inputs = len(bias)
-        if inputs != outputs or not self._layers:
-            raise ValueError(f"the network has {inputs} outputs where {outputs} are needed")
 
     def __call__(self, inputs: Array) -> Array:
         """[n, inputs] to [n, outputs]."""
@@ -75,3 +83,48 @@ def _layer(inputs: Any, layer: Any, floor: float, outputs: Any) -> None:
             for source in range(size):
                 a += fill(values[source]) * load(layer[source], at)
             store(out, at, greater(a, least))
+
+
+class ColumnNetwork(NamedTuple):
+    """A ReLU network that is run on every column of `neurons[0]`, with a bias for each column."""
+
+    sizes: Array  # the inputs, and then each layer's outputs
+    weights: Array  # [layer, output, input]
+    biases: Array  # [layer, output, column]
+    neurons: Array  # [1 + layer, output, column]
+
+
+def column_network(weights: Weights, inputs: int, columns: int) -> ColumnNetwork:
+    """`weights["parts"]` is what each column adds to the first layer's bias."""
+    layers, parts = checked_layers(weights, inputs, 1), weights["parts"]
+    if parts.shape != (columns, len(layers[0][1])):
+        raise ValueError(f"the biases of {columns} districts have shape {parts.shape}")
+    sizes = np.array([inputs, *(len(bias) for _, bias in layers)])
+    most = -(-sizes.max() // 4) * 4
+    matrices = np.zeros((len(layers), most, most), np.float32)
+    biases = padded((len(layers), most, columns))
+    for depth, (weight, bias) in enumerate(layers):
+        matrices[depth, : weight.shape[0], : weight.shape[1]] = weight
+        biases[depth, : len(bias)] = bias[:, None]
+    biases[0, : parts.shape[1], :columns] += parts.T
+    return ColumnNetwork(sizes, matrices, biases, padded((len(layers) + 1, most, columns)))
+
+
+@kernel(inline=True)
+def forward_columns(network: ColumnNetwork) -> None:
+    """Fill `neurons`. The outputs are the first row of the last layer."""
+    sizes, weights, biases, neurons = network
+    for depth in range(len(weights)):
+        inputs, outputs, bias = neurons[depth], neurons[depth + 1], biases[depth]
+        least = fill(0 if depth + 1 < len(weights) else -np.inf)
+        for k in range(0, sizes[depth + 1], 4):
+            rows = weights[depth, k:]
+            for at in range(0, inputs.shape[1], WIDTH):
+                a, b = load(bias[k], at), load(bias[k + 1], at)
+                c, d = load(bias[k + 2], at), load(bias[k + 3], at)
+                for source in range(sizes[depth]):
+                    value = load(inputs[source], at)
+                    a, b = a + value * fill(rows[0, source]), b + value * fill(rows[1, source])
+                    c, d = c + value * fill(rows[2, source]), d + value * fill(rows[3, source])
+                for row, sums in enumerate((a, b, c, d)):
+                    store(outputs[k + row], at, greater(sums, least))

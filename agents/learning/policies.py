@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.learning.afterstates import DISTRICTS, Afterstates, map_of
+from agents.learning.afterstates import map_of
+from agents.learning.by_district import ByDistrict
 from agents.learning.network import Network, Weights
 from agents.learning.settings import Settings
+from agents.learning.whole_map import WholeMap
 from agents.policy import Policy
-from ambulance_env.engine.batch import Engine, Terms
+from ambulance_env.engine.batch import Engine
 from ambulance_env.errors import InputError
 from ambulance_env.observations.observer import Observer
 from ambulance_env.observations.recent import RECENT_FEATURES, RecentCalls
@@ -57,10 +59,9 @@ class _CandidatePolicy(Trained):
         super().__init__(settings, weights)
         self.nearest = settings.nearest
 
-    def _observer_for(self, engine: Engine) -> Observer:
-        settings = self.settings
-        terms = Terms(settings.objective, settings.relocation_cost, settings.delay_cost)
-        return Observer(engine, "candidates", settings.features, settings.districts, terms)
+    def _observer_for(self, engine: Engine, given: Array | None = None) -> Observer:
+        settings, districts = self.settings, self.settings.districts if given is None else given
+        return Observer(engine, "candidates", settings.features, districts, settings.terms)
 
     def act(self, engine: Engine) -> Array:
         return self.scores(engine).argmax(axis=1)
@@ -107,25 +108,30 @@ class FlatScorer(_CandidatePolicy):
         return self._network(observations)[masks]
 
 
+AFTERSTATES = {"whole": WholeMap, "districts": ByDistrict}
+
+
 class AfterstateValues(_CandidatePolicy):
     """Q is the known cost now plus the value of the state left behind. Tied to its zones."""
 
     def _bind(self, engine: Engine) -> None:
-        zones, districts = len(engine.scenario.zones), self.weights["districts"]
-        if not np.array_equal(self.weights["zones"], map_of(engine.scenario)):
+        known, zones = self.weights["zones"], map_of(engine.scenario)
+        if not np.array_equal(known, zones):
             raise InputError(
-                f"This Q-learning run knows a map of {len(districts)} zones, placed unlike "
-                f"the {zones} of {engine.scenario.name}. Train on this scenario, or use a PPO run."
+                f"This Q-learning run knows a map of {known.size // 2} zones, placed unlike the "
+                f"{len(zones)} of {engine.scenario.name}. Train on this scenario, or use a PPO run."
             )
-        if districts.shape != (zones, DISTRICTS):
-            raise ValueError(f"its districts have shape {districts.shape}")
-        self._observer = self._observer_for(engine)
-        self._afterstates = Afterstates(self._observer, districts)
-        self._network = Network(self.weights, self._afterstates.size, 1)
+        # The run's own, since other demand would group the zones otherwise.
+        districts, value = self.weights["districts"].astype(np.int64), self.settings.value
+        if districts.shape != (len(zones),) or not np.isin(districts, range(len(zones))).all():
+            raise ValueError("its districts are not those of its zones")
+        self._observer = self._observer_for(engine, districts if value == "districts" else None)
+        self._afterstates = AFTERSTATES[value](self._observer, districts)
+        self._afterstates.use(self.weights)
 
     def _legal_scores(self, observations: Array, masks: Array) -> Array:
-        states, costs = self._afterstates(observations, masks)
-        return self._network(states)[:, 0] - costs
+        values, costs = self._afterstates(observations, masks)
+        return values - costs
 
 
 class AggregateChooser(Trained):

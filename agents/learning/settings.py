@@ -1,20 +1,15 @@
 """Everything that decides what a training run learns."""
 
-import tomllib
-from importlib.resources import files
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ambulance_env.engine.batch import DECISIONS, decision_kinds
-from ambulance_env.errors import InputError, unknown
+from ambulance_env.engine.batch import DECISIONS, Terms, decision_kinds
 from ambulance_env.observations.layout import feature_groups
-from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Minutes, Positive, Share, Value
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Listed = BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)
-_ADAPTIVE = {"steps", "seed", "reward", "moving_cost", "validations", "validation_calls"}
 
 
 class Settings(Value):
@@ -31,6 +26,7 @@ class Settings(Value):
     objective: Literal["response_time", "on_time", "survival"] = "response_time"
     relocation_cost: Minutes = 0.0
     delay_cost: Minutes = 0.0
+    urgent_weight: Positive = 1.0
     features: Annotated[tuple[str, ...], Listed] = ("service", "coverage", "distance", "outlook")
     districts: Count = 96
     nearest: Count = 6
@@ -40,6 +36,8 @@ class Settings(Value):
     # Learning.
     network: Literal["shared", "mlp"] = "shared"
     """PPO's: one network that scores each candidate, or Stable-Baselines3's stock MLP."""
+    value: Literal["whole", "districts"] = "whole"
+    """Q-learning's: one value for the whole map, or the mean of one for each district."""
     hidden: Annotated[
         tuple[Annotated[int, Field(ge=1, le=4096)], ...], Listed, Field(min_length=1)
     ] = (64, 64)
@@ -58,7 +56,7 @@ class Settings(Value):
     """Q-learning's share of random actions, or PPO's entropy bonus. It falls to 0 over the run."""
     imitate: str | None = None
     """A policy to start from."""
-    imitation_steps: Count = 200_000
+    imitation_steps: Annotated[int, Field(ge=0)] = 200_000
 
     # Adaptive's own, in minutes: for a call of weight 1, and for each minute spent relocating.
     reward: Positive = 20.0
@@ -67,6 +65,10 @@ class Settings(Value):
     # Choosing the model to keep.
     validations: Count = 10
     validation_calls: Count = 100_000
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.objective, self.relocation_cost, self.delay_cost, self.urgent_weight)
 
     @field_validator("decisions")
     @classmethod
@@ -85,26 +87,3 @@ class Settings(Value):
         if self.choose == "aggregate" and (self.decisions != ("dispatch",) or self.imitate):
             raise ValueError("choosing the aggregate takes only dispatch, and imitates no policy")
         return self
-
-
-def tuned_settings(learner: str, scenario: Scenario, **given: Any) -> Settings:
-    """The tuned settings for a scenario, but for those given and not None."""
-    given = {name: value for name, value in given.items() if value is not None}
-    for name in given:
-        if name not in Settings.model_fields or name == "learner":
-            raise unknown("setting", name, list(Settings.model_fields)[1:])
-    choose = Settings(learner=learner, choose=given.get("choose", "ambulance")).choose  # type: ignore[arg-type]
-    if learner == "adaptive" and (unused := sorted(given.keys() - _ADAPTIVE)):
-        raise InputError(f"adaptive has no {unused[0]}. It takes: {', '.join(sorted(_ADAPTIVE))}.")
-    tuned = tomllib.loads(files(__package__).joinpath("tuned.toml").read_text("utf-8"))
-    kind = "city" if scenario.stations else "grid"
-    tables = (tuned[choose][kind], tuned[learner][choose][kind])
-    settings = Settings(learner=learner, **tables[0] | tables[1] | given)  # type: ignore[arg-type]
-    if settings.objective != "on_time":
-        # The tuned costs are in late calls.
-        costs = {"delay_cost": 0.0, "relocation_cost": tuned["relocation_cost"][settings.objective]}
-        moves = "move_up" in settings.decisions
-        settings = settings.replace(**{n: c * moves for n, c in costs.items() if n not in given})
-    if settings.envs * settings.rollout > 2**22:
-        raise InputError("envs x rollout must be at most 4,194,304, to fit in memory.")
-    return settings

@@ -54,6 +54,15 @@ class Terms(NamedTuple):
     objective: str
     relocation_cost: float
     delay_cost: float
+    urgent_weight: float = 1.0
+
+    def numbers(self) -> dict[str, float]:
+        return dict(zip(self._fields[1:], self[1:], strict=True))
+
+    def weights(self, scenario: Scenario) -> list[float]:
+        """Of each priority."""
+        first, *others = (priority.weight for priority in scenario.priorities)
+        return [first * self.urgent_weight, *others]
 
 
 class Engine:
@@ -81,6 +90,7 @@ class Engine:
         objective: str = "response_time",
         relocation_cost: float = 0.0,
         delay_cost: float = 0.0,
+        urgent_weight: float = 1.0,
         smooth: bool = False,
         nearest: int | None = None,
         stations_only: bool = False,
@@ -90,10 +100,10 @@ class Engine:
         self.scenario = scenario
         self.size = require_count("The number of replications", size)
         self.decisions = decision_kinds(decisions)
-        self.terms = Terms(objective, relocation_cost, delay_cost)
-        for name, cost in (("relocation_cost", relocation_cost), ("delay_cost", delay_cost)):
-            if not 0 <= cost < math.inf:
-                raise InputError(f"{name} must be 0 or more, not {cost!r}.")
+        self.terms = Terms(objective, relocation_cost, delay_cost, urgent_weight)
+        for name, value in self.terms.numbers().items():
+            if not 0 <= value < math.inf:
+                raise InputError(f"{name} must be 0 or more, not {value!r}.")
         units = len(scenario.fleet)
         if nearest is None:
             nearest = max(units, _MOST_CALLS_LISTED)
@@ -103,7 +113,8 @@ class Engine:
         state = np.zeros(size, SIM)
         state["kind"] = state["turn"] = Kind.NONE
         state["objective"] = member(Objective, objective)
-        state["relocation_cost"], state["delay_cost"] = relocation_cost, delay_cost
+        for name, value in self.terms.numbers().items():
+            state[name] = value
         state["smooth"] = smooth
         state["asked"] = sum(1 << kind for kind in self.decisions)
         if not decide_in_warm_up:

@@ -17,6 +17,11 @@ _BEST_SURVIVAL = 1 / (1 + math.exp(SURVIVAL_INTERCEPT))
 
 
 @kernel(inline=True)
+def weight_of(terms: Any, priority: PriorityRow) -> float:
+    return priority.weight * (terms.urgent_weight if priority.most_urgent else 1.0)
+
+
+@kernel(inline=True)
 def cost_of(terms: Any, priority: PriorityRow, response: float, rejected: bool) -> float:
     """What a response loses against an instant one, on `terms` such as a `Sim`'s."""
     if terms.objective == Objective.RESPONSE_TIME:
@@ -27,7 +32,7 @@ def cost_of(terms: Any, priority: PriorityRow, response: float, rejected: bool) 
             lost = min(max(0.5 + (response - priority.target) / priority.blur, 0.0), 1.0)
     else:
         lost = _BEST_SURVIVAL - 1 / (1 + math.exp(SURVIVAL_INTERCEPT + SURVIVAL_SLOPE * response))
-    return priority.weight * (lost + terms.delay_cost * response)
+    return weight_of(terms, priority) * (lost + terms.delay_cost * response)
 
 
 @kernel(inline=True)
@@ -35,7 +40,7 @@ def open_account(sim: Sim, call: Call) -> None:
     call.cost = 0.0
     if call.counted and sim.objective != Objective.RESPONSE_TIME:
         best = 1.0 if sim.objective == Objective.ON_TIME else _BEST_SURVIVAL
-        sim.worth += sim.priorities[call.priority].weight * best
+        sim.worth += weight_of(sim, sim.priorities[call.priority]) * best
 
 
 @kernel(inline=True)

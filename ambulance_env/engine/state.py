@@ -194,6 +194,7 @@ class PriorityRow:
     escalate_after: Float
     max_wait: Float
     reassign_from: Int  # one bit for each priority
+    most_urgent: Bool
     sirens: Bool
     hold: Bool
     reject: Bool
@@ -274,6 +275,7 @@ class Sim:
     objective: Int
     relocation_cost: Float
     delay_cost: Float  # of each minute of response, on top of the objective
+    urgent_weight: Float  # times the most urgent priority's own
     smooth: Bool  # charge the expected cost of a response, and never the real one
     worth: Float
     cost: Float

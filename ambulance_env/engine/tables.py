@@ -143,6 +143,7 @@ def _priorities(scenario: Scenario) -> dict[str, Any]:
         for field in ("target", "weight", "transport", "advanced", "sirens", "hold", "reject"):
             row[field] = getattr(priority, field)
         row["deadline"] = priority.target if priority.deadline is None else priority.deadline
+        row["most_urgent"] = level == 0
         row["blur"] = blur(scenario, priority)
         row["escalate_after"] = priority.escalate_after or math.inf
         row["max_wait"] = math.inf if priority.max_wait is None else priority.max_wait

@@ -128,6 +128,7 @@ class DispatchEnv(FeatureNames, _TaskEnv):
         objective: response_time, on_time or survival.
         relocation_cost: taken from the reward for each move-up.
         delay_cost: taken from the reward for each minute of response.
+        urgent_weight: multiplies the weight of the most urgent priority.
         smooth: reward the response expected at dispatch, and not the real one.
         observation: candidates, zones (which adds levels by zone) or raw (positions and statuses).
         features: any of service, preparedness, coverage, distance and outlook.

@@ -39,7 +39,7 @@ def _is_assignment(sim: Sim, action: int) -> bool:
 
 
 @kernel(inline=True)
-def _call_of(sim: Sim, action: int) -> Call:
+def call_of(sim: Sim, action: int) -> Call:
     return sim.calls[sim.call if sim.kind == Kind.DISPATCH else sim.candidates[action]]
 
 
@@ -70,7 +70,7 @@ def _added_cost(sim: Sim, layout: Layout, call: Call, minutes: float, rejected: 
 def _known_cost(sim: Sim, layout: Layout, action: int) -> float:
     """What the reward is charged at once for an action."""
     if _is_assignment(sim, action):
-        call = _call_of(sim, action)
+        call = call_of(sim, action)
         return 0.0 if call.assigned else _added_cost(sim, layout, call, sim.minutes[action], False)
     if sim.candidates[action] == REJECT:
         return _added_cost(sim, layout, sim.calls[sim.call], sim.rejection_minutes, True)
@@ -95,7 +95,7 @@ def _prospects_after(sim: Sim, layout: Layout, fleet: Any, ahead: bool, after: A
                 new.zone = new.later_zone
             bound_for(sim, layout, new.later_zone, 0.0 if instant else new.minutes, new)
         elif ahead:
-            on_job(sim, layout, _call_of(sim, action), Status.TO_SCENE.value, new.minutes, new)
+            on_job(sim, layout, call_of(sim, action), Status.TO_SCENE.value, new.minutes, new)
         else:
             absent(new)
 
@@ -124,7 +124,7 @@ def _service(sim: Sim, layout: Layout, fleet: Any, after: Any, out: Any) -> None
         row[Service.HOLDS.value] = sim.candidates[action] == HOLD
         row[Service.REJECTS.value] = sim.candidates[action] == REJECT
         if sim.kind == Kind.DISPATCH or _is_assignment(sim, action):
-            call = _call_of(sim, action)
+            call = call_of(sim, action)
             response = sim.now - call.time + sim.minutes[action]
             slack = sim.priorities[call.priority].target - response
             row[Service.SLACK.value] = min(max(slack / layout.minutes, -2.0), 2.0)

@@ -75,7 +75,7 @@ class Prospect:
     soon_share: Float32
     later_share: Float32
     wait: Float32  # minutes until it is free at `later_zone`
-    minutes: Float32  # of the drive that an action starts
+    minutes: Float32  # of the drive that an action starts, or left of one to a site
     available: Bool
 
 
@@ -100,6 +100,7 @@ class Layout:
     objective: Int
     relocation_cost: Float
     delay_cost: Float
+    urgent_weight: Float
     smooth: Bool
     call_rate: Float  # the mean, in calls a minute
     timed: Bool  # whether anything in the scenario depends on the time of day

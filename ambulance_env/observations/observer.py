@@ -34,17 +34,18 @@ def time_unit(scenario: Scenario) -> float:
     return max(scenario.priorities[0].target, 1.0)
 
 
-def cost_unit(scenario: Scenario, objective: str) -> float:
+def cost_unit(scenario: Scenario, terms: Terms) -> float:
     """About what one most urgent call can cost."""
-    weight = max(priority.weight for priority in scenario.priorities) or 1.0
-    return weight * {"response_time": time_unit(scenario), "on_time": 1, "survival": 0.3}[objective]
+    losses = {"response_time": time_unit(scenario), "on_time": 1, "survival": 0.3}
+    return (max(terms.weights(scenario)) or 1.0) * losses[terms.objective]
 
 
 class Observer:
     """An observation is `rows` of `row_names`, then `context_names`, then any zones' columns.
 
     Args:
-        districts: sum the features over at most this many groups of zones, which is quicker.
+        districts: sum the features over at most this many groups of zones, which is quicker;
+            or over the groups that an array gives for the zones.
         terms: price the actions by these, and not by the engine's reward.
     """
 
@@ -53,7 +54,7 @@ class Observer:
         engine: Engine,
         observation: str = "candidates",
         features: str | Iterable[str] = DEFAULT_FEATURES,
-        districts: int | None = None,
+        districts: int | Array | None = None,
         terms: Terms | None = None,
     ) -> None:
         if observation not in OBSERVATIONS:
@@ -76,7 +77,9 @@ class Observer:
             self.size += 2 * len(scenario.zones)
             self._preparedness = Preparedness(engine)
 
-    def _lay_out(self, groups: tuple[str, ...], districts: int | None, terms: Terms) -> None:
+    def _lay_out(
+        self, groups: tuple[str, ...], districts: int | Array | None, terms: Terms
+    ) -> None:
         scenario, names = self.engine.scenario, self.row_names
         urgent, travel = scenario.priorities[0], scenario.travel
         layout: Any = np.zeros(1, dtype_of(Layout))
@@ -88,9 +91,10 @@ class Observer:
         reach = layout["reach"] = max(urgent.reach, minutes / 4)
         layout["fade"] = max(reach / 4, blur(scenario, urgent, urgent.dispatch_delay.variance))
         layout["smooth"] = True
-        layout["cost"] = cost_unit(scenario, terms.objective)
+        layout["cost"] = cost_unit(scenario, terms)
         layout["objective"] = member(Objective, terms.objective)
-        layout["relocation_cost"], layout["delay_cost"] = terms.relocation_cost, terms.delay_cost
+        for name, value in terms.numbers().items():
+            layout[name] = value
         layout["call_rate"] = scenario.demand.calls_per_day / 1440
         periods = max(scenario.demand.periods, len(travel.factors), len(travel.sirens))
         layout["timed"] = periods > 1 or any(unit.shift for unit in scenario.fleet)

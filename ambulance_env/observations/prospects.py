@@ -68,14 +68,16 @@ def _minutes_left(sim: Sim, index: int) -> float:
 def as_it_stands(sim: Sim, layout: Layout, index: int, ahead: bool, out: Prospect) -> None:
     """Unless `ahead`, a busy unit is simply absent."""
     unit = sim.units[index]
-    out.unit, out.zone = index, unit.zone
+    out.unit, out.zone, out.minutes = index, unit.zone, 0.0
     if unit.status == Status.IDLE:
         out.later_zone = out.soon_zone = unit.zone
         out.available = is_available(sim, unit)
         out.share, out.soon_share, out.later_share, out.wait = out.available, 1.0, 1.0, 0.0
     elif unit.status == Status.MOVING:
         out.zone = locate(sim, index)
-        bound_for(sim, layout, unit.destination, max(1e-3, _minutes_left(sim, index)), out)
+        minutes = max(1e-3, _minutes_left(sim, index))
+        out.minutes = minutes
+        bound_for(sim, layout, unit.destination, minutes, out)
     elif unit.status == Status.OFF_DUTY or not (ahead and unit.on_shift):
         absent(out)
     else:

@@ -10,10 +10,11 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from agents import load_policy, simulate
 from agents.learning.runs import read_arrays, read_record
-from agents.learning.settings import tuned_settings
+from agents.learning.tuned import tuned_settings
 from ambulance_env.errors import InputError
 from ambulance_env.scenario import load_scenario
 from tests.reference.examples import SETTINGS, town
+from train.curves import Validator
 from train.evaluation.comparison import evaluate
 from train.training import make_learner, train
 
@@ -112,6 +113,16 @@ def test_tensorboard_has_the_curve_and_the_rules_on_one_chart(run):
 def test_the_model_kept_is_the_best_on_validation_calls(run):
     kept = simulate(GRID, run, stream="validation")[0].calls["response"].mean()
     assert kept == pytest.approx(min(point["mean_response"] for point in read_record(run)["curve"]))
+
+
+def test_validation_weighs_calls_as_the_reward_does():
+    scenario = town(SETTINGS).replace(calls=None, horizon={"calls": 60})
+    settings = tuned_settings("ppo", scenario, urgent_weight=3, validation_calls=1)
+    calls = simulate(scenario, stream="validation")[0].counted
+    weights = np.array([p.weight for p in scenario.priorities])[calls["priority"]]
+    weights *= np.where(calls["priority"] == 0, 3, 1)
+    cost = np.mean(weights * (~calls["on_time"] + settings.delay_cost * calls["response"]))
+    assert Validator(scenario, settings).measure("closest")["cost"] == pytest.approx(cost)
 
 
 @pytest.mark.parametrize(("learner", "choose"), KINDS)

@@ -62,7 +62,7 @@ def ppo_vs_stock(seconds: float) -> dict[str, float]:
     from stable_baselines3.common.logger import Logger
 
     from agents.learning.learner import one_thread
-    from agents.learning.settings import tuned_settings
+    from agents.learning.tuned import tuned_settings
     from train.training import make_learner
 
     grid = _grid()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from agents.learning.runs import read_record
-from agents.learning.settings import tuned_settings
+from agents.learning.tuned import tuned_settings
 from agents.tuning import tune
 from ambulance_env.files import write_text
 from ambulance_env.preparedness import AGGREGATES
@@ -124,6 +124,8 @@ class Study:
 
     def _samples(self, scenario: Scenario, policy: str | Path) -> dict[str, list[float]]:
         short, replications = _shortened(scenario, self.calls)
+        # Where replications are long, a few would make up the calls, and the interval be wide.
+        replications = max(replications, min(_REPLICATIONS, self.calls // 1000))
         outcome = evaluate(short, [policy], replications=replications).outcomes[0]
         urgent = outcome.by_priority[scenario.priorities[0].name]
         samples = outcome.samples | {f"urgent_{name}": values for name, values in urgent.items()}

@@ -19,9 +19,10 @@ This page is written by
 {command}
 ```
 
-Every policy meets the same calls, about {calls:,} in each case, which no training or tuning has
-seen. ± is a paired 95% interval over replications, and changes are from `closest`. A learner has
-its default settings, and its figure is the mean of {seeds} training seeds; "seeds" is their range.
+Every policy meets the same calls, which no training or tuning has seen: about {calls:,} in each
+case, or more where replications are long. ± is a paired 95% interval over replications, and changes
+are from `closest`. A learner has its default settings, and its figure is the mean of {seeds}
+training seeds; "seeds" is their range.
 A rule that is "tuned" has the best parameters of its grid on validation calls, for the learners'
 objective. A rule is left out where it does not apply; Wong's need calls that come by periods.
 Training time is the longest seed's processor seconds on one thread, with validation.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents.catalogue import JOINER, load_policy
-from agents.learning.settings import tuned_settings
+from agents.learning.tuned import tuned_settings
 from agents.tuning import as_text, share_out, variants_of
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.scenario import Scenario, load_scenario

@@ -5,7 +5,7 @@ import pytest
 
 from agents import load_policy
 from agents.learning.policies import trained_policy
-from agents.learning.settings import tuned_settings
+from agents.learning.tuned import tuned_settings
 from agents.simulation import make_engine
 from ambulance_env.engine import live
 from ambulance_env.engine.state import Kind
@@ -66,7 +66,9 @@ def test_a_rule_chooses_what_it_scores_highest(text):
 )
 def test_networks_decide_as_in_the_simulator(learner, choose):
     scenario = town(days=0.4)
-    small = {"envs": 2, "rollout": 2, "window": 7, "memory": 10}
+    small = {"envs": 2, "rollout": 2} | (
+        {"window": 7, "memory": 10} if choose == "aggregate" else {}
+    )
     settings = tuned_settings(learner, scenario, choose=choose, **small)
     shapes, random = make_learner(scenario, settings).weights(), np.random.default_rng(1)
     weights = {

@@ -12,7 +12,7 @@ from train import train
 STORED = Path(__file__).with_name("format_1")
 
 
-@pytest.mark.parametrize("name", ["ppo", "qlearning", "table"])
+@pytest.mark.parametrize("name", ["ppo", "qlearning", "districts", "table"])
 def test_a_stored_run_decides_as_it_did_and_resumes(name, tmp_path):
     record = read_record(STORED / name)
     calls = simulate("grid-centred", STORED / name, stream="validation")[0].calls

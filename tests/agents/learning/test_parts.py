@@ -6,9 +6,8 @@ from agents.learning.experience import Experience, advantages
 from agents.learning.luck import Luck
 from agents.learning.network import Network, named_layers
 from agents.learning.policies import trained_policy
-from agents.learning.settings import tuned_settings
+from agents.learning.tuned import tuned_settings
 from ambulance_env.engine.batch import Engine
-from ambulance_env.errors import InputError
 from ambulance_env.scenario import load_scenario
 from train.training import make_learner
 
@@ -94,17 +93,15 @@ def test_training_never_replays_recorded_calls():
     assert len(set(experience.engine.now)) == 4
 
 
-@pytest.mark.parametrize(
-    ("given", "cause"),
-    [
-        ({"stepz": 1}, "Did you mean 'steps'"),
-        ({"steps": 0}, "steps: must be"),
-        ({"choose": "unit"}, "choose: must be"),
-        ({"decisions": "posts"}, "Unknown decision"),
-        ({"choose": "aggregate", "decisions": "post"}, "takes only dispatch"),
-        ({"discount": 1}, "discount: must be less than 1"),
-    ],
-)
-def test_bad_settings_are_named(given, cause):
-    with pytest.raises(InputError, match=cause):
-        tuned_settings("ppo", GRID, **given)
+def test_rewards_are_centred_at_each_hour_of_a_citys_day():
+    city = load_scenario("metropolis")
+    experience = Experience(city, tuned_settings("ppo", city, envs=48, features="service"), 0)
+    experience.reset(seed=0)
+    engine, rewards, costs = experience.engine, np.zeros(24), np.zeros(24)
+    for _ in range(600):
+        reward = experience.step(np.zeros(48, int))[1]
+        hours = ((engine.start + engine.now) // 60 % 24).astype(int)
+        rewards += np.bincount(hours, reward, 24)
+        costs += np.bincount(hours, engine.cost / 2, 24)  # The unit is an urgent call's weight.
+    # Against one mean for the day, the two rush hours would lose a third of their cost.
+    assert abs(rewards[[8, 18]].sum()) < 0.1 * costs[[8, 18]].sum()

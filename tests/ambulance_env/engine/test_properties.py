@@ -195,9 +195,17 @@ def test_no_unit_is_in_two_places(scenario, options):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVE_MEASURES)
-@given(scenarios, options, st.sampled_from([0, 0.3]), st.sampled_from([0, 0.01]))
-def test_rewards_sum_to_the_measure(objective, scenario, options, relocation_cost, delay_cost):
-    costs = {"relocation_cost": relocation_cost, "delay_cost": delay_cost}
+@given(
+    scenarios,
+    options,
+    st.sampled_from([0, 0.3]),
+    st.sampled_from([0, 0.01]),
+    st.sampled_from([1, 2.5]),
+)
+def test_rewards_sum_to_the_measure(
+    objective, scenario, options, relocation_cost, delay_cost, urgent
+):
+    costs = {"relocation_cost": relocation_cost, "delay_cost": delay_cost, "urgent_weight": urgent}
     engine = started(scenario, options, objective=objective, **costs)
     for index, reward in enumerate(play(engine)):
         run = records(engine, index)
@@ -208,7 +216,7 @@ def test_rewards_sum_to_the_measure(objective, scenario, options, relocation_cos
                 mean = means[OBJECTIVE_MEASURES[objective]]
                 mean = -mean if objective == "response_time" else mean
                 mean -= delay_cost * means["mean_response"]
-                expected += priority.weight * len(calls) * mean
+                expected += priority.weight * (1 if level else urgent) * len(calls) * mean
         assert reward == pytest.approx(expected, abs=1e-6)
 
 

@@ -96,6 +96,17 @@ def test_threads_change_nothing():
             np.testing.assert_array_equal(ours, theirs)
 
 
+def test_threads_share_a_large_batch_through_the_ends_of_episodes():
+    one, two = (gym.make_vec(DISPATCH, 1100, scenario=SHORT, threads=n) for n in (1, 2))
+    one.reset(seed=1), two.reset(seed=1), one.action_space.seed(0)
+    ends = 0
+    while ends < 1500:
+        actions = one.action_space.sample()
+        ours = one.step(actions)
+        np.testing.assert_equal(two.step(actions), ours)
+        ends += ours[3].sum()
+
+
 def test_async_vectors_and_common_wrappers_work():
     def make():
         env = gym.wrappers.NormalizeObservation(gym.make(DISPATCH, scenario=SHORT))

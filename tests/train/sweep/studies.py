@@ -60,7 +60,7 @@ def users_folder(folder):
 def untrained_run(folder, scale=1.0):
     from agents.learning import runs
     from agents.learning.policies import TABLE_STATES
-    from agents.learning.settings import tuned_settings
+    from agents.learning.tuned import tuned_settings
 
     settings = tuned_settings("qlearning", small_town(), choose="aggregate")
     runs.write_record(folder, runs.new_record(small_town(), settings.model_dump(mode="json")))
