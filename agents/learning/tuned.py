@@ -47,6 +47,8 @@ def _tuned(learner: str, choose: str, scenario: Scenario, given: dict[str, Any])
     tuned = tomllib.loads(files(__package__).joinpath("tuned.toml").read_text("utf-8"))
     kind = "city" if scenario.stations else "grid"
     defaults = tuned[choose][kind] | tuned[learner][choose][kind]
+    if kind == "grid" and scenario.demand.periods > 1:
+        defaults |= tuned[learner][choose].get("shifting", {})
     fleet = defaults.pop("tuned_fleet", None)
     settings = Settings(learner=learner, **defaults | given)  # type: ignore[arg-type]
     fitted = _fitted(settings, scenario, fleet, tuned["relocation_cost"])
