@@ -10,7 +10,7 @@ from agents.policy import Policy
 from ambulance_env.engine.batch import Engine, require_count
 from ambulance_env.engine.tables import call_capacity
 from ambulance_env.errors import InputError
-from ambulance_env.measures import Records, measures, records
+from ambulance_env.measures import Records, records
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.model import Scenario
 
@@ -98,14 +98,3 @@ def simulate(
         run._replace(calls=run.calls.copy(), trips=run.trips.copy(), units=run.units.copy())
         for run in runs
     ]
-
-
-def validation_means(
-    scenario: ScenarioLike, policy: PolicyLike, *, replications: int, seed: int = 0
-) -> dict[str, float]:
-    """Each measure's mean on the calls that are kept for tuning and for choosing among models."""
-    runs = each_replication(
-        scenario, policy, replications=replications, seed=seed, stream="validation"
-    )
-    rows = [measures(run) for run in runs]
-    return {name: float(np.nanmean([row[name] for row in rows])) for name in rows[0]}

@@ -80,12 +80,8 @@ def _overall(sims: Sims, layouts: Any, seen: Any, overall: Any, costs: Any) -> N
             held, overdue = held + stake[0], overdue + stake[1]
         for action in range(sim.count):
             row, out, new = seen[index, action * layout.columns :], overall[done], after[action]
-            settles, stake = (
-                sim.kind <= Kind.NEXT_CALL and sim.candidates[action] != HOLD,
-                (0.0, 0.0),
-            )
-            if settles:
-                stake = _at_stake(sim, layout, call_of(sim, action))
+            settles = sim.kind <= Kind.NEXT_CALL and sim.candidates[action] != HOLD
+            stake = _at_stake(sim, layout, call_of(sim, action)) if settles else (0.0, 0.0)
             out[0] = context[Context.AVAILABLE.value]
             if new.unit >= 0:
                 out[0] += (int(new.available) - int(fleet[new.unit].available)) / len(fleet)

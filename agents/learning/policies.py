@@ -59,8 +59,8 @@ class _CandidatePolicy(Trained):
         super().__init__(settings, weights)
         self.nearest = settings.nearest
 
-    def _observer_for(self, engine: Engine, given: Array | None = None) -> Observer:
-        settings, districts = self.settings, self.settings.districts if given is None else given
+    def _observer_for(self, engine: Engine, districts: int | Array) -> Observer:
+        settings = self.settings
         return Observer(engine, "candidates", settings.features, districts, settings.terms)
 
     def act(self, engine: Engine) -> Array:
@@ -80,7 +80,7 @@ class SharedScorer(_CandidatePolicy):
     """One network scores each candidate's row, so it runs with any fleet in any city."""
 
     def _bind(self, engine: Engine) -> None:
-        self._observer = observer = self._observer_for(engine)
+        self._observer = observer = self._observer_for(engine, self.settings.districts)
         inputs = len(observer.row_names) + len(observer.context_names)
         self._network = Network(self.weights, inputs, 1)
 
@@ -95,7 +95,7 @@ class FlatScorer(_CandidatePolicy):
     """The stock MLP, which is tied to the number of actions that it was trained with."""
 
     def _bind(self, engine: Engine) -> None:
-        self._observer = observer = self._observer_for(engine)
+        self._observer = observer = self._observer_for(engine, self.settings.districts)
         if self.weights["weight_0"].shape[-1] != observer.size:
             raise InputError(
                 f"This run's MLP was trained with another number of actions than the "
@@ -125,7 +125,8 @@ class AfterstateValues(_CandidatePolicy):
         districts, value = self.weights["districts"].astype(np.int64), self.settings.value
         if districts.shape != (len(zones),) or not np.isin(districts, range(len(zones))).all():
             raise ValueError("its districts are not those of its zones")
-        self._observer = self._observer_for(engine, districts if value == "districts" else None)
+        observed = districts if value == "districts" else self.settings.districts
+        self._observer = self._observer_for(engine, observed)
         self._afterstates = AFTERSTATES[value](self._observer, districts)
         self._afterstates.use(self.weights)
 

@@ -1,10 +1,9 @@
 import pytest
 
 from agents import load_policy
-from agents.simulation import validation_means
 from agents.tuning import GRIDS, tune
 from ambulance_env.errors import InputError
-from tests.agents.towns import town
+from tests.agents.towns import town, validation_means
 
 TOWN = town(priorities=2, horizon={"calls": 60})
 

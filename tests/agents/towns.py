@@ -3,8 +3,9 @@
 import numpy as np
 
 from agents import load_policy
-from agents.simulation import make_engine
+from agents.simulation import each_replication, make_engine
 from ambulance_env.engine.state import Status
+from ambulance_env.measures import measures
 from ambulance_env.scenario import Scenario
 
 
@@ -66,3 +67,10 @@ def preparedness(scenario, zones, paces, depth=7, decay=0.5):
     return (decay ** np.arange(len(terms)) @ terms)[demand > 0] / (demand / demand.sum())[
         demand > 0
     ]
+
+
+def validation_means(scenario, policy, *, replications):
+    """Each measure's mean on the calls that are kept for tuning."""
+    runs = each_replication(scenario, policy, replications=replications, stream="validation")
+    rows = [measures(run) for run in runs]
+    return {name: float(np.nanmean([row[name] for row in rows])) for name in rows[0]}

@@ -7,11 +7,10 @@ import pytest
 from agents import load_policy, simulate
 from agents.relocation.compliance import nested_table
 from agents.relocation.coverage import Coverage
-from agents.simulation import validation_means
 from ambulance_env.engine.state import Kind
 from ambulance_env.errors import InputError
 from ambulance_env.scenario import load_scenario
-from tests.agents.towns import expected_coverage, free_units, town, watch
+from tests.agents.towns import expected_coverage, free_units, town, validation_means, watch
 
 
 def mixed_town(seed):
