@@ -1,8 +1,9 @@
 """Who decides: rules, planners, learners and the advisor."""
 
-from agents.catalogue import load_policy
-from agents.policy import Decision, Policy
-from agents.simulation import simulate
-from agents.tuning import tune
+from ambulance_env.evaluation.catalogue import load_policy
+from ambulance_env.evaluation.policy import Decision, Policy
+from ambulance_env.evaluation.simulation import simulate
+
+from .tuning import tune
 
 __all__ = ["Decision", "Policy", "load_policy", "simulate", "tune"]

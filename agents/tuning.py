@@ -7,14 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.catalogue import JOINER, load_policy, parameters
-from agents.relocation.coverage import cover_minutes
-from agents.simulation import each_replication
 from ambulance_env.errors import InputError, unknown
-from ambulance_env.measures import OBJECTIVE_MEASURES, call_measures, fleet_measures, loss
+from ambulance_env.evaluation.catalogue import JOINER, load_policy, parameters
+from ambulance_env.evaluation.measures import (
+    OBJECTIVE_MEASURES,
+    call_measures,
+    fleet_measures,
+    loss,
+)
+from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from .relocation.coverage import cover_minutes
 
 REPLICATIONS = 10
 

@@ -10,9 +10,9 @@ from ambulance_env.errors import InputError, OverloadWarning
 if TYPE_CHECKING:
     from ambulance_env.engine.batch import Engine
     from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind, Purpose, Status
-    from ambulance_env.measures import Records
-    from ambulance_env.preparedness import Preparedness
+    from ambulance_env.evaluation.measures import Records
     from ambulance_env.scenario import Scenario, load_scenario
+    from ambulance_env.spatial.preparedness import Preparedness
 
 __all__ = [
     "HOLD",
@@ -34,7 +34,13 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """The rest load on first use, so that registering the ids does not wait for numba."""
     if name in __all__:
-        for module in ("scenario", "engine.state", "engine.batch", "measures", "preparedness"):
+        for module in (
+            "scenario",
+            "engine.state",
+            "engine.batch",
+            "evaluation.measures",
+            "spatial.preparedness",
+        ):
             if name in (found := vars(import_module(f"{__name__}.{module}"))):
                 return found[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
@@ -52,6 +58,6 @@ register(
 )
 register(
     "Ambulance/MoveUp-v0",
-    entry_point="ambulance_env.moveup.env:MoveUpEnv",
-    vector_entry_point="ambulance_env.moveup.vector:MoveUpVectorEnv",
+    entry_point="ambulance_env.single_vehicle.env:MoveUpEnv",
+    vector_entry_point="ambulance_env.single_vehicle.vector:MoveUpVectorEnv",
 )

@@ -4,22 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from train.evaluation.comparison import Comparison, evaluate
-    from train.sweep.results import sweep_table
-    from train.sweep.running import Sweep
+    from ambulance_env.evaluation.comparison import Comparison, evaluate
+    from train.studies.sweep.results import sweep_table
+    from train.studies.sweep.running import Sweep
+    from train.studies.validation.comparison import Validation, validate
     from train.training import train
-    from train.validation.comparison import Validation, validate
 
 __all__ = ["Comparison", "Sweep", "Validation", "evaluate", "sweep_table", "train", "validate"]
 
 _MODULES = {
-    "Comparison": "evaluation.comparison",
-    "evaluate": "evaluation.comparison",
-    "Sweep": "sweep.running",
-    "sweep_table": "sweep.results",
-    "train": "training",
-    "Validation": "validation.comparison",
-    "validate": "validation.comparison",
+    "Comparison": "ambulance_env.evaluation.comparison",
+    "evaluate": "ambulance_env.evaluation.comparison",
+    "Sweep": "train.studies.sweep.running",
+    "sweep_table": "train.studies.sweep.results",
+    "train": "train.training",
+    "Validation": "train.studies.validation.comparison",
+    "validate": "train.studies.validation.comparison",
 }
 
 
@@ -27,4 +27,4 @@ def __getattr__(name: str) -> Any:
     """Each loads on first use, so that only training waits for torch."""
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    return getattr(import_module(_MODULES[name]), name)

@@ -9,13 +9,13 @@ from typing import Self
 import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
-from agents.catalogue import PolicyLike
 from agents.learning.settings import Settings
-from agents.simulation import each_replication
 from ambulance_env.errors import InputError
-from ambulance_env.measures import Records, call_measures, loss, measures
-from ambulance_env.preparedness import AGGREGATES
+from ambulance_env.evaluation.catalogue import PolicyLike
+from ambulance_env.evaluation.measures import Records, call_measures, loss, measures
+from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.scenario.model import Scenario
+from ambulance_env.spatial.preparedness import AGGREGATES
 
 Point = dict[str, float]
 _REPLICATIONS = 24

@@ -17,9 +17,9 @@ from agents.learning.qlearning import AfterstateQLearning
 from agents.learning.qtable import TabularQLearning
 from agents.learning.settings import Settings
 from agents.learning.tuned import tuned_settings
-from agents.policy import Policy
 from agents.wong.adaptive import AdaptiveLearner
 from ambulance_env.errors import InputError, OverloadWarning
+from ambulance_env.evaluation.policy import Policy
 from ambulance_env.files import require_unused, whole_file
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.model import Scenario

@@ -1,8 +1,8 @@
 """Zhen et al.'s (2015) decision support system. For study and planning, not for dispatch."""
 
-from agents.advisor.advisor import Advisor
-from agents.advisor.estimation import Estimate, estimate
-from agents.advisor.messages import (
+from .advisor import Advisor
+from .estimation import Estimate, estimate
+from .messages import (
     Advice,
     Alternative,
     Cancel,
@@ -12,7 +12,7 @@ from agents.advisor.messages import (
     StatusReport,
     Tick,
 )
-from agents.advisor.replay import replay
+from .replay import replay
 
 __all__ = [
     "Advice",

@@ -7,8 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from agents.advisor.board import Board
-from agents.advisor.messages import (
+from ambulance_env.engine.batch import require_count
+from ambulance_env.engine.live import REMEMBERED
+from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind
+from ambulance_env.errors import InputError
+from ambulance_env.evaluation.catalogue import PolicyLike, load_policy
+from ambulance_env.evaluation.simulation import make_engine
+from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
+
+from .board import Board
+from .messages import (
     Advice,
     Alternative,
     Instruction,
@@ -16,14 +24,7 @@ from agents.advisor.messages import (
     Posting,
     as_message,
 )
-from agents.advisor.store import Store
-from agents.catalogue import PolicyLike, load_policy
-from agents.simulation import make_engine
-from ambulance_env.engine.batch import require_count
-from ambulance_env.engine.live import REMEMBERED
-from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind
-from ambulance_env.errors import InputError
-from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
+from .store import Store
 
 _DOWN_TIME = 60.0  # minutes of silence across a restart that are not counted as watched
 

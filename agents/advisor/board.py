@@ -5,9 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from agents.advisor.clock import Clock
-from agents.advisor.directory import Directory
-from agents.advisor.messages import (
+from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.live import Live
+from ambulance_env.engine.state import NOTHING, Status
+from ambulance_env.errors import InputError, unknown
+
+from .clock import Clock
+from .directory import Directory
+from .messages import (
     MOST_UNITS,
     Cancel,
     Message,
@@ -16,11 +21,7 @@ from agents.advisor.messages import (
     Tick,
     as_plain,
 )
-from agents.advisor.store import Row
-from ambulance_env.engine.batch import Engine
-from ambulance_env.engine.live import Live
-from ambulance_env.engine.state import NOTHING, Status
-from ambulance_env.errors import InputError, unknown
+from .store import Row
 
 _ARRIVALS = {
     Status.MOVING: Status.IDLE,

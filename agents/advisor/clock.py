@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from agents.advisor.messages import Time
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.service import MINUTES_PER_DAY
+
+from .messages import Time
 
 LATEST = 60.0  # minutes by which a message may be behind the clock
 LONGEST_LEAP = 7 * MINUTES_PER_DAY  # a mistyped year would otherwise stop the clock for good

@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from agents.advisor.messages import Located, Request
 from ambulance_env.engine.state import NOTHING
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.scenario.model import Scenario
+
+from .messages import Located, Request
 
 _MARGIN_KM = 10.0
 

@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from agents.advisor.directory import Directory
-from agents.advisor.store import Store
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.demand import Demand
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from .directory import Directory
+from .store import Store
 
 PRIOR_TRIPS = 5  # what the scenario's speed or pace counts for; its demand counts for a day
 IMPLAUSIBLE = 4.0  # A trip this many times slower or faster than expected was misreported.

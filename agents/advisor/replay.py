@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from agents.advisor.advisor import Advisor
-from agents.advisor.messages import Advice, Message, Request, StatusReport, Tick
 from ambulance_env.engine.state import NOTHING, ROUNDING, Purpose
 from ambulance_env.errors import InputError
-from ambulance_env.measures import Records
+from ambulance_env.evaluation.measures import Records
 from ambulance_env.scenario.model import Scenario
+
+from .advisor import Advisor
+from .messages import Advice, Message, Request, StatusReport, Tick
 
 # Within an instant: what the decisions meet, then the drives that they start, then what follows
 # from a drive that takes no time.

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from agents.learning.network import Weights
-from ambulance_env.compiled import kernel
-from ambulance_env.engine.ledger import weight_of
+from ambulance_env.engine.reward import weight_of
 from ambulance_env.engine.state import HOLD, Call, Kind, Sim, Sims, sim_at
+from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.candidates import call_of
 from ambulance_env.observations.layout import Context, Layout, Row, Service, layout_at
 from ambulance_env.observations.observer import Observer
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from .network import Weights
 
 OVERALL = 8  # inputs that are not about any one place
 
@@ -35,7 +36,7 @@ class Afterstates:
 
     def __init__(self, observer: Observer, districts: Array) -> None:
         """`districts` gives each zone's."""
-        observer.keep_prospects()
+        observer.keep_forecasts()
         self.observer, self.districts = observer, districts
 
     def use(self, weights: Weights) -> None:
@@ -72,7 +73,7 @@ def _overall(sims: Sims, layouts: Any, seen: Any, overall: Any, costs: Any) -> N
     layout, done = layout_at(layouts, 0), 0
     for index in range(len(sims)):
         sim, context = sim_at(sims, index), seen[index, layout.context :]
-        both = layout.prospects[index]
+        both = layout.forecasts[index]
         fleet, after = both[: len(sim.units)], both[len(sim.units) :]
         held = overdue = 0.0
         for call in sim.waiting[: sim.waiting_count]:

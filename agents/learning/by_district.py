@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.learning.afterstates import OVERALL, Afterstates
-from agents.learning.network import Weights, column_network, forward_columns
-from ambulance_env.compiled import kernel
-from ambulance_env.engine.lanes import (
+from ambulance_env.engine.state import Sim, sim_at
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.simd import (
     WIDTH,
     Lanes,
     fill,
@@ -23,11 +22,13 @@ from ambulance_env.engine.lanes import (
     total,
     where_less,
 )
-from ambulance_env.engine.state import Sim, sim_at
-from ambulance_env.observations.layout import Layout, Prospect, layout_at
+from ambulance_env.observations.forecasts import NEVER
+from ambulance_env.observations.layout import Forecast, Layout, layout_at
 from ambulance_env.observations.observer import Observer
-from ambulance_env.observations.prospects import NEVER
 from ambulance_env.scenario.values import Array
+
+from .afterstates import OVERALL, Afterstates
+from .network import Weights, column_network, forward_columns
 
 # The fleet is seen in these views; the last only if some calls need an advanced unit.
 _NOW, _SOON, _LATER, _ADVANCED = range(4)
@@ -71,7 +72,7 @@ class ByDistrict(Afterstates):
 
 
 @kernel(inline=True)
-def _presence(sim: Sim, unit: Prospect, view: int) -> tuple[float, float]:
+def _presence(sim: Sim, unit: Forecast, view: int) -> tuple[float, float]:
     """How much of a unit it counts for, and the minutes until it can set out."""
     if view == _NOW:
         return unit.share, 0.0 if unit.available else NEVER
@@ -81,7 +82,7 @@ def _presence(sim: Sim, unit: Prospect, view: int) -> tuple[float, float]:
 
 
 @kernel(inline=True)
-def _outlook(sim: Sim, layout: Layout, unit: Prospect, view: int) -> Any:
+def _outlook(sim: Sim, layout: Layout, unit: Forecast, view: int) -> Any:
     """What `_terms` needs of a unit. Times are in reaches.
 
     Ahead, a driving unit's times blend those from its way and from its end. With the way alone,
@@ -135,12 +136,12 @@ def _inputs(state: Any, index: int, action: int, number: int, out: Any) -> None:
     """Fill [inputs, districts] for one action, which is `number` among all the legal ones."""
     sims, layouts, fields, shares, overall = state
     sim, layout = sim_at(sims, index), layout_at(layouts, 0)
-    prospects = layout.prospects[index]
-    new = prospects[len(sim.units) + action]
-    new = new if new.unit >= 0 else prospects[0]
+    forecasts = layout.forecasts[index]
+    new = forecasts[len(sim.units) + action]
+    new = new if new.unit >= 0 else forecasts[0]
     for view in range(fields.shape[1]):
         field, first = fields[index, view], view * _INPUTS
-        before = _outlook(sim, layout, prospects[new.unit], view)
+        before = _outlook(sim, layout, forecasts[new.unit], view)
         after = _outlook(sim, layout, new, view)
         for at in range(0, len(shares), WIDTH):
             lost, gained, nearest = _terms(before, at), _terms(after, at), load(field[_NEAREST], at)
@@ -164,7 +165,7 @@ def _value(state: Any, network: Any, out: Any) -> None:
     layout, done = layout_at(layouts, 0), 0
     for index in range(len(sims)):
         sim = sim_at(sims, index)
-        _survey(sim, layout, layout.prospects[index, : len(sim.units)], fields[index])
+        _survey(sim, layout, layout.forecasts[index, : len(sim.units)], fields[index])
         for action in range(sim.count):
             _inputs(state, index, action, done, network.neurons[0])
             forward_columns(network)

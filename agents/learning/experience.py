@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorWrapper
 
-from agents.learning.luck import Luck
-from agents.learning.settings import Settings
 from ambulance_env.engine.batch import Terms
 from ambulance_env.envs.vector import AggregateVectorEnv, DispatchVectorEnv
 from ambulance_env.observations.observer import cost_unit
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from .luck import Luck
+from .settings import Settings
 
 _EPISODE_DAYS = 14
 _REMEMBERED = 200_000  # calls

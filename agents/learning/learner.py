@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.catalogue import load_policy
-from agents.learning.experience import Experience
-from agents.learning.network import Weights
-from agents.learning.settings import Settings
-from agents.policy import Policy
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation.catalogue import load_policy
+from ambulance_env.evaluation.policy import Policy
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from .experience import Experience
+from .network import Weights
+from .settings import Settings
 
 
 class Learner:

@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.decisions import is_eligible
 from ambulance_env.engine.driving import locate, mode
 from ambulance_env.engine.jobs import mean_minutes, must_turn_out
-from ambulance_env.engine.lanes import (
+from ambulance_env.engine.reward import weight_of
+from ambulance_env.engine.state import FAR, Draw, Kind, Objective, Sim, Sims, sim_at
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.simd import (
     WIDTH,
     Lanes,
     fill,
@@ -26,8 +28,6 @@ from ambulance_env.engine.lanes import (
     store,
     total,
 )
-from ambulance_env.engine.ledger import weight_of
-from ambulance_env.engine.state import FAR, Draw, Kind, Objective, Sim, Sims, sim_at
 from ambulance_env.scenario.values import Array
 
 _SURVIVAL_PER_MINUTE = 0.02  # any slope would do; this is near the curve's own

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ambulance_env.compiled import kernel
-from ambulance_env.engine.lanes import WIDTH, fill, greater, load, padded, store
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.simd import WIDTH, fill, greater, load, padded, store
 from ambulance_env.scenario.values import Array
 
 Weights = Mapping[str, Array]

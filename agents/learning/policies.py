@@ -4,18 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.learning.afterstates import map_of
-from agents.learning.by_district import ByDistrict
-from agents.learning.network import Network, Weights
-from agents.learning.settings import Settings
-from agents.learning.whole_map import WholeMap
-from agents.policy import Policy
 from ambulance_env.engine.batch import Engine
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation.policy import Policy
 from ambulance_env.observations.observer import Observer
 from ambulance_env.observations.recent import RECENT_FEATURES, RecentCalls
-from ambulance_env.preparedness import CHOICES, Preparedness
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.preparedness import CHOICES, Preparedness
+
+from .afterstates import map_of
+from .by_district import ByDistrict
+from .network import Network, Weights
+from .settings import Settings
+from .whole_map import WholeMap
 
 # Where the Q-table's states divide: the share on duty, and recent calls' concentration and spread.
 _EDGES = {"on_duty": (0.7, 0.9), "concentration": (0.27, 0.37), "spread": (0.7, 0.9, 1.1)}
@@ -160,7 +161,7 @@ class AggregateChooser(Trained):
 
 def trained_policy(settings: Settings, weights: Weights) -> Policy:
     if settings.learner == "adaptive":
-        from agents.wong.adaptive import TrainedValues
+        from ..wong.adaptive import TrainedValues
 
         return TrainedValues(settings, weights)
     if settings.choose == "aggregate":

@@ -9,15 +9,16 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 from stable_baselines3.common.logger import Logger
 
-from agents.learning.experience import Experience, advantages
-from agents.learning.learner import Learner, restore_torch, torch_state
-from agents.learning.network import Weights, named_layers
-from agents.learning.scorer import SharedScorerPolicy
-from agents.learning.settings import Settings
-from agents.policy import Policy
+from ambulance_env.evaluation.policy import Policy
 from ambulance_env.sb3 import BatchVecEnv
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from .experience import Experience, advantages
+from .learner import Learner, restore_torch, torch_state
+from .network import Weights, named_layers
+from .scorer import SharedScorerPolicy
+from .settings import Settings
 
 _CURVES = ("value_loss", "entropy_loss", "approx_kl", "clip_fraction", "explained_variance")
 

@@ -7,17 +7,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.learning.afterstates import Afterstates, map_of
-from agents.learning.experience import advantages
-from agents.learning.learner import Learner, layers, restore_torch, torch_state
-from agents.learning.network import Weights, named_layers
-from agents.learning.policies import AFTERSTATES
-from agents.learning.settings import Settings
-from agents.learning.whole_map import DISTRICTS
 from ambulance_env.engine.state import Kind
 from ambulance_env.observations.districts import district_of
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from .afterstates import Afterstates, map_of
+from .experience import advantages
+from .learner import Learner, layers, restore_torch, torch_state
+from .network import Weights, named_layers
+from .policies import AFTERSTATES
+from .settings import Settings
+from .whole_map import DISTRICTS
 
 _PARTS_SAMPLED = 8  # of each state; neighbouring districts teach much the same
 # Errors beyond this pull no harder. Districts have examples enough to learn rare costs in full.

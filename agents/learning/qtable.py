@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from agents.learning.learner import Learner
-from agents.learning.network import Weights
-from agents.learning.policies import TABLE_STATES, table_states
-from agents.learning.settings import Settings
-from ambulance_env.preparedness import CHOICES
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.preparedness import CHOICES
+
+from .learner import Learner
+from .network import Weights
+from .policies import TABLE_STATES, table_states
+from .settings import Settings
 
 
 class TabularQLearning(Learner):

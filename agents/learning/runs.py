@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from agents.learning.network import Weights
-from agents.learning.policies import trained_policy
-from agents.learning.settings import Settings
-from agents.policy import Policy
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation.policy import Policy
 from ambulance_env.files import check_format, whole_file, write_text
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from .network import Weights
+from .policies import trained_policy
+from .settings import Settings
 
 FORMAT = 1
 RECORD, MODEL, CHECKPOINT = "run.json", "model.npz", "checkpoint.npz"

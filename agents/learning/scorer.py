@@ -6,8 +6,9 @@ import torch
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor
 
-from agents.learning.learner import layers
 from ambulance_env.observations.layout import Row
+
+from .learner import layers
 
 
 class SharedScorerPolicy(MaskableActorCriticPolicy):

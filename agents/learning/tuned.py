@@ -4,10 +4,11 @@ import tomllib
 from importlib.resources import files
 from typing import Any
 
-from agents.learning.settings import Settings
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
+
+from .settings import Settings
 
 _ANY_RUN = "steps seed validations validation_calls"
 _ANY_STEPS = "choose decisions objective delay_cost envs rollout learning_rate discount exploration"

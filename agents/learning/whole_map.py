@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from agents.learning.afterstates import OVERALL, Afterstates
-from agents.learning.network import Network, Weights
-from ambulance_env.compiled import kernel
-from ambulance_env.engine.lanes import WIDTH, fill, greater, lesser, load, padded, store
 from ambulance_env.engine.state import Sims, sim_at
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.simd import WIDTH, fill, greater, lesser, load, padded, store
 from ambulance_env.observations.districts import membership
+from ambulance_env.observations.forecasts import NEVER
 from ambulance_env.observations.layout import Context, layout_at
 from ambulance_env.observations.observer import Observer, time_unit
-from ambulance_env.observations.prospects import NEVER
 from ambulance_env.scenario.values import Array
+
+from .afterstates import OVERALL, Afterstates
+from .network import Network, Weights
 
 DISTRICTS = 2 * WIDTH
 _MAPS = 6 * DISTRICTS
@@ -89,7 +90,7 @@ def _waits(fleet: Any, new: Any, minutes: float, out: Any) -> None:
 def _fill(sims: Sims, layouts: Any, seen: Any, districts: Any, states: Any) -> None:
     layout, done = layout_at(layouts, 0), 0
     for index in range(len(sims)):
-        sim, both = sim_at(sims, index), layout.prospects[index]
+        sim, both = sim_at(sims, index), layout.forecasts[index]
         fleet, after = both[: len(sim.units)], both[len(sim.units) :]
         for action in range(sim.count):
             _maps(fleet, after[action], districts, layout.minutes, states[done])

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from agents.relocation.coverage import Coverage, station_zones
-from agents.relocation.planner import MoveUpPlanner
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import Kind, Status
 from ambulance_env.errors import InputError, unknown
@@ -14,6 +12,9 @@ from ambulance_env.files import unguard_cell
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 from ambulance_env.tables.table import read_table
+
+from .coverage import Coverage, station_zones
+from .planner import MoveUpPlanner
 
 _BOTHER = 1e-3  # minutes added to each move, so that of equal plans the one with fewest wins
 

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.rules.lee import by_priority
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import ROUNDING
 from ambulance_env.errors import InputError
-from ambulance_env.measures import fleet_measures, records
+from ambulance_env.evaluation.measures import fleet_measures, records
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import Horizon
 from ambulance_env.scenario.values import Array
+
+from ..rules.lee import by_priority
 
 _PILOT_CALLS = 5000
 _MOST_BUSY = 0.9  # As it nears 1, a tenth unit at a station is worth as much as the first.

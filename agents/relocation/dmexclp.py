@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from agents.policy import Policy
-from agents.relocation.coverage import Coverage
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import mode
-from ambulance_env.engine.lanes import WIDTH, fill, load, padded, store, total, where_less
 from ambulance_env.engine.state import ROUNDING, Kind, Sim, Sims, Status, sim_at
-from ambulance_env.preparedness import TIE
+from ambulance_env.evaluation.policy import Policy
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.simd import WIDTH, fill, load, padded, store, total, where_less
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.preparedness import TIE
+
+from .coverage import Coverage
 
 
 @dataclass

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.relocation.planner import MoveUpPlanner
-from agents.relocation.tree_search import MOVE, Search, search_batch
 from ambulance_env.engine.batch import Engine, require_count
-from ambulance_env.engine.lanes import padded
 from ambulance_env.errors import InputError
-from ambulance_env.preparedness import TIE, Preparedness
+from ambulance_env.native.simd import padded
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.preparedness import TIE, Preparedness
+
+from .planner import MoveUpPlanner
+from .tree_search import MOVE, Search, search_batch
 
 _MOST_NODES = 5_000_000
 

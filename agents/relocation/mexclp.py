@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
-from agents.policy import Policy
-from agents.relocation.coverage import Coverage, station_zones
+from ambulance_env.evaluation.policy import Policy
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from .coverage import Coverage, station_zones
 
 _NEGLIGIBLE = 1e-6  # of the first unit's worth to a zone
 _MOST_NODES = 200  # A limit on time would make the answer depend on the machine.

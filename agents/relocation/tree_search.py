@@ -7,14 +7,14 @@ with one spare for each move allowed, so a move is judged in one pass over the z
 import math
 from typing import Any, NamedTuple
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.driving import locate
 from ambulance_env.engine.jobs import is_available
-from ambulance_env.engine.lanes import WIDTH, fill, greater, lesser, load, store, total, where_less
 from ambulance_env.engine.state import FAR, NOTHING, Sim, Sims, Status, sim_at
-from ambulance_env.engine.struct import Bool, Float, Int, dtype_of
-from ambulance_env.preparedness import contributes
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.simd import WIDTH, fill, greater, lesser, load, store, total, where_less
+from ambulance_env.native.struct import Bool, Float, Int, dtype_of
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.preparedness import contributes
 
 ROOT = 0
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.rules.lee import BestPrepared
 from ambulance_env.engine.batch import Engine, require_count
 from ambulance_env.errors import InputError
+
+from .lee import BestPrepared
 
 
 @dataclass

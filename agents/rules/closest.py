@@ -1,4 +1,4 @@
-from agents.policy import Policy
+from ambulance_env.evaluation.policy import Policy
 
 
 class Closest(Policy):

@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from agents.policy import Policy
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine, member
 from ambulance_env.engine.state import ROUNDING, Kind, Sims, sim_at
 from ambulance_env.errors import InputError
-from ambulance_env.preparedness import Aggregate, Preparedness, best_prepared
+from ambulance_env.evaluation.policy import Policy
+from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.preparedness import Aggregate, Preparedness, best_prepared
 
 
 def by_priority(name: str, minutes: float | tuple[float, ...], scenario: Scenario) -> Array:

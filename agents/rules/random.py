@@ -3,11 +3,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.policy import Policy
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.draws import uniform
 from ambulance_env.engine.state import Draw, Kind, Sims, sim_at
+from ambulance_env.evaluation.policy import Policy
+from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.values import Array
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.policy import Policy
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import travel_minutes
 from ambulance_env.engine.state import ROUNDING, Kind, Sim, Sims, Status, sim_at
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation.policy import Policy
+from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.values import Array
 
 

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from agents.learning.network import Weights
-from agents.learning.settings import Settings
-from agents.relocation.coverage import station_zones
-from agents.wong.passes import ITERATIONS, Passes
-from agents.wong.planner import MOVING_COST, REWARD, Planner
-from agents.wong.stage import period_of
 from ambulance_env.engine.batch import require_count
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from ..learning.network import Weights
+from ..learning.settings import Settings
+from ..relocation.coverage import station_zones
+from .passes import ITERATIONS, Passes
+from .planner import MOVING_COST, REWARD, Planner
+from .stage import period_of
 
 
 class Adaptive(Planner):

@@ -4,10 +4,17 @@ import math
 
 import numpy as np
 
-from agents.relocation.coverage import station_zones
-from agents.simulation import make_engine, run_to_end
-from agents.wong.planner import MOVING_COST, REWARD, Planner
-from agents.wong.stage import (
+from ambulance_env.engine.batch import Engine, require_count
+from ambulance_env.engine.state import ROUNDING, Purpose
+from ambulance_env.errors import InputError
+from ambulance_env.evaluation.simulation import make_engine, run_to_end
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY, Horizon
+from ambulance_env.scenario.values import Array
+
+from ..relocation.coverage import station_zones
+from .planner import MOVING_COST, REWARD, Planner
+from .stage import (
     ADVANCED,
     CENTRE,
     COLUMNS,
@@ -16,12 +23,6 @@ from agents.wong.stage import (
     Stage,
     period_of,
 )
-from ambulance_env.engine.batch import Engine, require_count
-from ambulance_env.engine.state import ROUNDING, Purpose
-from ambulance_env.errors import InputError
-from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.service import MINUTES_PER_DAY, Horizon
-from ambulance_env.scenario.values import Array
 
 ITERATIONS = 50
 _LONGEST_DAYS = 1.25  # a day, and enough of the next that its last hours still look ahead

@@ -5,8 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from agents.policy import Policy
-from agents.wong.stage import (
+from ambulance_env.engine.batch import DECISIONS, Engine
+from ambulance_env.engine.driving import locate
+from ambulance_env.engine.jobs import is_available
+from ambulance_env.engine.queue import may_hold
+from ambulance_env.engine.state import HOLD, NOTHING, Kind, Purpose, Sim, Sims, Status, sim_at
+from ambulance_env.errors import InputError
+from ambulance_env.evaluation.policy import Policy
+from ambulance_env.native.kernel import kernel
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY
+from ambulance_env.scenario.values import Array
+
+from .stage import (
     ADVANCED,
     CENTRE,
     COLUMNS,
@@ -18,16 +29,6 @@ from agents.wong.stage import (
     make_model,
     period_of,
 )
-from ambulance_env.compiled import kernel
-from ambulance_env.engine.batch import DECISIONS, Engine
-from ambulance_env.engine.driving import locate
-from ambulance_env.engine.jobs import is_available
-from ambulance_env.engine.queue import may_hold
-from ambulance_env.engine.state import HOLD, NOTHING, Kind, Purpose, Sim, Sims, Status, sim_at
-from ambulance_env.errors import InputError
-from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.service import MINUTES_PER_DAY
-from ambulance_env.scenario.values import Array
 
 REWARD, MOVING_COST = 20.0, 0.2  # minutes: for a call of weight 1, and for each minute relocating
 _MOST_REWARD = 10_000

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from agents.relocation.coverage import station_zones
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.state import NOTHING, ROUNDING
 from ambulance_env.engine.tables import nearest_hospitals
+from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+
+from ..relocation.coverage import station_zones
 
 # Columns of the tables of units and of calls. A call has a row for each unit that it lacks.
 ZONE, ADVANCED, CENTRE, PRIORITY, FORCED, NUMBER = range(6)

@@ -2,11 +2,11 @@
 
 import math
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.draws import duration, happens, recorded, uniform
-from ambulance_env.engine.ledger import open_account
 from ambulance_env.engine.queue import enqueue
+from ambulance_env.engine.reward import open_account
 from ambulance_env.engine.state import NOTHING, Draw, Sim
+from ambulance_env.native.kernel import kernel
 
 
 @kernel(inline=True)

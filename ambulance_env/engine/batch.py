@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambulance_env.engine.cache import aligned
-from ambulance_env.engine.clock import BLOCK
 from ambulance_env.engine.loop import RESTART, RESUME, SKIP, step_batch, trips_margin
 from ambulance_env.engine.state import CALL, SIM, TRIP, Kind, Objective, Stream
-from ambulance_env.engine.struct import link
 from ambulance_env.engine.tables import call_capacity, fleet_rows, shared_fields
 from ambulance_env.errors import InputError, unknown
+from ambulance_env.native.prefetch import aligned
+from ambulance_env.native.struct import link
+from ambulance_env.native.times import BLOCK
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array

@@ -8,8 +8,6 @@ import math
 
 import numpy as np
 
-from ambulance_env.compiled import kernel
-from ambulance_env.engine.clock import BLOCK, rank_among
 from ambulance_env.engine.driving import locate, mode, travel_minutes
 from ambulance_env.engine.jobs import assign, is_available, mean_minutes, must_turn_out, post
 from ambulance_env.engine.queue import (
@@ -34,6 +32,8 @@ from ambulance_env.engine.state import (
     Status,
     Unit,
 )
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.times import BLOCK, rank_among
 
 
 @kernel(inline=True)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.state import Distribution, Sim
+from ambulance_env.native.kernel import kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SLOTS = 64  # numbers for each call; `Draw` takes the lower half, and a normal needs one of each

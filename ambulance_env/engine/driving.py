@@ -2,11 +2,11 @@
 
 import math
 
-from ambulance_env.compiled import kernel
-from ambulance_env.engine.clock import set_time
-from ambulance_env.engine.lanes import WIDTH, fill, lane_numbers, least, lesser, load, where_less
-from ambulance_env.engine.ledger import counted_minutes
+from ambulance_env.engine.reward import counted_minutes
 from ambulance_env.engine.state import NOTHING, STAGES, Purpose, Sim, Status, Unit
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.simd import WIDTH, fill, lane_numbers, least, lesser, load, where_less
+from ambulance_env.native.times import set_time
 
 
 @kernel

@@ -2,13 +2,13 @@
 
 import math
 
-from ambulance_env.compiled import kernel
-from ambulance_env.engine.clock import set_time
 from ambulance_env.engine.draws import duration, happens, travel_noise
 from ambulance_env.engine.driving import drive, end_drive, is_driving, stop_short
-from ambulance_env.engine.ledger import charge, counted_minutes
 from ambulance_env.engine.queue import dequeue, enqueue, review_at
+from ambulance_env.engine.reward import charge, counted_minutes
 from ambulance_env.engine.state import NOTHING, ROUNDING, Draw, Purpose, Sim, Status, Unit
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.times import set_time
 
 
 @kernel(inline=True)

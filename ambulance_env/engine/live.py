@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.arrivals import open_call
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.decisions import carry_out, next_decision
@@ -37,7 +36,8 @@ from ambulance_env.engine.state import (
     Status,
     sim_at,
 )
-from ambulance_env.engine.struct import link
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.struct import link
 from ambulance_env.scenario.values import Array
 
 REMEMBERED = 1000  # the latest calls, which a policy may look back on

@@ -3,16 +3,16 @@
 import math
 from typing import Any
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.arrivals import call_arrives, schedule_arrival
-from ambulance_env.engine.cache import prefetch
-from ambulance_env.engine.clock import earliest, first_due
 from ambulance_env.engine.decisions import carry_out, is_asked, next_decision
 from ambulance_env.engine.draws import replication_key, uniform
 from ambulance_env.engine.driving import enter_period
 from ambulance_env.engine.jobs import change_shifts, come_to_rest, go_off_duty, status_ends
-from ambulance_env.engine.ledger import pay
+from ambulance_env.engine.reward import pay
 from ambulance_env.engine.state import NOTHING, Draw, Kind, Sim, Sims, Status, sim_at
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.prefetch import prefetch
+from ambulance_env.native.times import earliest, first_due
 
 # In place of an action.
 SKIP = -1

@@ -2,9 +2,9 @@
 
 import math
 
-from ambulance_env.compiled import kernel
-from ambulance_env.engine.ledger import charge
+from ambulance_env.engine.reward import charge
 from ambulance_env.engine.state import ROUNDING, Call, Sim
+from ambulance_env.native.kernel import kernel
 
 
 @kernel(inline=True)

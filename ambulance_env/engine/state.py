@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ambulance_env.engine.struct import (
+from ambulance_env.native.struct import (
     Bool,
     Float,
     Float32,

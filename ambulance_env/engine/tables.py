@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ambulance_env.engine.lanes import padded
 from ambulance_env.engine.state import (
     DURATION,
     FAR,
@@ -20,6 +19,7 @@ from ambulance_env.engine.state import (
     Queue,
 )
 from ambulance_env.errors import InputError
+from ambulance_env.native.simd import padded
 from ambulance_env.scenario.demand import Priority
 from ambulance_env.scenario.geography import Travel
 from ambulance_env.scenario.model import Scenario

@@ -8,7 +8,7 @@ import numpy as np
 from ambulance_env.engine.state import Kind
 from ambulance_env.envs.tasks import AggregateTask, DispatchTask, FeatureNames, Task
 from ambulance_env.errors import InputError, unknown
-from ambulance_env.measures import measures, records
+from ambulance_env.evaluation.measures import measures, records
 from ambulance_env.scenario.values import Array
 
 _ENDED = Kind.NONE.value

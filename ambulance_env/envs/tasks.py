@@ -15,10 +15,10 @@ from ambulance_env.errors import InputError
 from ambulance_env.observations.layout import BOUND, DEFAULT_FEATURES
 from ambulance_env.observations.observer import Observer
 from ambulance_env.observations.recent import RECENT_FEATURES, RecentCalls
-from ambulance_env.preparedness import CHOICES, Preparedness
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.load import warn_if_overloaded
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.preparedness import CHOICES, Preparedness
 
 Seen = tuple[Array, Array]
 """Observations and masks."""

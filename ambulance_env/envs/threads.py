@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.loop import step_batch
 from ambulance_env.engine.state import Kind, Sims, sim_at
+from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.observer import Observer
 from ambulance_env.scenario.values import Array
 

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from ambulance_env.envs.tasks import AggregateTask, DispatchTask, FeatureNames, Task
 from ambulance_env.errors import InputError, unknown
-from ambulance_env.measures import measures, records
+from ambulance_env.evaluation.measures import measures, records
 from ambulance_env.scenario.values import Array
 
 

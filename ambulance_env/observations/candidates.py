@@ -3,11 +3,10 @@
 import math
 from typing import Any
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.driving import travel_minutes
-from ambulance_env.engine.ledger import cost_of
 from ambulance_env.engine.loop import warm_cache
 from ambulance_env.engine.queue import urgency
+from ambulance_env.engine.reward import cost_of
 from ambulance_env.engine.state import (
     HOLD,
     NOTHING,
@@ -19,6 +18,7 @@ from ambulance_env.engine.state import (
     Status,
     sim_at,
 )
+from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.fields import (
     LATER,
     NOW,
@@ -29,8 +29,8 @@ from ambulance_env.observations.fields import (
     likely_moves,
     preparedness,
 )
+from ambulance_env.observations.forecasts import absent, as_it_stands, bound_for, on_job
 from ambulance_env.observations.layout import Context, Layout, Row, Service, layout_at
-from ambulance_env.observations.prospects import absent, as_it_stands, bound_for, on_job
 
 
 @kernel(inline=True)
@@ -45,7 +45,7 @@ def call_of(sim: Sim, action: int) -> Call:
 
 @kernel(inline=True)
 def _unit_of(sim: Sim, action: int) -> int:
-    """The unit whose prospect an action changes, or a negative number."""
+    """The unit whose forecast an action changes, or a negative number."""
     if sim.kind == Kind.DISPATCH or sim.kind == Kind.MOVE_UP:
         return sim.candidates[action]
     return NOTHING if sim.candidates[action] == HOLD else sim.unit
@@ -78,7 +78,7 @@ def _known_cost(sim: Sim, layout: Layout, action: int) -> float:
 
 
 @kernel(inline=True)
-def _prospects_after(sim: Sim, layout: Layout, fleet: Any, ahead: bool, after: Any) -> None:
+def _forecasts_after(sim: Sim, layout: Layout, fleet: Any, ahead: bool, after: Any) -> None:
     if sim.kind == Kind.MOVE_UP:
         likely_moves(sim, layout, fleet, after)
     instant = sim.instant_relocation and sim.turn == Kind.MOVE_UP
@@ -110,10 +110,10 @@ def _urgency(sim: Sim, call: Call) -> float:
 def _knock_on(sim: Sim, layout: Layout, fleet: Any, call: Call) -> float:
     """What it costs a call to lose its unit and get the nearest available one."""
     minutes = 4 * layout.minutes
-    for prospect in fleet:
-        if prospect.available:
+    for forecast in fleet:
+        if forecast.available:
             sirens = sim.priorities[call.priority].sirens
-            minutes = min(minutes, travel_minutes(sim, prospect.zone, call.zone, sirens))
+            minutes = min(minutes, travel_minutes(sim, forecast.zone, call.zone, sirens))
     return _added_cost(sim, layout, call, minutes, False)
 
 
@@ -173,7 +173,7 @@ def observe_candidates(sims: Sims, layouts: Any, observations: Any, masks: Any) 
     for index in range(len(sims)):
         sim, out = sim_at(sims, index), observations[index]
         warm_cache(sims, index, 1)
-        both = layout.prospects[min(index, len(layout.prospects) - 1)]
+        both = layout.forecasts[min(index, len(layout.forecasts) - 1)]
         fleet, after = both[: len(sim.units)], both[len(sim.units) :]
         for unit in range(len(fleet)):
             as_it_stands(sim, layout, unit, ahead, fleet[unit])
@@ -181,7 +181,7 @@ def observe_candidates(sims: Sims, layouts: Any, observations: Any, masks: Any) 
         if sim.kind == Kind.NONE:
             after[0].unit = NOTHING
         else:
-            _prospects_after(sim, layout, fleet, ahead, after)
+            _forecasts_after(sim, layout, fleet, ahead, after)
         out[Row.DEFAULT.value] = 1
         for action in range(sim.count):
             masks[index, action] = True

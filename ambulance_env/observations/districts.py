@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ambulance_env.engine.batch import require_count
-from ambulance_env.engine.lanes import padded
 from ambulance_env.engine.state import FAR
 from ambulance_env.engine.tables import share_tables, travel_tables, zone_rates
+from ambulance_env.native.simd import padded
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 

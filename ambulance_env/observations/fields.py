@@ -1,6 +1,6 @@
 """Features that sum over the zones: for the fleet as it stands, and after each action.
 
-Each function is given the fleet's prospects and, for each action, the new prospect of the one
+Each function is given the fleet's forecasts and, for each action, the new forecast of the one
 unit that it changes. It builds the fleet's field once, and swaps that unit's part for each action.
 """
 
@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.driving import travel_minutes
-from ambulance_env.engine.lanes import (
+from ambulance_env.engine.state import Sim
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.simd import (
     WIDTH,
     Lanes,
     fill,
@@ -22,10 +23,9 @@ from ambulance_env.engine.lanes import (
     total,
     where_less,
 )
-from ambulance_env.engine.state import Sim
-from ambulance_env.observations.layout import BOUND, Layout, Prospect
-from ambulance_env.observations.prospects import NEVER
-from ambulance_env.preparedness import dagum, level_sum, lowest_level, pair_sum
+from ambulance_env.observations.forecasts import NEVER
+from ambulance_env.observations.layout import BOUND, Forecast, Layout
+from ambulance_env.spatial.preparedness import dagum, level_sum, lowest_level, pair_sum
 
 NOW, SOON, LATER = 0, 1, 2
 _FARTHEST = 4  # targets; a zone with no unit nearer counts as this far
@@ -45,17 +45,17 @@ def _clear(row: Any, value: float) -> None:
 
 
 @kernel(inline=True)
-def _slowness(sim: Sim, prospect: Prospect) -> Lanes:
-    return fill(sim.sirens_factor * sim.units[prospect.unit].pace)
+def _slowness(sim: Sim, forecast: Forecast) -> Lanes:
+    return fill(sim.sirens_factor * sim.units[forecast.unit].pace)
 
 
 @kernel(inline=True)
-def _place(prospect: Prospect, when: int) -> tuple[int, float]:
+def _place(forecast: Forecast, when: int) -> tuple[int, float]:
     if when == NOW:
-        return prospect.zone, prospect.share
+        return forecast.zone, forecast.share
     if when == SOON:
-        return prospect.soon_zone, prospect.soon_share
-    return prospect.later_zone, prospect.later_share
+        return forecast.soon_zone, forecast.soon_share
+    return forecast.later_zone, forecast.later_share
 
 
 @kernel(inline=True)
@@ -64,7 +64,7 @@ def _closeness(minutes: Any, at: int, slowness: Lanes) -> Lanes:
 
 
 @kernel(inline=True)
-def _aggregates(sim: Sim, layout: Layout, old: Prospect, new: Prospect, changes: bool) -> Any:
+def _aggregates(sim: Sim, layout: Layout, old: Forecast, new: Forecast, changes: bool) -> Any:
     """The four, each times the number of districts."""
     sums, levels = layout.scratch[0], layout.scratch[1]
     inverse_shares, slowness = layout.inverse_shares[sim.pattern], _slowness(sim, old)
@@ -87,11 +87,11 @@ def preparedness(sim: Sim, layout: Layout, fleet: Any, after: Any, out: Any) -> 
     sums = layout.scratch[0]
     _clear(sums, 0)
     available = 0
-    for prospect in fleet:
-        if prospect.available:
-            minutes = layout.travel[sim.sirens_matrix, prospect.zone]
+    for forecast in fleet:
+        if forecast.available:
+            minutes = layout.travel[sim.sirens_matrix, forecast.zone]
             for at in range(0, len(sums), WIDTH):
-                store(sums, at, load(sums, at) + _closeness(minutes, at, _slowness(sim, prospect)))
+                store(sums, at, load(sums, at) + _closeness(minutes, at, _slowness(sim, forecast)))
             available += 1
     before = _aggregates(sim, layout, fleet[0], fleet[0], False)
     for k in range(4):
@@ -116,24 +116,24 @@ def _cover(minutes: Lanes, ramp: tuple[Lanes, Lanes]) -> Lanes:
 
 
 @kernel(inline=True)
-def _ramp(sim: Sim, layout: Layout, prospect: Prospect) -> tuple[Lanes, Lanes]:
-    return fill(0.5 + layout.reach / layout.fade), _slowness(sim, prospect) * fill(1 / layout.fade)
+def _ramp(sim: Sim, layout: Layout, forecast: Forecast) -> tuple[Lanes, Lanes]:
+    return fill(0.5 + layout.reach / layout.fade), _slowness(sim, forecast) * fill(1 / layout.fade)
 
 
 @kernel(inline=True)
 def _count_cover(sim: Sim, layout: Layout, fleet: Any, when: int, counts: Any) -> None:
     _clear(counts, 0)
-    for prospect in fleet:
-        zone, share = _place(prospect, when)
+    for forecast in fleet:
+        zone, share = _place(forecast, when)
         if share > 0:
-            minutes, ramp = layout.travel[sim.sirens_matrix, zone], _ramp(sim, layout, prospect)
+            minutes, ramp = layout.travel[sim.sirens_matrix, zone], _ramp(sim, layout, forecast)
             for at in range(0, len(counts), WIDTH):
                 store(counts, at, load(counts, at) + fill(share) * _cover(load(minutes, at), ramp))
 
 
 @kernel(inline=True)
 def _covered(
-    sim: Sim, layout: Layout, counts: Any, old: Prospect, new: Prospect, when: int
+    sim: Sim, layout: Layout, counts: Any, old: Forecast, new: Forecast, when: int
 ) -> tuple[float, float, float]:
     """The shares of demand that one, two and three units cover."""
     old_zone, old_share = _place(old, when)
@@ -175,15 +175,15 @@ def coverage(
 
 
 @kernel(inline=True)
-def _head_start(prospect: Prospect, when: int) -> tuple[int, float]:
+def _head_start(forecast: Forecast, when: int) -> tuple[int, float]:
     """The zone to measure from and the minutes to add; SOON waits for a busy unit's job."""
     if when == NOW:
-        return prospect.zone, 0.0 if prospect.available else NEVER
-    return prospect.later_zone, prospect.wait if when == SOON or prospect.wait == NEVER else 0.0
+        return forecast.zone, 0.0 if forecast.available else NEVER
+    return forecast.later_zone, forecast.wait if when == SOON or forecast.wait == NEVER else 0.0
 
 
 @kernel(inline=True)
-def _mean_nearest(sim: Sim, layout: Layout, old: Prospect, new: Prospect, when: int) -> float:
+def _mean_nearest(sim: Sim, layout: Layout, old: Forecast, new: Forecast, when: int) -> float:
     old_zone, old_wait = _head_start(old, when)
     new_zone, new_wait = _head_start(new, when)
     lost, gained = (
@@ -207,10 +207,10 @@ def distance(
     first, second = layout.scratch[0], layout.scratch[1]
     _clear(first, _FARTHEST * layout.minutes)
     _clear(second, _FARTHEST * layout.minutes)
-    for prospect in fleet:
-        zone, wait = _head_start(prospect, when)
+    for forecast in fleet:
+        zone, wait = _head_start(forecast, when)
         if wait < _FARTHEST * layout.minutes:
-            row, slowness = layout.travel[sim.sirens_matrix, zone], _slowness(sim, prospect)
+            row, slowness = layout.travel[sim.sirens_matrix, zone], _slowness(sim, forecast)
             for at in range(0, len(first), WIDTH):
                 minutes, best = load(row, at) * slowness + fill(wait), load(first, at)
                 store(first, at, lesser(best, minutes))

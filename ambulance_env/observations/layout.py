@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ambulance_env.engine.struct import Bool, Float, Float32, Int, Int32, View, accessor, dtype_of
 from ambulance_env.errors import unknown
+from ambulance_env.native.struct import Bool, Float, Float32, Int, Int32, View, accessor, dtype_of
 
 BOUND = 10.0  # every feature is scaled to about 1 and clipped to plus or minus this
 
@@ -61,7 +61,7 @@ GROUPS = {"service": tuple(column.name.lower() for column in Service)} | STATE_G
 DEFAULT_FEATURES = ("preparedness", "coverage")
 
 
-class Prospect:
+class Forecast:
     """A unit now, soon (one `reach` ahead) and later (when its drive or job has ended).
 
     A share is how much of a unit it counts for at that time.
@@ -79,7 +79,7 @@ class Prospect:
     available: Bool
 
 
-PROSPECT = dtype_of(Prospect)
+FORECAST = dtype_of(Forecast)
 
 
 class Layout:
@@ -111,7 +111,7 @@ class Layout:
     inverse_shares: Annotated[Any, View(np.float32, 2)]
     districts: Annotated[Any, View(np.int32)]  # [pattern] how many have demand
     scratch: Annotated[Any, View(np.float32, 2)]  # [2, D]
-    prospects: Annotated[Any, View(PROSPECT, 2)]  # [1 or replications, units + actions]
+    forecasts: Annotated[Any, View(FORECAST, 2)]  # [1 or replications, units + actions]
 
 
 layout_at: Callable[[Any, int], Layout] = accessor(Layout)

@@ -6,26 +6,26 @@ from typing import Any
 import numpy as np
 
 from ambulance_env.engine.batch import Engine, Terms, member
-from ambulance_env.engine.lanes import padded
 from ambulance_env.engine.state import Objective
-from ambulance_env.engine.struct import dtype_of, link
 from ambulance_env.engine.tables import blur
 from ambulance_env.errors import unknown
+from ambulance_env.native.simd import padded
+from ambulance_env.native.struct import dtype_of, link
 from ambulance_env.observations.candidates import observe_candidates
 from ambulance_env.observations.districts import district_tables
 from ambulance_env.observations.layout import (
     DEFAULT_FEATURES,
+    FORECAST,
     GROUPS,
-    PROSPECT,
     Layout,
     context_names,
     feature_groups,
     row_names,
 )
 from ambulance_env.observations.plain import RAW_CONTEXT, RAW_UNIT, observe_raw, observe_zones
-from ambulance_env.preparedness import Preparedness
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.preparedness import Preparedness
 
 OBSERVATIONS = ("candidates", "zones", "raw")
 
@@ -106,7 +106,7 @@ class Observer:
         self._link(
             **tables,
             scratch=padded((2, tables["shares"].shape[1])),
-            prospects=np.zeros((1, len(scenario.fleet) + self.actions), PROSPECT),
+            forecasts=np.zeros((1, len(scenario.fleet) + self.actions), FORECAST),
         )
 
     def _link(self, **arrays: Array) -> None:
@@ -114,9 +114,9 @@ class Observer:
         for name, array in arrays.items():
             link(self._layout, name, array, shared=True)
 
-    def keep_prospects(self) -> None:
-        """From now on, keep each replication's prospects, and not only the last one's."""
-        self._link(prospects=self._arrays["prospects"][:1].repeat(self.engine.size, axis=0))
+    def keep_forecasts(self) -> None:
+        """From now on, keep each replication's forecasts, and not only the last one's."""
+        self._link(forecasts=self._arrays["forecasts"][:1].repeat(self.engine.size, axis=0))
 
     def observe(self) -> tuple[Array, Array]:
         """Fresh arrays: observations [replications, size] and masks [replications, actions]."""

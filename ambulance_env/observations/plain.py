@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.driving import is_driving, locate, share_driven
 from ambulance_env.engine.jobs import is_available
 from ambulance_env.engine.state import Kind, Sims, Status, sim_at
+from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.layout import BOUND
 
 RAW_UNIT = ("x", "y", "status")

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine, require_count
 from ambulance_env.engine.jobs import is_available
 from ambulance_env.engine.state import Sims, Status, sim_at
+from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.layout import BOUND
 from ambulance_env.scenario.values import Array
 

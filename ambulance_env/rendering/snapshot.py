@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ambulance_env.compiled import kernel
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import is_driving, locate, share_driven
 from ambulance_env.engine.state import Sims, Status, sim_at
-from ambulance_env.preparedness import Preparedness
+from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.preparedness import Preparedness
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 

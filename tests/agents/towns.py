@@ -3,9 +3,9 @@
 import numpy as np
 
 from agents import load_policy
-from agents.simulation import each_replication, make_engine
 from ambulance_env.engine.state import Status
-from ambulance_env.measures import measures
+from ambulance_env.evaluation.measures import measures
+from ambulance_env.evaluation.simulation import each_replication, make_engine
 from ambulance_env.scenario import Scenario
 
 

@@ -81,9 +81,9 @@ def commands(command, name="ambulance"):
 
 def interface():
     from agents import load_policy
-    from agents.catalogue import BUILT_IN, trained_names
+    from ambulance_env.evaluation.catalogue import BUILT_IN, trained_names
     from ambulance_env.scenario.catalogue import BUILT_IN as SCENARIOS
-    from train.cli import app
+    from train.cli.app import app
 
     modules = {name: importlib.import_module(name) for name in MODULES}
     return {

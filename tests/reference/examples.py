@@ -89,7 +89,11 @@ def town(settings=(), count=300, seed=0, **operations):
     )
 
 
-def line(calls, fleet=({"zone": 0},), priorities=({},), **settings):
+ONE_UNIT = ({"zone": 0},)
+ONE_PRIORITY = ({},)
+
+
+def line(calls, fleet=ONE_UNIT, priorities=ONE_PRIORITY, **settings):
     """Eleven zones a minute apart, for cases worked by hand. A job is 10 minutes on scene."""
     zones = np.arange(11)
     usual = {

@@ -12,10 +12,10 @@ from agents import load_policy, simulate
 from agents.learning.runs import read_arrays, read_record
 from agents.learning.tuned import tuned_settings
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation.comparison import evaluate
 from ambulance_env.scenario import load_scenario
 from tests.reference.examples import SETTINGS, town
 from train.curves import Validator
-from train.evaluation.comparison import evaluate
 from train.training import make_learner, train
 
 TINY = {"envs": 8, "rollout": 4, "steps": 96, "validations": 3, "validation_calls": 1}
@@ -241,7 +241,7 @@ def test_the_results_page_compares_everything_and_keeps_its_work(cli, tmp_path):
 
 
 def test_a_policy_trained_with_another_fleet_is_not_mistaken_for_the_cases_own(tmp_path):
-    from train.results.measuring import Study
+    from train.experiments.results.measuring import Study
 
     study, six = Study(tmp_path, calls=240, seeds=1, steps=1), GRID.with_ambulances(6)
     own, moved = (study.learner("Q-learning", origin, six) for origin in (six, GRID))

@@ -6,9 +6,9 @@ import pytest
 from agents import load_policy
 from agents.learning.policies import trained_policy
 from agents.learning.tuned import tuned_settings
-from agents.simulation import make_engine
 from ambulance_env.engine import live
 from ambulance_env.engine.state import Kind
+from ambulance_env.evaluation.simulation import make_engine
 from ambulance_env.scenario import load_scenario
 from tests.agents.advisor.following import assert_same
 from tests.agents.advisor.town import Fussy, town

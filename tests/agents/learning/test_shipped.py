@@ -1,6 +1,6 @@
 import pytest
 
-from agents.catalogue import trained_names
+from ambulance_env.evaluation.catalogue import trained_names
 from train import evaluate
 
 

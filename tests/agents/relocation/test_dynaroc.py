@@ -9,7 +9,7 @@ from agents.relocation.dynaroc import Dynaroc
 from ambulance_env.engine.state import Kind, Status
 from ambulance_env.errors import InputError
 from tests.agents.towns import free_units, preparedness, town, watch
-from train.benchmarks.dynaroc import measure
+from train.experiments.benchmarks.dynaroc import measure
 
 WIDE = {"units_tried": 9, "sites_tried": 99, "iterations": 2000}
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.simulation import each_replication
+from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.scenario import load_scenario
 
 CELLS = Path(__file__).parents[2] / "reference" / "lee-grid.csv"

@@ -8,10 +8,10 @@ from agents.wong.passes import Passes
 from agents.wong.planner import Planner
 from agents.wong.stage import ADVANCED, CENTRE, COLUMNS, PRIORITY, ZONE, Stage, make_model
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation.intervals import interval
 from ambulance_env.scenario import load_scenario
 from tests.agents.advisor.following import assert_same
 from tests.agents.advisor.town import town
-from train.evaluation.intervals import interval
 
 NINE = load_scenario("nine-zones")
 BUSY = NINE.with_calls_per_day(600 * 6)

@@ -11,7 +11,10 @@ from tests.reference.examples import line
 LEVEL = 1e-3  # of each test; the seeds are fixed
 
 
-def generated(priorities=({},), calls=20_000, **settings):
+ONE_PRIORITY = ({},)
+
+
+def generated(priorities=ONE_PRIORITY, calls=20_000, **settings):
     """So many units that no call waits."""
     settings = {"horizon": {"calls": calls}} | settings
     return line(None, [{"zone": 0}] * 30, priorities, **settings)

@@ -7,7 +7,7 @@ from agents import Policy, simulate
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Purpose
 from ambulance_env.errors import InputError
-from ambulance_env.measures import measures
+from ambulance_env.evaluation.measures import measures
 from tests.reference.examples import line
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ambulance_env.engine.batch import DECISIONS, Engine
 from ambulance_env.engine.state import Purpose
-from ambulance_env.measures import OBJECTIVE_MEASURES, call_measures, records
+from ambulance_env.evaluation.measures import OBJECTIVE_MEASURES, call_measures, records
 from ambulance_env.scenario import Scenario
 
 EXAMPLES = settings(max_examples=60)

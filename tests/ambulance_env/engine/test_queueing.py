@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from agents import simulate
-from ambulance_env.measures import measures
+from ambulance_env.evaluation.measures import measures
 from ambulance_env.scenario import Scenario
 
 EXPONENTIAL = {"distribution": "exponential", "mean": 1}

@@ -1,0 +1,46 @@
+"""A binary heap in two arrays, largest key first. numba's `heapq` is several times slower."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ambulance_env.native.kernel import kernel
+from ambulance_env.scenario.values import Array
+
+# Positions are unsigned, which spares every look-up the check for a negative index.
+_ONE = np.uint64(1)
+
+
+class Heap(NamedTuple):
+    """Entries are at 1 to `size`, which the caller counts. The children of i are 2i and 2i + 1."""
+
+    keys: Array
+    items: Array
+
+
+@kernel(inline=True)
+def push(heap: Heap, size: int, key: float, item: int) -> None:
+    _fill(heap, np.uint64(size + 1), key, item)
+
+
+@kernel(inline=True)
+def pop(heap: Heap, size: int) -> int:
+    """Sink the hole to the bottom, which needs no hard-to-predict branch, then fill it."""
+    keys, items = heap
+    top, hole, last = items[1], _ONE, np.uint64(size)
+    while hole + hole < last:
+        child = hole + hole
+        child += np.uint64(keys[child + _ONE] > keys[child])
+        keys[hole], items[hole] = keys[child], items[child]
+        hole = child
+    _fill(heap, hole, keys[last], items[last])
+    return top
+
+
+@kernel(inline=True)
+def _fill(heap: Heap, hole: np.uint64, key: float, item: int) -> None:
+    keys, items = heap
+    while hole > _ONE and keys[hole >> _ONE] < key:
+        keys[hole], items[hole] = keys[hole >> _ONE], items[hole >> _ONE]
+        hole >>= _ONE
+    keys[hole], items[hole] = key, item

@@ -1,0 +1,1 @@
+"""Policies, and their comparison on common random numbers."""

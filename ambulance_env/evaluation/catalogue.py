@@ -1,0 +1,171 @@
+"""Policies from text: `composite:aggregate=sen`, `closest+dmexclp`, a run, or `module:Class`."""
+
+import importlib
+import importlib.util
+import inspect
+import math
+import re
+import sys
+from pathlib import Path
+from typing import Any, get_args, get_origin, get_type_hints
+
+from pydantic import PydanticUserError, TypeAdapter, ValidationError
+
+from ambulance_env.errors import InputError, unknown
+from ambulance_env.evaluation.policy import Combined, Policy
+
+PolicyLike = Policy | str | Path
+
+BUILT_IN = {
+    "closest": "agents.rules.closest:Closest",
+    "random": "agents.rules.random:Random",
+    "preparedness": "agents.rules.lee:BestPrepared",
+    "composite": "agents.rules.lee:Composite",
+    "andersson": "agents.rules.andersson:Andersson",
+    "zhen": "agents.rules.zhen:Zhen",
+    "soonest-to-hospital": "agents.rules.zhen:SoonestToHospital",
+    "mexclp": "agents.relocation.mexclp:Mexclp",
+    "dmexclp": "agents.relocation.dmexclp:Dmexclp",
+    "compliance": "agents.relocation.compliance:Compliance",
+    "dynaroc": "agents.relocation.dynaroc:Dynaroc",
+    "myopic": "agents.wong.planner:Myopic",
+    "adaptive": "agents.wong.adaptive:Adaptive",
+}
+
+TRAINED = Path(__file__).parents[2] / "agents" / "trained"
+"""Runs that ship in the package, each known by its folder's name."""
+
+JOINER = re.compile(r"\s*(?<!\de)\+\s*")
+OWN_POLICY = re.compile(
+    r"(?P<module>.+\.py|\w[\w.]*):(?P<name>[A-Za-z_]\w*)(?::(?P<parameters>.*))?"
+)
+
+
+def load_policy(policy: PolicyLike) -> Policy:
+    if isinstance(policy, Policy):
+        return policy
+    if not isinstance(policy, str | Path):
+        raise InputError(f"A policy is a name, a run's folder or a Policy, not {policy!r}.")
+    if isinstance(policy, Path):
+        return _load_run(policy)
+    if Path(policy).exists():
+        return _load_one(policy)
+    texts = [text.strip() for text in JOINER.split(policy)]
+    if len(texts) == 1:
+        return _load_one(texts[0])
+    combined = Combined(tuple(map(_load_one, texts)))
+    # Closest is the default and takes no decisions, so the other would silently replace it.
+    if "closest" in texts and "dispatch" in combined.decisions:
+        raise InputError("Two of the policies joined by '+' both take dispatch decisions.")
+    return combined
+
+
+def policy_class(name: str) -> type[Policy]:
+    return load_entry_point(BUILT_IN[name])
+
+
+def load_entry_point(text: str) -> Any:
+    """Import what text such as `agents.rules.lee:Composite` names."""
+    module, _, name = text.partition(":")
+    return getattr(importlib.import_module(module), name)
+
+
+def trained_names() -> list[str]:
+    return sorted(record.parent.name for record in TRAINED.glob("*/run.json"))
+
+
+def parameters(cls: type) -> dict[str, inspect.Parameter]:
+    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    return {n: p for n, p in inspect.signature(cls).parameters.items() if p.kind in named}
+
+
+def _load_one(text: str) -> Policy:
+    name, _, given = text.partition(":")
+    if name in BUILT_IN:
+        return _build(name, policy_class(name), given)
+    if text.endswith(".py") and ":" not in text:
+        raise InputError(f"Name the policy's class too, as {text}:Class.")
+    if text and Path(text).exists():
+        return _load_run(Path(text))
+    if text in trained_names():
+        return _load_run(TRAINED / text)
+    if own := OWN_POLICY.fullmatch(text):
+        return _build(own["name"], _import_class(own["module"], own["name"]), own["parameters"])
+    raise unknown("policy or run folder", name, [*BUILT_IN, *trained_names()])
+
+
+def _load_run(folder: Path) -> Policy:
+    return load_entry_point("agents.learning.runs:load_run")(folder)
+
+
+def _import_class(source: str, name: str) -> type[Policy]:
+    """From a file, or from a module, which may lie in the working folder."""
+    path = Path(source if source.endswith(".py") else source.replace(".", "/") + ".py")
+    try:
+        if path.is_file():
+            # Under a name of its own, since the file may be called train.py or agents.py.
+            spec: Any = importlib.util.spec_from_file_location(f"own_policy_{path.stem}", path)
+            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            if (folder := str(path.resolve().parent)) not in sys.path:
+                sys.path.append(folder)
+            spec.loader.exec_module(module)
+        elif source.endswith(".py"):
+            raise InputError(f"There is no file {source}.")
+        else:
+            module = importlib.import_module(source)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(f"Cannot import the policy {source}:{name}: {error}.") from error
+    cls = getattr(module, name, None)
+    if not (isinstance(cls, type) and issubclass(cls, Policy)):
+        raise InputError(f"{source} has no class {name} that derives from agents.Policy.")
+    return cls
+
+
+def _build(name: str, cls: type[Policy], given: str | None) -> Policy:
+    known = parameters(cls)
+    try:
+        hints = get_type_hints(cls.__init__)
+    except NameError:  # A type is imported only for checkers, so the defaults must tell.
+        hints = {}
+    values: dict[str, Any] = {}
+    for item in given.split(",") if given else ():
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if key not in known:
+            raise unknown(f"parameter of {name}", key, known)
+        if not equals or key in values:
+            raise InputError(f"Give {name}'s {key} once, as {name}:{key}=VALUE.")
+        values[key] = _parse(f"{name}'s {key}", text, hints.get(key), known[key].default)
+    for key, parameter in known.items():
+        if parameter.default is parameter.empty and key not in values:
+            raise InputError(f"{name} needs a value for {key}, as {name}:{key}=VALUE.")
+    return cls(**values)
+
+
+def _parse(subject: str, text: str, hint: Any, default: Any) -> Any:
+    """A list, such as one value for each priority, has slashes between its items."""
+    if hint is None:
+        hint = type(default) if isinstance(default, bool | str) else int | float | str
+    takes_list = any(get_origin(option) is tuple for option in (hint, *get_args(hint)))
+    given = text.split("/") if takes_list and ("/" in text or get_origin(hint) is tuple) else text
+    if hint == int | float | str:
+        return _number_or_text(text)
+    try:
+        value = TypeAdapter(hint).validate_python(given)
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].replace("Input should", "must").split(", unable")[0]
+        raise InputError(f"{subject} {cause}, not {text!r}.") from None
+    except PydanticUserError:
+        raise InputError(f"{subject} cannot be given as text. Set it in Python.") from None
+    items = value if isinstance(value, tuple) else (value,)
+    if any(isinstance(item, float) and math.isnan(item) for item in items):
+        raise InputError(f"{subject} must be a number, not {text!r}.")
+    return value
+
+
+def _number_or_text(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text

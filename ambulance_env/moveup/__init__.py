@@ -1,6 +1,0 @@
-"""Zhang, Mason and Philpott's model of one ambulance on a network, and its environment."""
-
-from ambulance_env.moveup.catalogue import EXAMPLES, load_network
-from ambulance_env.moveup.network import Network
-
-__all__ = ["EXAMPLES", "Network", "load_network"]

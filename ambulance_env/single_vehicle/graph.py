@@ -1,0 +1,101 @@
+"""An undirected graph whose links all take one step, and searches that need memory linear in it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ambulance_env.native.kernel import kernel
+from ambulance_env.scenario.values import Array
+
+UNREACHED = -1
+_SEARCHES_AT_ONCE = 256  # Compiled code hears Ctrl-C only when it returns.
+
+
+class Graph(NamedTuple):
+    """Node k's neighbours, in rising order, are `neighbours[starts[k]:starts[k + 1]]`."""
+
+    starts: Array  # int64 (nodes + 1,)
+    neighbours: Array  # int32 (2 x links,)
+
+
+class Search(NamedTuple):
+    order: Array  # int32, the nodes reached, nearest first
+    steps: Array  # int32 (nodes,), from the nearest source, or UNREACHED
+    source: Array  # int32 (nodes,), that source; of several as near, the one given first
+
+
+def build_graph(size: int, links: Array) -> Graph:
+    """A link that is repeated counts once, and one from a node to itself not at all."""
+    one, other = links[links[:, 0] != links[:, 1]].astype(np.int64).T
+    tails, heads = np.divmod(np.unique([one * size + other, other * size + one]), size)
+    return Graph(np.searchsorted(tails, np.arange(size + 1)), heads.astype(np.int32))
+
+
+def search(graph: Graph, *sources: int) -> Search:
+    """A breadth-first search from different sources at once."""
+    found = _blank(graph)
+    found.order[: len(sources)] = sources
+    reached = _spread(graph, found, len(sources), len(found.steps))
+    return Search(found.order[:reached], found.steps, found.source)
+
+
+def steps_between(graph: Graph, origins: Array, targets: Array) -> Array:
+    """The length of the shortest path from each origin to its target."""
+    steps = np.empty(len(origins), np.int64)
+    _measure_pairs(graph, _blank(graph), origins, targets, steps)
+    return steps
+
+
+def weight_by_distance(graph: Graph, weights: Array, limit: int) -> tuple[Array, Array]:
+    """For each node, the sums of weight, and of weight x steps, over the nodes within `limit`."""
+    size = len(weights)
+    found, sums = _blank(graph), np.zeros((2, size))
+    for first in range(0, size, _SEARCHES_AT_ONCE):
+        last = min(first + _SEARCHES_AT_ONCE, size)
+        _sum_around(graph, found, weights, min(limit, size), first, last, sums)
+    return sums[0], sums[1]
+
+
+def _blank(graph: Graph) -> Search:
+    return Search(*np.full((3, len(graph.starts) - 1), UNREACHED, np.int32))
+
+
+@kernel
+def _spread(graph: Graph, found: Search, sources: int, limit: int) -> int:
+    """Search outwards from the nodes at the head of `found.order`. Return the number reached."""
+    order, steps, source = found
+    for node in order[:sources]:
+        steps[node], source[node] = 0, node
+    done, reached = 0, sources
+    while done < reached and steps[order[done]] < limit:
+        node = order[done]
+        done += 1
+        for link in range(graph.starts[node], graph.starts[node + 1]):
+            other = graph.neighbours[link]
+            if steps[other] == UNREACHED:
+                steps[other], source[other] = steps[node] + 1, source[node]
+                order[reached] = other
+                reached += 1
+    return reached
+
+
+@kernel
+def _sum_around(
+    graph: Graph, found: Search, weights: Array, limit: int, first: int, last: int, sums: Array
+) -> None:
+    for centre in range(first, last):
+        found.order[0] = centre
+        for node in found.order[: _spread(graph, found, 1, limit)]:
+            sums[0, centre] += weights[node]
+            sums[1, centre] += weights[node] * found.steps[node]
+            found.steps[node] = UNREACHED
+
+
+@kernel
+def _measure_pairs(graph: Graph, found: Search, origins: Array, targets: Array, out: Array) -> None:
+    for pair in range(len(origins)):
+        found.order[0] = origins[pair]
+        reached = _spread(graph, found, 1, len(found.steps))
+        out[pair] = found.steps[targets[pair]]
+        for node in found.order[:reached]:
+            found.steps[node] = UNREACHED

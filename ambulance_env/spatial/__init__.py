@@ -1,0 +1,1 @@
+"""Formulas over the zones: preparedness, coverage and the nearest unit."""

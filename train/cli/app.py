@@ -1,0 +1,84 @@
+"""The `ambulance` command."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext
+
+import typer
+
+from train.cli.advise import advise
+from train.cli.bench import bench
+from train.cli.demo import demo
+from train.cli.evaluate import evaluate
+from train.cli.import_calls import import_calls
+from train.cli.import_jemss import import_jemss
+from train.cli.listings import policies, scenarios
+from train.cli.report import report
+from train.cli.reproduce import reproduce
+from train.cli.results import results
+from train.cli.solve import solve
+from train.cli.sweep import sweep
+from train.cli.train import train
+from train.cli.tune import tune
+from train.cli.validate import validate
+from train.output import note, stdout_reserved
+
+app = typer.Typer(
+    help="Simulate ambulance services, train dispatch policies and compare them with the rules.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+app.command()(demo)
+app.command()(scenarios)
+app.command()(policies)
+app.command()(evaluate)
+app.command()(report)
+app.command()(train)
+app.command()(tune)
+import_app = typer.Typer(help="Make a scenario folder from other files.", no_args_is_help=True)
+app.add_typer(import_app, name="import")
+import_app.command("calls")(import_calls)
+import_app.command("jemss")(import_jemss)
+app.command()(validate)
+app.command()(reproduce)
+app.command()(solve)
+app.command()(sweep)
+app.command()(results)
+app.command()(advise)
+app.command()(bench)
+
+
+@app.callback()
+def _group() -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input exits with 2 and one message; Ctrl-C exits with 130."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
+        sys.stdout.reconfigure(errors="backslashreplace")  # Not every console can show ±.
+    words = sys.argv[1:] if arguments is None else list(arguments)
+    for_programs = ("--json" in words or words[:1] == ["advise"]) and "--help" not in words
+    with warnings.catch_warnings(), stdout_reserved() if for_programs else nullcontext():
+        warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+        try:
+            app(arguments, prog_name="ambulance")
+        except OSError as error:
+            note(
+                f"Error: {error.filename}: {error.strerror}."
+                if error.filename
+                else f"Error: {error}"
+            )
+            sys.exit(2)
+        except ValueError as error:
+            from ambulance_env.errors import InputError
+
+            if not isinstance(error, InputError):
+                raise
+            note(f"Error: {error}")
+            sys.exit(2)

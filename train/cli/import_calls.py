@@ -1,0 +1,103 @@
+"""`ambulance import calls`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from train.cli.log_flags import (
+    Columns,
+    DateOrder,
+    Encoding,
+    PriorityOrder,
+    Timezone,
+    Where,
+    log_fields,
+)
+from train.output import JsonFlag, note, say, show_json
+
+
+def import_calls(
+    log: Annotated[Path, typer.Argument(help="The call log: CSV, TSV or xlsx.")],
+    stations: Annotated[Path, typer.Option(help="Names, positions and, if known, ambulances.")],
+    out: Annotated[Path, typer.Option(help="The new scenario folder.")],
+    hospitals: Annotated[Path | None, typer.Option(help="Names and positions.")] = None,
+    zones: Annotated[Path | None, typer.Option(help="Zone codes and their positions.")] = None,
+    roads: Annotated[Path | None, typer.Option(help="OSMnx GraphML, .osm or .osm.pbf.")] = None,
+    matrix: Annotated[
+        list[Path] | None,
+        typer.Option(help="Travel times between zones, stations or hospitals. May be repeated."),
+    ] = None,
+    matrix_unit: Annotated[str, typer.Option(help="seconds, minutes or hours.")] = "minutes",
+    ambulances: Annotated[int | None, typer.Option(help="Estimated if not given.")] = None,
+    column: Columns = None,
+    where: Where = None,
+    priority_order: PriorityOrder = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Fit only to the calls before this date.")
+    ] = None,
+    date_order: DateOrder = None,
+    timezone: Timezone = None,
+    encoding: Encoding = None,
+    coordinate_unit: Annotated[
+        str, typer.Option(help="degrees, or m, km or ft on a map grid.")
+    ] = "degrees",
+    max_zones: Annotated[int, typer.Option(help="The most zones to group calls into.")] = 300,
+    calibrate: Annotated[bool, typer.Option(help="Fit travel to the recorded times.")] = True,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit a scenario to a service's call log."""
+    from ambulance_env.files import require_unused
+    from ambulance_env.importers import calls
+
+    require_unused(out)
+    form = log_fields(
+        column,
+        priority_order,
+        where=where,
+        date_order=date_order,
+        timezone=timezone,
+        encoding=encoding,
+        coordinate_unit=coordinate_unit,
+    )
+    city = calls.import_calls(
+        log,
+        stations,
+        hospitals=hospitals,
+        zones=zones,
+        roads=roads,
+        matrices=matrix or (),
+        matrix_unit=matrix_unit,
+        ambulances=ambulances,
+        until=until,
+        max_zones=max_zones,
+        calibrate=calibrate,
+        form=calls.LogFormat(**form),
+        name=out.resolve().name,
+    )
+    city.save(out)
+    if as_json:
+        show_json(city.summary())
+    else:
+        _show(city.summary(), out)
+    for warning in city.report.warnings:
+        note(f"Warning: {warning}")
+
+
+def _show(summary: dict[str, Any], out: Path) -> None:
+    say(
+        "{calls:,} calls from {rows:,} rows, {first_call} to {last_call}: {calls_per_day:,.1f} a "
+        "day.\n{zones:,} zones, {stations:,} stations, {hospitals:,} hospitals, {ambulances:,} "
+        "ambulances.".format(**summary)
+    )
+    sections = {
+        f"Skipped (listed in {out / 'skipped.csv'})": [
+            f"{count:,} {reason}" for reason, count in summary["skipped"].items()
+        ],
+        "Worked out": summary["guessed"],
+        "Assumed": summary["assumed"],
+    }
+    for title, lines in sections.items():
+        if lines:
+            say("\n  ".join([f"\n{title}:", *lines]))
+    say(f"\nWrote {out}. `ambulance validate` sets it against the log.")

@@ -1,0 +1,68 @@
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from train.cli.options import (
+    AmbulancesOption,
+    DaysOption,
+    PoliciesOption,
+    ReplicationsOption,
+    ScenarioArgument,
+    SeedOption,
+)
+from train.output import JsonFlag, note, say, show_json
+
+if TYPE_CHECKING:
+    from train.studies.report.study import Study
+
+
+def report(
+    scenario: ScenarioArgument,
+    policies: PoliciesOption = None,
+    ambulances: AmbulancesOption = None,
+    replications: ReplicationsOption = 100,
+    days: DaysOption = None,
+    seed: SeedOption = 0,
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare policies in one HTML page, with maps and a replay."""
+    from ambulance_env.errors import InputError
+    from ambulance_env.scenario.catalogue import load_scenario
+    from train.studies.report.page import write_report
+    from train.studies.report.study import run_study
+
+    if out.is_dir() or out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out must name an HTML file, such as report.html, not {out}.")
+    found = load_scenario(scenario, ambulances=ambulances, days=days)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(out.parent, os.W_OK):
+        raise InputError(f"The folder of {out} cannot be written to. Choose another --out.")
+    so_far: list[Study] = []
+    try:
+        names = policies or ["closest"]
+        run_study(found, names, replications=replications, seed=seed, progress=so_far.append)
+    except KeyboardInterrupt:
+        if so_far:
+            write_report(so_far[-1], out)
+            note(f"Stopped. {out} has the policies that had finished.")
+        raise
+    write_report(so_far[-1], out)
+    present(so_far[-1], {"report": out}, as_json)
+    note(f"Wrote {out}")
+
+
+def present(study: "Study", files: dict[str, object], as_json: bool) -> None:
+    """Print the table and the answer."""
+    from train.studies.comparison.tables import show_comparison
+    from train.studies.report.answer import answer
+
+    found = answer(study.comparison)
+    if as_json:
+        words = {"headline": found.headline, "details": found.details}
+        show_json(files | {"answer": words} | study.comparison.summary())
+    else:
+        show_comparison(study.comparison)
+        say(f"\n{found.headline}")

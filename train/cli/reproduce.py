@@ -1,0 +1,43 @@
+"""`ambulance reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from train.experiments.papers import PAPERS, reproduce_paper
+from train.output import JsonFlag, note, say, show_json
+
+QUICK_NOTE = "This was a quick run, so its figures are rough and a close finding may go either way."
+
+
+def reproduce(
+    paper: Annotated[str, typer.Argument(help=f"{', '.join(PAPERS)} or all.")],
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer and shorter runs.")] = False,
+    out: Annotated[
+        Path, typer.Option(help="Gets a folder for each paper; a rerun replaces its files.")
+    ] = Path("runs/reproduce"),
+    as_json: JsonFlag = False,
+) -> None:
+    """Rerun a paper's experiments and set the results beside the published ones."""
+    from ambulance_env.errors import unknown
+
+    if paper not in (*PAPERS, "all"):
+        raise unknown("paper", paper, (*PAPERS, "all"))
+    finished: dict[str, object] = {}
+    for name in PAPERS if paper == "all" else (paper,):
+        note(f"Reproducing {name}...")
+        try:
+            result = reproduce_paper(name, out / name, quick)
+        except KeyboardInterrupt:
+            kept = f" Finished and kept in {out}: {', '.join(finished)}." if finished else ""
+            note(f"Stopped during {name}.{kept}")
+            raise typer.Exit(130) from None
+        finished[name] = result.summary(quick)
+        if not as_json:
+            result.show()
+            if quick:
+                say(QUICK_NOTE)
+            say(f"Tables and plots: {out / name}\n")
+    if as_json:
+        show_json({"papers": finished})

@@ -1,0 +1,107 @@
+"""`ambulance tune`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from train.cli.options import (
+    AmbulancesOption,
+    DaysOption,
+    ReplicationsOption,
+    ScenarioArgument,
+    SeedOption,
+)
+from train.output import JsonFlag, note, say, show_json, show_table
+
+if TYPE_CHECKING:
+    from agents.tuning import Trial
+
+_SHOWN = 10
+_COLUMNS = {
+    "mean_response": ("mean (min)", ".3f"),
+    "on_time": ("on time", ".2%"),
+    "survival": ("survival", ".2%"),
+    "relocations_per_day": ("relocations a day", ".1f"),
+}
+
+
+def tune(
+    scenario: ScenarioArgument,
+    policy: Annotated[str, typer.Option(help="A rule, rules joined by '+', or module:Class.")],
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=A,B,...",
+            help="Values to try for a parameter; repeat it for others. Default: the rule's own.",
+        ),
+    ] = None,
+    objective: Annotated[
+        str, typer.Option(help="response_time, on_time or survival.")
+    ] = "response_time",
+    priority: Annotated[str | None, typer.Option(help="Judge by this priority alone.")] = None,
+    ambulances: AmbulancesOption = None,
+    replications: ReplicationsOption = 10,
+    days: DaysOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find a policy's best parameters on a grid."""
+    from agents import tuning
+    from ambulance_env.scenario.catalogue import load_scenario
+
+    loaded = load_scenario(scenario, ambulances=ambulances, days=days)
+    trials: list[Trial] = []
+
+    def keep(trial: "Trial") -> None:
+        trials.append(trial)
+        note(f"Tried {trial.policy}")
+
+    try:
+        tuning.tune(
+            loaded,
+            policy,
+            grid=_parse(grid) if grid else None,
+            objective=objective,
+            priority=priority,
+            replications=replications,
+            seed=seed,
+            progress=keep,
+        )
+    except KeyboardInterrupt:
+        if trials:
+            note("Stopped. These trials had finished:")
+            _present(tuning.ranked(trials, objective), objective, as_json)
+        raise
+    _present(tuning.ranked(trials, objective), objective, as_json)
+    if loaded.calls is None:
+        note("The best of many trials is flattered. `ambulance evaluate` tests it on other calls.")
+    else:
+        note("It was tuned on the scenario's recorded calls, so evaluate it on other ones.")
+
+
+def _parse(items: list[str]) -> dict[str, list[str]]:
+    from ambulance_env.errors import InputError
+
+    grid = {}
+    for item in items:
+        name, _, values = (part.strip() for part in item.partition("="))
+        if not values or name in grid:
+            raise InputError(f"Give --grid once for each parameter, as NAME=A,B,..., not {item!r}.")
+        grid[name] = [value.strip() for value in values.split(",")]
+    return grid
+
+
+def _present(trials: list["Trial"], objective: str, as_json: bool) -> None:
+    if as_json:
+        rows = [{"policy": trial.policy, **trial.measures} for trial in trials]
+        show_json({"policy": trials[0].policy, "objective": objective, "trials": rows})
+        return
+    show_table(
+        ["policy", *(title for title, _ in _COLUMNS.values())],
+        [
+            [policy, *(format(measures[name], form) for name, (_, form) in _COLUMNS.items())]
+            for policy, measures in trials[:_SHOWN]
+        ],
+        title=f"The best {min(len(trials), _SHOWN)} of {len(trials)} trials, by {objective}",
+    )
+    say(f"\n{trials[0].policy}")

@@ -1,0 +1,1 @@
+"""The project's own experiments: the papers, the results page and benchmarks."""

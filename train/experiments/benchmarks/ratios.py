@@ -1,0 +1,92 @@
+"""Our rates beside a rival's. Each side is timed for `seconds`."""
+
+import itertools
+import time
+from functools import partial
+from statistics import fmean
+
+import gymnasium
+
+from ambulance_env.evaluation.comparison import evaluate
+from ambulance_env.scenario import Scenario, load_scenario
+from train.experiments.benchmarks.city import city
+from train.experiments.benchmarks.stepping import single_steps, vector_steps
+from train.experiments.benchmarks.timing import Turn, compare, timed
+
+DISPATCH, CARTPOLE = "Ambulance/Dispatch-v0", "CartPole-v1"
+_AMBULANCES, _ENVS, _LARGE_BATCH = 10, 256, 2048
+
+
+def _grid() -> Scenario:
+    return load_scenario("grid-uniform", ambulances=_AMBULANCES)
+
+
+def _batch(env_id: str, size: int = _ENVS, **arguments: object) -> Turn:
+    return vector_steps(
+        lambda: gymnasium.make_vec(env_id, size, "vector_entry_point", **arguments)  # type: ignore[arg-type]
+    )
+
+
+def rules_vs_simpy(seconds: float) -> dict[str, float]:
+    from train.experiments.benchmarks.simpy_grid import responses
+
+    grid, seeds = _grid(), itertools.count()
+
+    def ours() -> int:
+        return evaluate(grid, ["closest"], seed=next(seeds)).summary()["results"][0]["calls"]
+
+    def rival() -> int:
+        minutes = responses(_AMBULANCES, next(seeds))
+        fmean(minutes)  # An evaluation has at least this to work out.
+        return len(minutes)
+
+    return compare(timed(ours), timed(rival), seconds)
+
+
+def env_vs_cartpole(seconds: float) -> dict[str, float]:
+    ours = single_steps(partial(gymnasium.make, DISPATCH, scenario=_grid()))
+    return compare(ours, single_steps(partial(gymnasium.make, CARTPOLE)), seconds)
+
+
+def vector_vs_cartpole(seconds: float) -> dict[str, float]:
+    return compare(_batch(DISPATCH, scenario=_grid()), _batch(CARTPOLE), seconds)
+
+
+def city_raw_vs_cartpole(seconds: float) -> dict[str, float]:
+    ours = _batch(DISPATCH, scenario=city(), decisions=("post",), observation="raw")
+    return compare(ours, _batch(CARTPOLE), seconds)
+
+
+def ppo_vs_stock(seconds: float) -> dict[str, float]:
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3.common.logger import Logger
+
+    from agents.learning.learner import one_thread
+    from agents.learning.tuned import tuned_settings
+    from train.training import make_learner
+
+    grid = _grid()
+
+    def ours() -> int:
+        before = learner.steps
+        learner.update()
+        return learner.steps - before
+
+    def rival() -> int:
+        before = stock.num_timesteps
+        stock.learn(stock.n_steps, reset_num_timesteps=False)
+        return stock.num_timesteps - before
+
+    with one_thread():
+        learner = make_learner(grid, tuned_settings("ppo", grid))
+        env = gymnasium.make(DISPATCH, scenario=grid)
+        stock = MaskablePPO("MlpPolicy", env, seed=0, device="cpu")
+        stock.set_logger(Logger(None, []))  # The default leaves a folder behind for each `learn`.
+        # One update of the rival takes seconds, and there must be several to take turns.
+        return compare(timed(ours), timed(rival), 3 * seconds)
+
+
+def threads(seconds: float) -> dict[str, float]:
+    """Two threads against one, by the wall clock."""
+    two, one = (_batch(DISPATCH, _LARGE_BATCH, scenario=_grid(), threads=n) for n in (2, 1))
+    return compare(two, one, seconds, time.perf_counter)

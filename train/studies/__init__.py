@@ -1,0 +1,1 @@
+"""Studies of a user's own service: comparisons, validation, sweeps and reports."""

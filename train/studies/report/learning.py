@@ -1,0 +1,37 @@
+"""The learning curves of the policies that are training runs."""
+
+import warnings
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from agents.learning.runs import RECORD, read_record
+from ambulance_env.evaluation.catalogue import BUILT_IN, JOINER
+
+
+class Level(BaseModel):
+    """On the validation calls."""
+
+    mean_response: float
+    on_time: float
+
+
+class Point(Level):
+    steps: int
+
+
+class Learning(BaseModel):
+    curve: list[Point]
+    best: Point
+    rules: dict[str, Level]
+
+
+def learning_of(policy: str) -> Learning | None:
+    """That of the run which is the policy, or one of its parts."""
+    for part in (policy, *JOINER.split(policy)):
+        if part not in BUILT_IN and (Path(part) / RECORD).is_file():
+            try:
+                return Learning.model_validate(read_record(Path(part)))
+            except ValidationError:
+                warnings.warn(f"{Path(part) / RECORD} has no learning curve to show.", stacklevel=2)
+    return None

@@ -1,0 +1,175 @@
+"""A study as cells: one policy on one scenario, fleet size and seed."""
+
+import itertools
+import math
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from agents.learning.tuned import tuned_settings
+from agents.tuning import as_text, share_out, variants_of
+from ambulance_env.errors import InputError, unknown
+from ambulance_env.evaluation.catalogue import JOINER, load_policy
+from ambulance_env.scenario import Scenario, load_scenario
+from train.studies.sweep.inputs import Files, Inputs, Packed, code_digest, digest
+from train.studies.sweep.study import Grid, Policies, Study, Training, read_study
+from train.studies.sweep.worker import describe
+
+MAX_CELLS = 100_000
+
+
+class Variant(NamedTuple):
+    """A policy, or how to train one."""
+
+    label: str
+    parameters: dict[str, Any]
+    """Its values from a grid."""
+    policy: Packed | None
+    """With `settings`, the one to imitate."""
+    settings: dict[str, Any] | None = None
+
+
+class Cell(NamedTuple):
+    scenario: str
+    ambulances: int
+    policy: str
+    seed: int
+    parameters: dict[str, Any]
+    job: dict[str, Any]
+    """The arguments of `worker.work`."""
+    key: str
+    """A digest of all that the result depends on."""
+    run: str | None
+    """The name of the run that it trains, which ends in a digest of all that decides the model."""
+
+    def __str__(self) -> str:
+        return f"{self.scenario}, {self.ambulances} ambulances, {self.policy}, seed {self.seed}"
+
+
+class Plan(NamedTuple):
+    study: Study
+    scenarios: dict[str, Scenario]
+    cells: list[Cell]
+    """For each scenario, fleet size and seed, the baseline comes first."""
+    files: Files
+
+
+def plan_sweep(path: Path) -> Plan:
+    """Read and check a sweep's file and all that it names, from that file's folder."""
+    study = read_study(path)
+    # A user's policy may print as it loads, and standard output is for results.
+    with chdir(path.parent), redirect_stdout(sys.stderr), _at(path):
+        _check_size(study)
+        inputs, scenarios, cells = Inputs(study.files), {}, []
+        fixed: list[Variant] = []
+        for index, policies in enumerate(study.policies):
+            with _at(f"policies[{index}]"):
+                fixed += _fixed(policies, inputs)
+        for name in study.scenarios:
+            scenario = scenarios[name] = _scenario(name, study)
+            packed, variants = inputs.scenario(name, scenario), list(fixed)
+            for index, training in enumerate(study.training):
+                with _at(f"training[{index}]"):
+                    variants += _learned(training, scenario, inputs)
+            cells += [
+                _cell(study, name, packed, ambulances, variant, seed)
+                for ambulances in sorted(study.ambulances) or [len(scenario.fleet)]
+                for variant in {variant.label: variant for variant in variants}.values()
+                for seed in study.seeds
+            ]
+    return Plan(study, scenarios, cells, inputs.files)
+
+
+@contextmanager
+def _at(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _check_size(study: Study) -> None:
+    grids = [each.grid for each in study.policies] + [each.grid for each in study.training]
+    count = sum(math.prod(map(len, grid.values())) for grid in grids)
+    count *= len(study.scenarios) * max(len(study.ambulances), 1) * len(study.seeds)
+    if count > MAX_CELLS:
+        raise InputError(f"This is {count:,} cells, and the limit is {MAX_CELLS:,}. Split it up.")
+
+
+def _scenario(name: str, study: Study) -> Scenario:
+    with _at("scenarios"):
+        scenario = load_scenario(name)
+    priorities = [priority.name for priority in scenario.priorities]
+    if study.target.priority not in (None, *priorities):
+        with _at("target"):
+            raise unknown(f"priority of {name}", study.target.priority, priorities)
+    return scenario
+
+
+def _combinations(grid: Grid) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*grid.values()):
+        yield dict(zip(grid, values, strict=True))
+
+
+def _packed(text: str, inputs: Inputs) -> Packed:
+    try:
+        load_policy(text)  # so that a bad one is refused before the work starts
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{text} cannot be loaded. {describe(error)}") from None
+    return inputs.policy(text)
+
+
+def _fixed(policies: Policies, inputs: Inputs) -> Iterator[Variant]:
+    if not policies.grid:
+        yield Variant(policies.policy, {}, _packed(policies.policy, inputs))
+        return
+    parts = JOINER.split(policies.policy)
+    for values in _combinations(policies.grid):
+        grids = share_out({name: [value] for name, value in values.items()}, parts)
+        text = "+".join(
+            next(variants_of(*each), each[0]) for each in zip(parts, grids, strict=True)
+        )
+        yield Variant(text, values, _packed(text, inputs))
+
+
+def _learned(training: Training, scenario: Scenario, inputs: Inputs) -> Iterator[Variant]:
+    for values in _combinations(training.grid):
+        given = training.set | values
+        settings = tuned_settings(training.learner, scenario, **given)
+        teacher = _packed(settings.imitate, inputs) if settings.imitate else None
+        stored = settings.model_dump(mode="json") | {"imitate": teacher and teacher.text}
+        spelled = ",".join(f"{name}={as_text(value)}" for name, value in given.items())
+        yield Variant(f"{training.learner}:{spelled}".removesuffix(":"), values, teacher, stored)
+
+
+def _cell(
+    study: Study, name: str, scenario: Packed, ambulances: int, variant: Variant, seed: int
+) -> Cell:
+    policy, settings = variant.policy, variant.settings and variant.settings | {"seed": seed}
+    subject = digest(code_digest(), scenario.digest, ambulances, policy and policy.digest, settings)
+    job = {
+        "code": code_digest(),
+        "scenario": scenario.text,
+        "fingerprint": scenario.digest,
+        "ambulances": ambulances,
+        "days": study.days,
+        "replications": study.replications,
+        "seed": seed,
+        "policy": policy.text if policy and not settings else None,
+        "settings": settings,
+    }
+    run = None
+    if settings:
+        place = re.sub(r"\W+", "-", Path(name).name, flags=re.ASCII).strip("-")[:40]
+        run = f"{settings['learner']}-{place}-{ambulances}-seed-{seed}-{subject}"
+    parameters = {
+        parameter: as_text(value) if isinstance(value, list) else value
+        for parameter, value in variant.parameters.items()
+    }
+    key = digest(subject, study.days, study.replications, seed)
+    return Cell(name, ambulances, variant.label, seed, parameters, job, key, run)

@@ -1,0 +1,74 @@
+"""Running requests on a Dask cluster, with no shared disk."""
+
+import uuid
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+from ambulance_env.errors import InputError, import_extra
+from train.studies.sweep import worker_pool
+from train.studies.sweep.worker_pool import Crew, Replies, failure
+
+_CONNECT_SECONDS = 15
+
+
+def run_on_cluster(
+    files: Mapping[str, bytes],
+    requests: Mapping[str, bytes],
+    address: str,
+    progress: Callable[[str], None],
+) -> Replies:
+    distributed = import_extra("distributed", "cluster")
+    import_extra("cloudpickle", "cluster").register_pickle_by_value(worker_pool)
+    name = f"ambulance-sweep-{uuid.uuid4().hex}"
+
+    # These two are local so that they too are sent whole, and not by name.
+    class Plugin(distributed.WorkerPlugin):  # type: ignore[name-defined]
+        """The scheduler keeps it, and so gives the files once to each worker that ever joins."""
+
+        def setup(self, worker: Any) -> None:
+            self.crew = Crew(files, worker.local_directory)
+
+        def teardown(self, worker: Any) -> None:
+            self.crew.stop()
+
+    def run(request: bytes) -> bytes:
+        plugin = distributed.get_worker().plugins.get(name)
+        if reply := plugin and plugin.crew.run(request):
+            return reply
+        raise distributed.Reschedule  # This worker is shutting down.
+
+    with _connect(distributed, address) as client:
+        keys = {}
+        try:
+            client.register_plugin(Plugin(), name=name)
+            if not client.nthreads():
+                progress(f"{address} has no workers yet. Waiting for one.")
+            for rank, (key, request) in enumerate(requests.items()):
+                keys[client.submit(run, request, key=f"{name}-{key}", priority=-rank)] = key
+            for future in distributed.as_completed(keys, loop=client.loop):
+                try:
+                    reply = future.result()
+                except (Exception, CancelledError) as error:
+                    cause = getattr(error, "reason", None) or error
+                    reply = failure(f"The cluster lost this cell: {cause}")
+                yield keys.pop(future), reply
+                future.release()
+        finally:
+            if client.status == "running":
+                with suppress(OSError):
+                    client.cancel(list(keys))
+                    client.unregister_worker_plugin(name)
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    try:
+        if not address.strip():
+            raise ValueError("the address is empty")
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address}: {str(error).rstrip('.')}. "
+            "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
+        ) from None

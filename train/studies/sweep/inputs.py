@@ -1,0 +1,147 @@
+"""The files that workers are sent, and digests of all that a result depends on."""
+
+import ast
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from agents.learning.runs import MODEL, RECORD
+from ambulance_env.errors import InputError
+from ambulance_env.evaluation import catalogue
+from ambulance_env.scenario import Scenario
+from ambulance_env.scenario.catalogue import BUILT_IN
+
+Files = dict[str, bytes]
+"""By relative path, with forward slashes."""
+
+_PACKAGES = ("ambulance_env", "agents", "train")
+_CODE = (
+    "ambulance_env/**/*.py",
+    "agents/**/*.py",
+    "agents/**/*.toml",
+    "train/curves.py",
+    "train/training.py",
+    "train/studies/sweep/worker.py",
+)
+
+
+def digest(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _files_digest(files: Mapping[str, bytes]) -> str:
+    return digest({name: hashlib.sha256(content).hexdigest() for name, content in files.items()})
+
+
+def read_files(folder: Path, paths: Iterable[Path]) -> Files:
+    return {p.relative_to(folder).as_posix(): p.read_bytes() for p in paths if p.is_file()}
+
+
+@cache
+def code_digest() -> str:
+    """Of the installed source that results depend on, whatever its line endings."""
+    root = Path(__file__).parents[3]
+    files = read_files(root, (path for pattern in _CODE for path in root.glob(pattern)))
+    return _files_digest({name: text.replace(b"\r\n", b"\n") for name, text in files.items()})
+
+
+class Packed(NamedTuple):
+    """A scenario or a policy."""
+
+    text: str
+    """What a worker calls it."""
+    digest: str
+
+
+class Inputs:
+    """Gathers, from the working folder, the `files` of the folder in which workers run."""
+
+    def __init__(self, data: Iterable[str]) -> None:
+        self.files: Files = {}
+        for name in data:
+            path = _within_reach(Path(name))
+            if path is None or not path.exists():
+                raise InputError(f"files: there is no {name} in the folder of the sweep's file.")
+            self.files |= read_files(Path(), [path, *path.rglob("*")])
+        self._data = _files_digest(self.files)
+
+    def scenario(self, name: str, scenario: Scenario) -> Packed:
+        if name not in BUILT_IN:
+            name = f".scenarios/{scenario.fingerprint}"
+            with TemporaryDirectory() as scratch:
+                scenario.save(folder := Path(scratch, name))
+                self.files |= read_files(Path(scratch), folder.rglob("*"))
+        return Packed(name, scenario.fingerprint)
+
+    def policy(self, text: str) -> Packed:
+        """Of a policy that has been loaded once."""
+        texts = [text] if Path(text).exists() else catalogue.JOINER.split(text)
+        parts = [self._part(each) for each in texts]
+        return Packed("+".join(part.text for part in parts), digest(*(p.digest for p in parts)))
+
+    def _part(self, text: str) -> Packed:
+        if text.partition(":")[0] in catalogue.BUILT_IN:
+            return Packed(text, digest(text))
+        if (run := Path(text)).exists():
+            files = read_files(run, (run / RECORD, run / MODEL))
+            name = f".runs/{_files_digest(files)}"
+            self._add(name, files)
+            return Packed(name, digest(name))
+        own = catalogue.OWN_POLICY.fullmatch(text)
+        assert own
+        module, rest = own["module"], text[own.end("module") :]
+        path = Path(module if module.endswith(".py") else module.replace(".", "/") + ".py")
+        if not path.is_file():  # It is installed, and must be on the workers too.
+            return Packed(text, digest(text, _files_digest(_installed(module)), self._data))
+        files = _with_imports(path)
+        code = _files_digest(files)
+        folder = (_within_reach(path.parent) or Path(".policies", code)).as_posix()
+        self._add(folder, files)
+        return Packed(f"{folder}/{path.name}{rest}", digest(path.name, rest, code, self._data))
+
+    def _add(self, folder: str, files: Files) -> None:
+        self.files |= {Path(folder, name).as_posix(): content for name, content in files.items()}
+
+
+def _within_reach(path: Path) -> Path | None:
+    """The path from the working folder, if it lies inside."""
+    whole = Path(os.path.normpath(path.absolute()))
+    return whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else None
+
+
+def _with_imports(path: Path) -> Files:
+    """A Python file, and the modules and packages beside it that it imports, however indirectly."""
+    folder, found, waiting = path.parent, {path}, [path]
+    while waiting:
+        for name in _imports(waiting.pop()).difference(_PACKAGES):
+            beside = [*folder.glob(f"{name}.py"), *folder.glob(f"{name}/**/*.py")]
+            waiting += [each for each in beside if each not in found]
+            found.update(beside)
+    return read_files(folder, found)
+
+
+def _imports(path: Path) -> set[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(path.read_bytes())))
+    except (SyntaxError, ValueError):  # It matters only if it is imported, which will say so.
+        return set()
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
+    return {name.partition(".")[0] for name in names}
+
+
+def _installed(module: str) -> Files:
+    """The source of the package that an imported module belongs to."""
+    top = sys.modules[module.partition(".")[0]]
+    if not hasattr(top, "__path__"):
+        return _with_imports(Path(str(top.__file__)))
+    files: Files = {}
+    for folder in map(Path, top.__path__):
+        files |= read_files(folder, folder.rglob("*.py"))
+    return files

@@ -1,0 +1,84 @@
+"""Working out the cells that are not yet kept."""
+
+import os
+import pickle
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from ambulance_env.errors import InputError
+from train.studies.sweep.cells import Cell, plan_sweep
+from train.studies.sweep.cluster import run_on_cluster
+from train.studies.sweep.store import Finished, Store
+from train.studies.sweep.worker_pool import run_locally
+
+
+class Sweep:
+    """The study in a TOML file, with its results in the folder `out`."""
+
+    def __init__(self, path: str | Path, out: str | Path) -> None:
+        self.plan, self.store = plan_sweep(Path(path)), Store(Path(out))
+        self._errors: dict[str, str] = {}
+        self._finished = [self.store.finished(cell) for cell in self.plan.cells]
+        self.kept = len(self.finished)
+        """How many cells had been finished before."""
+
+    @property
+    def finished(self) -> list[Finished]:
+        return [each for each in self._finished if each]
+
+    @property
+    def failed(self) -> list[tuple[Cell, str]]:
+        errors = self._errors
+        return [(cell, errors[cell.key]) for cell in self.plan.cells if cell.key in errors]
+
+    def run(
+        self,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Callable[[str], None] | None = None,
+    ) -> None:
+        """Use local processes, by default one for each core, or else a Dask cluster.
+
+        `progress` is given a line of text at the start and after each cell.
+        """
+        progress = progress or (lambda _: None)
+        if workers is not None and (scheduler is not None or workers < 1):
+            raise InputError("Give workers as 1 or more, and only when there is no scheduler.")
+        cells, self._errors = self.plan.cells, {}
+        places: dict[str, list[int]] = {}  # Cells that differ only in name share a key.
+        for place, cell in enumerate(cells):
+            if not self._finished[place]:
+                places.setdefault(cell.key, []).append(place)
+        requests = self._requests([cells[first] for first, *_ in places.values()])
+        progress(f"{len(cells):,} cells: {len(self.finished):,} kept, {len(requests):,} to do.")
+        if not requests:
+            return
+        if scheduler is None:
+            replies = run_locally(self.plan.files, requests, workers or _cores())
+        else:
+            replies = run_on_cluster(self.plan.files, requests, scheduler, progress)
+        with closing(replies):
+            for count, (key, packed) in enumerate(replies, 1):
+                cell, reply = cells[places[key][0]], pickle.loads(packed)
+                self.store.keep(cell, reply)
+                if "error" in reply:
+                    self._errors[key] = reply["error"]
+                else:
+                    for place in places[key]:
+                        self._finished[place] = self.store.finished(cells[place])
+                progress(f"[{count}/{len(requests)}] {cell}{': failed' * ('error' in reply)}")
+
+    def _requests(self, cells: list[Cell]) -> dict[str, bytes]:
+        requests = {}
+        for cell in cells:
+            try:
+                requests[cell.key] = pickle.dumps((cell.job, self.store.trained(cell)))
+            except InputError as error:
+                self._errors[cell.key] = str(error)
+        return requests
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
