@@ -11,7 +11,7 @@ Columns = Annotated[
         metavar="ROLE=NAME",
         help="A column that should not be guessed; ROLE= means none. Roles: id, time, date, lat, "
         "lon, location, zone, priority, dispatched, enroute, on_scene, left_scene, at_hospital, "
-        "closed.",
+        "closed, unit, station, hospital, response.",
     ),
 ]
 Where = Annotated[

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ambulance_env.errors import InputError
 from ambulance_env.importers.calls.coordinates import is_known, km_between, read_positions
-from ambulance_env.importers.calls.options import STAGES, LogFormat
+from ambulance_env.importers.calls.incidents import in_order_of_time, join_rows
+from ambulance_env.importers.calls.options import RESOURCES, STAGES, LogFormat
 from ambulance_env.importers.calls.places import Places
 from ambulance_env.importers.calls.priorities import rank_priorities
 from ambulance_env.importers.calls.report import Report, some
@@ -23,18 +24,43 @@ from ambulance_env.tables.labels import code_key
 from ambulance_env.tables.table import Table, read_table
 
 ONLY_PRIORITY = "all"
-_SAME_INCIDENT_MINUTES = 180
 _STRAY_KM = 100
 
 
 @dataclass(frozen=True)
 class CallLog:
+    """A service's calls, and the units that were sent to them.
+
+    A stage that was not recorded is NaN. So a cancelled call has no `on_scene`, and a call with
+    no trip to hospital has no `left_scene` or `at_hospital`.
+    """
+
     path: Path
     calls: pd.DataFrame
-    """In order of time: `time`, `x`, `y`, `priority`, and each stage's minutes after `time`."""
+    """One row for each incident, in order of time: `time` (minutes since 1970), `x`, `y`,
+    `priority`, each stage's minutes after `time`, and `unit`, `station` and `hospital`."""
+    responses: pd.DataFrame
+    """One row for each unit sent, in order of incident and then of arrival: `incident` (a
+    position in `calls`), `time` (the incident's), each stage's minutes after `time`, and `unit`,
+    `station` and `hospital`."""
     priorities: list[str]
     columns: dict[str, str]
     form: LogFormat
+
+    @property
+    def unit(self) -> Array:
+        """The first unit to reach each call, as text that is empty where unknown. [calls]."""
+        return self.calls["unit"].to_numpy(object)
+
+    @property
+    def station(self) -> Array:
+        """The station of each call's first unit, as text that is empty where unknown. [calls]."""
+        return self.calls["station"].to_numpy(object)
+
+    @property
+    def hospital(self) -> Array:
+        """Where each call's patient was taken, as text that is empty where unknown. [calls]."""
+        return self.calls["hospital"].to_numpy(object)
 
     @property
     def points(self) -> Array:
@@ -70,6 +96,9 @@ def read_log(
     for role in ("id", "priority"):
         if role in columns:
             rows[role] = table.frame[columns[role]]
+    for role in RESOURCES:
+        cells = table.text(columns[role]) if role in columns else [""] * len(table)
+        rows[role] = pd.Series(["" if is_blank(c) else c for c in cells], rows.index, object)
 
     kept = np.ones(len(rows), bool)
     for reason, unusable in {
@@ -87,7 +116,7 @@ def read_log(
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in report.skipped.items())
         raise InputError(f"{path}: no row is left ({reasons}). Check the columns and the dates.")
 
-    calls = _incidents(_without_impossible_times(rows[kept], columns, report), report)
+    calls, responses = join_rows(_without_impossible_times(rows[kept], columns, report), report)
     if "priority" in columns:
         cells, response = calls.priority.tolist(), calls.on_scene.to_numpy()
         calls["priority"], names = rank_priorities(cells, response, form.priority_order, report)
@@ -96,8 +125,8 @@ def read_log(
     else:
         calls["priority"], names = 0, [ONLY_PRIORITY]
         report.assumed.append("The log has no priorities, so all calls have one.")
-    calls = calls.sort_values(["time", "x", "y", "priority", *STAGES])
-    return CallLog(path, calls, names, columns, form)
+    calls, responses = in_order_of_time(calls, responses)
+    return CallLog(path, calls, responses, names, columns, form)
 
 
 def _read_rows(
@@ -166,39 +195,9 @@ def _without_impossible_times(
         }.items():
             if wrong.any():
                 report.warnings.append(
-                    f"{wrong.sum():,} times in {columns[stage]!r} {fault} and count as blank: "
+                    f"{wrong.sum():,} times in {columns.get(stage, stage)!r} {fault} and count as blank: "
                     f"line {some(rows.index[wrong])}."
                 )
                 minutes = np.where(wrong, np.nan, minutes)
         cleaned[stage], latest = minutes, np.fmax(latest, minutes)
     return rows.assign(**cleaned)
-
-
-def _incidents(rows: pd.DataFrame, report: Report) -> pd.DataFrame:
-    """Join the rows of an incident: each stage as first reached, and closed as last."""
-    if "id" not in rows:
-        if (repeats := rows.duplicated(["time", "x", "y"]).mean()) > 0.05:
-            report.warnings.append(
-                f"{repeats:.0%} of rows repeat another's time and place. If there is a row for "
-                "each unit sent, name the incident's number with --column id=NAME."
-            )
-        return rows.copy()
-    blank = np.fromiter(map(is_blank, rows.id), bool)
-    ids = np.where(blank, -1 - np.arange(len(rows)), pd.factorize(rows.id)[0])
-    rows = rows.assign(id=ids).sort_values(["id", "x", "y", "time", "on_scene"])
-    # Numbers are used again in later days or years, so time and place must agree too.
-    steps = rows[["id", "x", "y", "time"]].diff().abs()
-    first = ~(steps <= [0, 0, 0, _SAME_INCIDENT_MINUTES]).all(axis=1).to_numpy()
-    calls = rows[first].drop(columns="id")
-    if first.all():
-        return calls
-    incident = first.cumsum() - 1
-    late = rows.time.to_numpy() - calls.time.to_numpy()[incident]
-    stages = rows[list(STAGES)].add(late, axis=0).round(4).groupby(incident)
-    calls[list(STAGES)] = stages.min().assign(closed=stages.closed.max()).to_numpy()
-    report.skip("another row of the same incident", rows.index[~first].to_numpy())
-    report.assumed.append(
-        "An incident with several rows is one call for one ambulance, which arrives with the "
-        "first unit and is free with the last. A priority's `units` can ask for more."
-    )
-    return calls

@@ -9,7 +9,13 @@ from ambulance_env.errors import unknown
 from ambulance_env.scenario.values import Value
 
 STAGES = ("dispatched", "enroute", "on_scene", "left_scene", "at_hospital", "closed")
-ROLES = ("id", "time", "date", "lat", "lon", "location", "zone", "priority", *STAGES)
+RESOURCES = ("unit", "station", "hospital")
+ROLES = (
+    *("id", "time", "date", "lat", "lon", "location", "zone", "priority"),
+    *STAGES,
+    *RESOURCES,
+    "response",
+)
 
 DateOrder = Literal["day-first", "month-first"]
 CoordinateUnit = Literal["degrees", "m", "km", "ft"]

@@ -46,6 +46,15 @@ _OTHER_NAMES = {
         ".*(priorit|severity|acuity|urgency|triage).*|prio|pri",
     ),
 }
+_NOT_A_NAME = "(?!.*(type|count|numberof|numof|noof|sequence|status|time|date|area|ground|dist))"
+_RESOURCE_NAMES = {
+    "station": (f"{_NOT_A_NAME}(?!.*(nearest|closest)).*station.*|(home)?base|post",),
+    "hospital": (f"{_NOT_A_NAME}.*(hospital|destination).*|(receiving)?facility(name)?",),
+    "unit": (
+        f"{_NOT_A_NAME}(?!.*(community|units|vehicles|ambulances))"
+        ".*(unit|vehicle|ambulance|apparatus|squad|callsign|resource).*",
+    ),
+}
 
 
 def choose_columns(head: Table, form: LogFormat, zones: Places | None) -> dict[str, str]:
@@ -79,6 +88,8 @@ def choose_columns(head: Table, form: LogFormat, zones: Places | None) -> dict[s
         choose(role, [name for name in head.columns if name not in timed], *patterns)
     if zones:
         choose("zone", _with_codes(head, free(head.columns), zones), *ZONE_NAMES, ".*")
+    for role, patterns in _RESOURCE_NAMES.items():
+        choose(role, [name for name in kinds if kinds[name] is None], *patterns)
     columns = {role: chosen[role] for role in ROLES if chosen.get(role)}
     _require_time_and_place(head, columns, zones)
     return columns

@@ -12,7 +12,7 @@ from ambulance_env.importers.calls.report import Report
 from ambulance_env.importers.calls.stamps import Stamps, read_stamps
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
-from ambulance_env.tables.cells import is_blank
+from ambulance_env.tables.cells import is_blank, to_numbers
 from ambulance_env.tables.table import Table
 
 MINUTES_PER_WEEK = 7 * MINUTES_PER_DAY
@@ -79,6 +79,11 @@ def read_times(
             times[stage] = np.where(column.dated, elapsed, same_day).round(4)
             unread = np.isnan(times[stage]) & ~np.isnan(written)
             _report_unread(table, columns[stage], unread, report)
+    if "response" in columns:
+        response = to_numbers(table.text(columns["response"]), table.decimal)
+        # No service takes an hour to reach half of its calls.
+        response /= 60 if np.nanmedian(response) > 60 else 1
+        times["on_scene"] = np.where(np.isnan(response), times["on_scene"], response.round(4))
     return times
 
 

@@ -130,6 +130,20 @@ def test_a_row_for_each_unit_sent(read):
     assert report.skipped == {"another row of the same incident": len(LOG)}
 
 
+def test_every_unit_sent_is_kept_and_a_call_names_the_first_to_arrive(read):
+    first = LOG.assign(Unit="E1", Station="West", Hospital="NULL")
+    second = LOG.assign(**{"On Scene": LOG["On Scene"] + pd.Timedelta(minutes=2)})
+    second = second.assign(Unit="M2", Station="East", Hospital="General")[::2]
+    cancelled = LOG[:1].assign(**{"On Scene": pd.NaT}, Unit="A3")
+    log = read(pd.concat([cancelled, second, first[::-1]]))[0]
+    assert set(zip(log.unit, log.station, strict=True)) == {("E1", "West")}
+    assert log.hospital.tolist() == ["General", ""] * 30
+    assert log.responses.incident[:6].tolist() == [0, 0, 0, 1, 2, 2]
+    assert log.responses.unit[:6].tolist() == ["E1", "M2", "A3", "E1", "E1", "M2"]
+    response = log.calls.on_scene.iloc[0]
+    np.testing.assert_allclose(log.responses.on_scene[:3], [response, response + 2, np.nan])
+
+
 def test_a_number_used_again_is_another_incident(read):
     assert_same(read(LOG.assign(Incident=LOG.Incident % 10))[0])
 
@@ -205,7 +219,8 @@ def test_roles_among_many_columns_of_times(read):
     log = LOG[["Lat", "Lon"]].assign(**decoys, **times, **{"Call Number": LOG.Incident})
     roles = ["time", "dispatched", "enroute", "on_scene", "left_scene", "at_hospital", "closed"]
     expected = dict(zip(roles, times, strict=True))
-    assert read(log)[0].columns == expected | {"id": "Call Number", "lat": "Lat", "lon": "Lon"}
+    others = {"id": "Call Number", "unit": "Unit ID", "lat": "Lat", "lon": "Lon"}
+    assert read(log)[0].columns == expected | others
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,76 @@
+"""Joining the rows of a log that belong to one incident."""
+
+import numpy as np
+import pandas as pd
+
+from ambulance_env.importers.calls.options import RESOURCES, STAGES
+from ambulance_env.importers.calls.report import Report
+from ambulance_env.scenario.values import Array
+from ambulance_env.tables.cells import is_blank
+
+_SAME_INCIDENT_MINUTES = 180
+
+
+def join_rows(rows: pd.DataFrame, report: Report) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Group a log's rows into incidents.
+
+    Args:
+        rows: `time`, `x`, `y`, the stages and the resources, and `id` if the log has one.
+        report: Is told which rows were joined to others.
+
+    Returns:
+        The calls and the responses, as `CallLog` describes them but not yet in order. A call
+        reaches each stage with the first of its units, and closes with the last.
+    """
+    rows, first = _group(rows, report)
+    calls, incident = rows[first].copy(), first.cumsum() - 1
+    time = calls.time.to_numpy()[incident]
+    stages = rows[list(STAGES)].add(rows.time - time, axis=0).round(4)
+    responses = stages.assign(incident=incident, time=time, **{r: rows[r] for r in RESOURCES})
+    if first.all():
+        return calls, responses
+    responses = responses.sort_values(["incident", "on_scene", "dispatched", "unit"])
+    by_incident = responses.groupby("incident")
+    reached = by_incident[list(STAGES)].min().assign(closed=by_incident["closed"].max())
+    calls[list(STAGES)] = reached.to_numpy()
+    first_unit = responses.drop_duplicates("incident")
+    for role in ("unit", "station"):
+        calls[role] = pd.Series(first_unit[role].to_numpy(), calls.index, object)
+    # The first unit to arrive is often not the one that carries the patient.
+    carriers = responses[responses.hospital != ""].drop_duplicates("incident")
+    hospitals = np.full(len(calls), "", object)
+    hospitals[carriers.incident] = carriers.hospital
+    calls["hospital"] = pd.Series(hospitals, calls.index, object)
+    report.skip("another row of the same incident", rows.index[~first].to_numpy())
+    report.assumed.append(
+        "An incident with several rows is one call, which is reached when its first unit arrives."
+    )
+    return calls, responses
+
+
+def in_order_of_time(
+    calls: pd.DataFrame, responses: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Sort the calls by time, and renumber and sort the responses to match."""
+    ordered = calls.sort_values(["time", "x", "y", "priority", *STAGES, "unit"])
+    position = ordered.index.get_indexer(calls.index)
+    responses = responses.assign(incident=position[responses.incident])
+    return ordered, responses.sort_values("incident", kind="stable")
+
+
+def _group(rows: pd.DataFrame, report: Report) -> tuple[pd.DataFrame, Array]:
+    """Return the rows with each incident's together, and a mask of each incident's first row."""
+    if "id" not in rows:
+        if (repeats := rows.duplicated(["time", "x", "y"]).mean()) > 0.05:
+            report.warnings.append(
+                f"{repeats:.0%} of rows repeat another's time and place. If there is a row for "
+                "each unit sent, name the incident's number with --column id=NAME."
+            )
+        return rows, np.ones(len(rows), bool)
+    blank = np.fromiter(map(is_blank, rows.id), bool)
+    ids = np.where(blank, -1 - np.arange(len(rows)), pd.factorize(rows.id)[0])
+    rows = rows.assign(id=ids).sort_values(["id", "x", "y", "time", "on_scene"])
+    # Numbers are used again in later days or years, so time and place must agree too.
+    steps = rows[["id", "x", "y", "time"]].diff().abs()
+    first = ~(steps <= [0, 0, 0, _SAME_INCIDENT_MINUTES]).all(axis=1).to_numpy()
+    return rows.drop(columns="id"), first
