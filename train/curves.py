@@ -2,7 +2,7 @@
 
 import math
 import time
-from contextlib import suppress
+import warnings
 from pathlib import Path
 from typing import Self
 
@@ -18,6 +18,8 @@ from ambulance_env.scenario.model import Scenario
 from ambulance_env.spatial.preparedness import AGGREGATES
 
 Point = dict[str, float]
+"""The measures of one validation, by name."""
+
 _REPLICATIONS = 24
 _TAGS = {
     "mean_response": "validation/mean_response_minutes",
@@ -38,6 +40,7 @@ class Validator:
         self._replications = min(1000, math.ceil(settings.validation_calls / calls))
 
     def measure(self, policy: PolicyLike) -> Point:
+        """Return a policy's mean response, share on time, relocations a day and cost per call."""
         runs = each_replication(
             self._scenario, policy, replications=self._replications, stream="validation"
         )
@@ -48,7 +51,7 @@ class Validator:
         return point
 
     def _cost(self, run: Records) -> float:
-        """Of the mean call, as the reward counts it."""
+        """Return a replication's mean cost for each call, with the reward's weights and terms."""
         terms, calls, cost = self._settings.terms, run.counted, 0.0
         for level, weight in enumerate(terms.weights(self._scenario)):
             means = call_measures(calls[calls["priority"] == level])
@@ -58,6 +61,7 @@ class Validator:
         return cost if len(calls) else math.nan
 
     def rules(self) -> dict[str, Point]:
+        """Measure the untuned rules that the learner is shown against, and warn of any left out."""
         names = ["closest"]
         if self._scenario.stations and self._settings.choose == "ambulance":
             names += ["composite", "closest+dmexclp"]
@@ -65,14 +69,24 @@ class Validator:
             names += [f"composite:aggregate={aggregate}" for aggregate in AGGREGATES]
         levels = {}
         for name in names:
-            # A rule that does not suit the scenario is no reason not to train.
-            with suppress(InputError):
+            try:
                 levels[name] = self.measure(name)
+            except InputError as error:
+                # A rule that does not suit the scenario is no reason not to train.
+                warnings.warn(f"Training is not compared with {name}. {error}", stacklevel=2)
         return levels
 
 
 class Curves:
-    """TensorBoard draws one tag from several folders on one chart, so each rule has a folder."""
+    """Writes a run's curves for TensorBoard, with each rule's level as a flat line.
+
+    TensorBoard draws one tag from several folders on one chart, so each rule has a folder.
+
+    Args:
+        folder: Where the events go.
+        rules: Each rule's measures on the validation calls.
+        so_far: The validations of a run that is being resumed.
+    """
 
     def __init__(self, folder: Path, rules: dict[str, Point], so_far: list[Point]) -> None:
         if folder.exists():
@@ -91,10 +105,12 @@ class Curves:
             self.validation(so_far[-1])
 
     def learning(self, figures: Point, steps: int) -> None:
+        """Log the figures that one update returned."""
         for name, value in figures.items():
             self._learner.add_scalar(f"learning/{name}", value, steps)
 
     def validation(self, point: Point) -> None:
+        """Log one validation, and extend the rules' lines to it."""
         for writer, values in [(self._learner, point), *self._rules]:
             for name, tag in _TAGS.items():
                 writer.add_scalar(tag, values[name], point["steps"])

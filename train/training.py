@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 
 from agents.learning import runs
-from agents.learning.learner import Learner, one_thread
+from agents.learning.learner import Learner
 from agents.learning.policies import trained_policy
-from agents.learning.ppo import PPO
-from agents.learning.qlearning import AfterstateQLearning
-from agents.learning.qtable import TabularQLearning
+from agents.learning.registry import entry_of, resolve
 from agents.learning.settings import Settings
+from agents.learning.torch_tools import one_thread
 from agents.learning.tuned import tuned_settings
-from agents.wong.adaptive import AdaptiveLearner
 from ambulance_env.errors import InputError, OverloadWarning
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.files import require_unused, whole_file
@@ -27,18 +25,12 @@ from ambulance_env.scenario.values import Array
 from train.curves import Curves, Validator
 
 Progress = Callable[[int, int, dict[str, float]], None]
-"""Is given the steps done, the steps in all, and the latest validation."""
+"""A function that is given the steps done, the steps in all, and the latest validation."""
 
 
-def make_learner(
-    scenario: Scenario, settings: Settings, steps: int = 0
-) -> Learner | AdaptiveLearner:
-    if settings.learner == "adaptive":
-        return AdaptiveLearner(scenario, settings, steps)
-    if settings.learner == "ppo":
-        return PPO(scenario, settings, steps)
-    kind = AfterstateQLearning if settings.choose == "ambulance" else TabularQLearning
-    return kind(scenario, settings, steps)
+def make_learner(scenario: Scenario, settings: Settings, steps: int = 0) -> Learner:
+    """Return the learner that the settings name, for a run that has already taken `steps`."""
+    return resolve(entry_of(settings.learner, settings.choose).learner)(scenario, settings, steps)
 
 
 def train(
@@ -50,9 +42,24 @@ def train(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Policy:
-    """Train into a new run folder, or carry one on. Returns the best policy on validation calls.
+    """Train a policy into a run folder, validating and checkpointing on the way.
 
-    `settings` are the fields of `Settings`; those left out are tuned, or else the run's own.
+    Args:
+        learner: `ppo`, `qlearning` or `adaptive`.
+        scenario: A scenario, its name or its folder. Training draws its own calls from the demand.
+        out: The run's folder, which must be new or empty unless `resume` is set.
+        resume: Carry on the run in `out` from its last checkpoint, or start one if there is none.
+        progress: Called after each update with the steps done, the steps in all, and the measures
+            of the latest validation, which are empty before the first.
+        **settings: Any of the settings in docs/training.md, such as `steps` or `seed`. Those left
+            out are tuned for the scenario, or are the run's own when it resumes.
+
+    Returns:
+        The policy that did best on the validation calls.
+
+    Raises:
+        InputError: If a setting is wrong, if `out` holds another run or a damaged one, or if
+            training diverges.
     """
     scenario, folder = load_scenario(scenario), Path(out)
     if resume and (folder / runs.RECORD).exists():
@@ -71,6 +78,7 @@ def train(
 def _settings_to_resume(
     folder: Path, learner: str, scenario: Scenario, given: dict[str, Any]
 ) -> Settings:
+    """Return a run's stored settings, if the scenario and all but the steps are the same."""
     stored, trained_on = runs.read_settings(folder), runs.read_record(folder)["scenario"]
     if trained_on.get("fingerprint") != scenario.fingerprint:
         raise InputError(
@@ -89,7 +97,10 @@ def _settings_to_resume(
 
 
 class _Run:
-    """The checkpoint holds all that a run needs to go on; its other files are made from that."""
+    """A run in its folder: a new one, or one restored from its checkpoint.
+
+    The checkpoint holds all that the run needs to go on, and its other files are made from that.
+    """
 
     def __init__(self, folder: Path, scenario: Scenario, settings: Settings) -> None:
         self.folder, self.settings = folder, settings
@@ -116,6 +127,7 @@ class _Run:
         self.seconds = self.curve[-1]["seconds"] if self.curve else 0.0
 
     def finish(self, progress: Progress | None) -> None:
+        """Update the learner until it has all its steps, with validations evenly between."""
         learner, settings = self.learner, self.settings
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OverloadWarning)  # The learner's envs have said it.
@@ -134,6 +146,7 @@ class _Run:
                     progress(learner.steps, settings.steps, self.curve[-1] if self.curve else {})
 
     def _validate(self, seconds: float) -> None:
+        """Measure the present weights, keep them if they are the best, and write a checkpoint."""
         weights = self.learner.weights()
         if not all(np.isfinite(array).all() for array in weights.values()):
             raise InputError(
@@ -152,11 +165,12 @@ class _Run:
         self._write()
 
     def _kept(self) -> dict[str, float] | None:
-        """The best validation; for adaptive, which earns a reward of its own, the last."""
-        points = self.curve[-1:] if self.settings.learner == "adaptive" else self.curve
+        """Return the validation whose weights the run keeps, or None before the first."""
+        points = self.curve[-1:] if self.learner.keep_last else self.curve
         return min(points, key=lambda point: point["cost"], default=None)
 
     def _write(self) -> None:
+        """Write `run.json`, and `model.npz` once there are weights to keep."""
         best = self._kept()
         runs.write_record(self.folder, self.record | {"best": best, "curve": self.curve})
         if self.best:
@@ -164,13 +178,12 @@ class _Run:
 
 
 def _part(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+    """Return the arrays whose names start with a prefix, under the rest of their names."""
     return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
 
 
 def export_sb3(folder: Path, scenario: Scenario, path: Path) -> None:
     """Write a PPO run's last checkpoint as a Stable-Baselines3 file."""
     learner = _Run(folder, scenario, runs.read_settings(folder)).learner
-    if not isinstance(learner, PPO):
-        raise InputError("Only a PPO run can be exported for Stable-Baselines3.")
     with whole_file(path) as draft:
-        learner.export(draft)
+        learner.export_sb3(draft)

@@ -15,15 +15,6 @@ from ambulance_env.scenario.values import Array
 Weights = Mapping[str, Array]
 
 
-def named_layers(layers: Any) -> dict[str, Array]:
-    """The weights of torch's linear layers, as `Network` takes them."""
-    return {
-        f"{name}_{depth}": getattr(layer, name).detach().numpy().copy()
-        for depth, layer in enumerate(layers)
-        for name in ("weight", "bias")
-    }
-
-
 def checked_layers(weights: Weights, inputs: int, outputs: int) -> list[tuple[Array, Array]]:
     """Each layer's weight and bias."""
     layers: list[tuple[Array, Array]] = []

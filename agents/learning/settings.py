@@ -1,6 +1,6 @@
 """Everything that decides what a training run learns."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -8,20 +8,28 @@ from ambulance_env.engine.batch import DECISIONS, Terms, decision_kinds
 from ambulance_env.observations.layout import feature_groups
 from ambulance_env.scenario.values import Minutes, Positive, Share, Value
 
+from .registry import entry_of, resolve
+
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Listed = BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)
 
 
 class Settings(Value):
-    """The defaults here give way to those in `tuned.toml`, and those to the user's."""
+    """The settings of one run, as `run.json` stores them and `--set` names them.
 
-    learner: Literal["ppo", "qlearning", "adaptive"]
+    A new run takes the user's values, then those of `tuned.toml`, then the defaults here. A stored
+    run that lacks a field takes the default here, which must therefore keep its old behaviour.
+    """
+
+    learner: str
+    """A name in `registry.LEARNERS`."""
     choose: Literal["ambulance", "aggregate"] = "ambulance"
+    """Whether an action is a candidate, or the aggregate of preparedness to dispatch by."""
     seed: Annotated[int, Field(ge=0)] = 0
     steps: Count = 1_000_000
-    """Decisions to learn from; when choosing the aggregate, windows; for adaptive, passes."""
+    """How many decisions to learn from. An aggregate counts windows, and adaptive passes."""
 
-    # The problem, as the environments' arguments.
+    # The problem. These are the environments' arguments of the same names.
     decisions: Annotated[tuple[str, ...], Listed] = ("dispatch",)
     objective: Literal["response_time", "on_time", "survival"] = "response_time"
     relocation_cost: Minutes = 0.0
@@ -35,39 +43,48 @@ class Settings(Value):
 
     # Learning.
     network: Literal["shared", "mlp"] = "shared"
-    """PPO's: one network that scores each candidate, or Stable-Baselines3's stock MLP."""
+    """PPO's policy: one network that scores each candidate, or Stable-Baselines3's stock MLP."""
     value: Literal["whole", "districts"] = "whole"
-    """Q-learning's: one value for the whole map, or the mean of one for each district."""
+    """Whether Q-learning values the whole map at once, or takes the mean over its districts."""
     hidden: Annotated[
         tuple[Annotated[int, Field(ge=1, le=4096)], ...], Listed, Field(min_length=1)
     ] = (64, 64)
+    """The widths of the network's hidden layers."""
     envs: Annotated[int, Field(ge=1, le=65_536)] = 256
+    """How many environments are stepped together."""
     rollout: Annotated[int, Field(ge=2, le=65_536)] = 64
-    """Steps of each env between updates."""
+    """How many steps each environment takes between updates."""
     batch: Annotated[int, Field(ge=2)] = 2048
+    """The size of a minibatch."""
     epochs: Count = 1
+    """How many passes an update makes over its rollout."""
     learning_rate: Positive = 3e-3
     """It falls to 0 over the run. A table's falls as 1 / visits, but no lower than this."""
     discount: Annotated[Share, Field(lt=1)] = 0.95
-    """For each mean time between calls."""
+    """Gamma, for each mean time between calls. Steps are discounted by their duration."""
     trace: Share = 0.8
     """Lambda of GAE or of TD(lambda), for each mean time between calls."""
     exploration: Share = 0.0
     """Q-learning's share of random actions, or PPO's entropy bonus. It falls to 0 over the run."""
     imitate: str | None = None
-    """A policy to start from."""
+    """A policy that is followed and learned from for the first `imitation_steps`."""
     imitation_steps: Annotated[int, Field(ge=0)] = 200_000
 
-    # Adaptive's own, in minutes: for a call of weight 1, and for each minute spent relocating.
+    # The adaptive learner.
     reward: Positive = 20.0
+    """What serving a call of weight 1 earns, in minutes."""
     moving_cost: Minutes = 0.2
+    """What each minute spent relocating costs, in minutes."""
 
     # Choosing the model to keep.
     validations: Count = 10
+    """How many times the run is validated and checkpointed."""
     validation_calls: Count = 100_000
+    """About how many calls each validation simulates."""
 
     @property
     def terms(self) -> Terms:
+        """The objective and the costs that the reward counts."""
         return Terms(self.objective, self.relocation_cost, self.delay_cost, self.urgent_weight)
 
     @field_validator("decisions")
@@ -87,3 +104,13 @@ class Settings(Value):
         if self.choose == "aggregate" and (self.decisions != ("dispatch",) or self.imitate):
             raise ValueError("choosing the aggregate takes only dispatch, and imitates no policy")
         return self
+
+
+def settings_class(learner: object, choose: object) -> type[Settings]:
+    """Return `Settings`, or the subclass of it that the learner's registry entry names."""
+    return resolve(entry_of(learner, choose).settings)
+
+
+def make_settings(**fields: Any) -> Settings:
+    """Return checked settings of the class that the learner in `fields` uses."""
+    return settings_class(fields.get("learner"), fields.get("choose", "ambulance"))(**fields)

@@ -1,82 +1,101 @@
-"""The settings that a run starts from: those of `tuned.toml`, fitted to the scenario."""
+"""The settings that a new run starts from: those of `tuned.toml`, fitted to the scenario."""
 
+import math
 import tomllib
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 
-from .settings import Settings
+from .registry import EVERY_RUN, entry_of
+from .settings import Settings, make_settings, settings_class
 
-_ANY_RUN = "steps seed validations validation_calls"
-_ANY_STEPS = "choose decisions objective delay_cost envs rollout learning_rate discount exploration"
-_NETWORK = "hidden batch epochs trace"
-_CANDIDATES = "relocation_cost urgent_weight features districts nearest imitate imitation_steps"
-_TAKEN = {
-    ("ppo", "ambulance"): f"{_ANY_STEPS} {_NETWORK} {_CANDIDATES} network",
-    ("ppo", "aggregate"): f"{_ANY_STEPS} {_NETWORK} window memory",
-    ("qlearning", "ambulance"): f"{_ANY_STEPS} {_NETWORK} {_CANDIDATES} value",
-    ("qlearning", "aggregate"): f"{_ANY_STEPS} window memory",
-    ("adaptive", "ambulance"): "reward moving_cost",
-}
+_LARGEST_ROLLOUT = 2**22  # steps of all the envs together
 
 
 def tuned_settings(learner: str, scenario: Scenario, **given: Any) -> Settings:
-    """The tuned settings for a scenario, but for those given and not None."""
+    """Choose the settings of a new run.
+
+    Args:
+        learner: A name in `registry.LEARNERS`.
+        scenario: The scenario that it will train on.
+        **given: The user's settings. Those that are None count as not given.
+
+    Returns:
+        The given settings, with tuned values for the rest.
+
+    Raises:
+        InputError: If a setting is unknown, out of range, or not one that the learner reads.
+    """
     given = {name: value for name, value in given.items() if value is not None}
-    choose = Settings(learner=learner, choose=given.get("choose", "ambulance")).choose  # type: ignore[arg-type]
-    if (learner, choose) not in _TAKEN:
-        raise InputError(f"{learner} has no choose: it always picks the ambulance.")
-    taken = sorted(f"{_ANY_RUN} {_TAKEN[learner, choose]}".split())
+    choose = given.get("choose", "ambulance")
+    fields = settings_class(learner, choose).model_fields
+    own = fields.keys() - Settings.model_fields.keys()
+    taken = sorted({*EVERY_RUN, *entry_of(learner, choose).takes, *own})
     for name in given:
-        if name not in Settings.model_fields or name == "learner":
+        if name not in fields or name == "learner":
             raise unknown("setting", name, taken)
     settings = _tuned(learner, choose, scenario, {n: given[n] for n in taken if n in given})
-    # The others may be given as they are, so that a run's stored settings can be used again.
+    # The others may be given at their defaults, so that a run's stored settings can be used again.
     for name, value in settings.replace(**given):
         if value != getattr(settings, name):
-            who = learner if learner == "adaptive" else f"{learner} choosing the {choose}"
+            who = f"{learner} choosing the {choose}" if "choose" in taken else learner
             raise InputError(f"{who} has no {name}. It takes: {', '.join(taken)}.")
-    if settings.envs * settings.rollout > 2**22:
-        raise InputError("envs x rollout must be at most 4,194,304, to fit in memory.")
+    if settings.envs * settings.rollout > _LARGEST_ROLLOUT:
+        raise InputError(f"envs x rollout must be at most {_LARGEST_ROLLOUT:,}, to fit in memory.")
     return settings
 
 
 def _tuned(learner: str, choose: str, scenario: Scenario, given: dict[str, Any]) -> Settings:
-    tuned = tomllib.loads(files(__package__).joinpath("tuned.toml").read_text("utf-8"))
-    kind = "city" if scenario.stations else "grid"
-    defaults = tuned[choose][kind] | tuned[learner][choose][kind]
-    if kind == "grid" and scenario.demand.periods > 1:
-        defaults |= tuned[learner][choose].get("shifting", {})
-    fleet = defaults.pop("tuned_fleet", None)
-    settings = Settings(learner=learner, **defaults | given)  # type: ignore[arg-type]
-    fitted = _fitted(settings, scenario, fleet, tuned["relocation_cost"])
+    """Layer the tables that suit the scenario, what follows from them, and the given settings."""
+    tables = tomllib.loads(Path(__file__).with_name("tuned.toml").read_text("utf-8"))
+    defaults: dict[str, Any] = {"learner": learner, "choose": choose}
+    for trait in _traits(scenario):
+        for group in (tables[choose], tables.get(learner, {}).get(choose, {})):
+            defaults |= group.get(trait, {})
+    tuned_fleet = defaults.pop("tuned_fleet", math.inf)
+    outlast_holds = defaults.pop("outlast_holds", False)
+    settings = make_settings(**defaults | given)
+
+    fitted = _fitted_costs(settings, scenario, tables["relocation_cost"])
+    fitted["discount"] = _fitted_discount(settings.discount, scenario, tuned_fleet, outlast_holds)
+    if settings.imitate:
+        fitted["imitation_steps"] = min(settings.imitation_steps, settings.steps // 4)
     return settings.replace(**{name: v for name, v in fitted.items() if name not in given})
 
 
-def _fitted(
-    settings: Settings, scenario: Scenario, fleet: int | None, relocation_costs: dict[str, float]
+def _traits(scenario: Scenario) -> list[str]:
+    """Return the names of the tables in `tuned.toml` that apply, the most general first."""
+    if scenario.stations:
+        return ["city", "holds"] if any(p.hold for p in scenario.priorities) else ["city"]
+    return ["grid", "shifting"] if scenario.demand.periods > 1 else ["grid"]
+
+
+def _fitted_costs(
+    settings: Settings, scenario: Scenario, relocation_costs: dict[str, float]
 ) -> dict[str, Any]:
-    """The defaults that follow from the scenario, or from other settings."""
+    """Return the terms of the reward that the objective or the scenario's priorities change."""
     fitted: dict[str, Any] = {}
     if settings.objective != "on_time":
-        # The tuned costs are in late calls.
+        # The tuned costs are in late calls, so they mean nothing under another objective.
         cost = relocation_costs[settings.objective] * ("move_up" in settings.decisions)
         fitted |= {"delay_cost": 0.0, "relocation_cost": cost}
     weights = [priority.weight for priority in scenario.priorities]
     if len(weights) == 1 or len(set(weights)) > 1:
-        fitted["urgent_weight"] = 1.0  # There is no other to outweigh, or the scenario has said.
-    if settings.imitate:
-        fitted["imitation_steps"] = min(settings.imitation_steps, settings.steps // 4)
-    if not fleet:
-        return fitted
-    # A move tells until the unit is next sent, and in a larger fleet that is more calls away.
-    discount = settings.discount ** min(1, fleet / len(scenario.fleet))
-    if scenario.stations and any(priority.hold for priority in scenario.priorities):
+        fitted["urgent_weight"] = 1.0  # There is one priority, or the scenario weighs them itself.
+    return fitted
+
+
+def _fitted_discount(
+    discount: float, scenario: Scenario, tuned_fleet: float, outlast_holds: bool
+) -> float:
+    """Raise a discount until its horizon covers the consequences of one action."""
+    # A move matters until the unit is next sent, and in a larger fleet that is more calls away.
+    discount **= min(1, tuned_fleet / len(scenario.fleet))
+    if outlast_holds:
         # A learner that cannot see to the end of a hold puts calls off until they are rejected.
         calls = scenario.operations.max_hold * scenario.demand.calls_per_day / MINUTES_PER_DAY
         discount = max(discount, calls / (calls + 1))
-        fitted["decisions"] = (*settings.decisions, "next_call")
-    return fitted | {"discount": min(round(discount, 4), 0.9999)}
+    return min(round(discount, 4), 0.9999)

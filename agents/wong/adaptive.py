@@ -7,6 +7,7 @@ from ambulance_env.errors import InputError
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
+from ..learning.learner import Learner
 from ..learning.network import Weights
 from ..learning.settings import Settings
 from ..relocation.coverage import station_zones
@@ -34,6 +35,7 @@ class Adaptive(Planner):
         self._learned_on: str | None = None
 
     def prepare(self, scenario: Scenario) -> Scenario:
+        """Learn the values for the scenario, and return it with periodic move-ups."""
         scenario = super().prepare(scenario)
         if self._learned_on != scenario.fingerprint:
             passes = Passes(
@@ -44,30 +46,34 @@ class Adaptive(Planner):
         return scenario
 
 
-class AdaptiveLearner:
+class AdaptiveLearner(Learner):
     """The passes as a learner of the training loop. A step is one forward and backward pass."""
 
+    keep_last = True  # It maximises a reward of its own, which validation does not measure.
+
     def __init__(self, scenario: Scenario, settings: Settings, steps: int) -> None:
-        self.steps, self._grid = steps, _grid(scenario)
+        super().__init__(scenario, settings, steps)
+        self._grid = _grid(scenario)
         self._passes = Passes(
             scenario, reward=settings.reward, moving_cost=settings.moving_cost, seed=settings.seed
         )
 
     def update(self) -> dict[str, float]:
+        """Make one pass, and return how far it moved the values."""
         self.steps += 1
         return {"value_change": self._passes.iterate(self.steps)}
 
     def weights(self) -> dict[str, Array]:
+        """Return a unit's values [periods, stations], and which periods and stations those are."""
         return {"values": self._passes.values[0].copy(), "grid": self._grid}
 
-    state = weights
-
     def restore(self, state: Weights) -> None:
+        """Carry on from a checkpoint's values."""
         self._passes.values[0] = state["values"]
 
 
 class TrainedValues(Planner):
-    """A run's values, which are tied to its stations and periods."""
+    """The planner with a run's learned values, which are tied to its stations and periods."""
 
     def __init__(self, settings: Settings, weights: Weights) -> None:
         values, self._grid = weights.get("values", np.zeros(0)), weights.get("grid", np.zeros(0))
@@ -77,6 +83,7 @@ class TrainedValues(Planner):
         super().__init__(table, settings.reward, settings.moving_cost)
 
     def prepare(self, scenario: Scenario) -> Scenario:
+        """Return the scenario with periodic move-ups, if the values were learned for it."""
         if not np.array_equal(self._grid, _grid(scenario)):
             raise InputError(
                 f"This adaptive run has values for other stations or periods than those of "
@@ -86,5 +93,5 @@ class TrainedValues(Planner):
 
 
 def _grid(scenario: Scenario) -> Array:
-    """What a table of values is laid over: its periods' start and length, and the centres."""
+    """Return what a table of values is for: the periods' start and length, and the stations."""
     return np.array([scenario.horizon.start, period_of(scenario), *station_zones(scenario)])

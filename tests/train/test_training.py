@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import time
+import zipfile
 
 import numpy as np
 import pytest
@@ -129,12 +130,12 @@ def test_validation_weighs_calls_as_the_reward_does():
 def test_a_resumed_learner_has_its_state_and_new_calls(learner, choose):
     settings = tuned_settings(learner, GRID, choose=choose, **TINY)
     first = make_learner(GRID, settings)
-    first_calls = set(first.experience.engine.now)
+    first_calls = set(first.envs.engine.now)
     first.update()
     second = make_learner(GRID, settings, first.steps)
     second.restore(first.state())
     assert same(first.state(), second.state())
-    assert not first_calls & set(second.experience.engine.now)
+    assert not first_calls & set(second.envs.engine.now)
 
 
 def test_a_killed_run_resumes_and_its_curve_carries_on(cli, tmp_path):
@@ -186,7 +187,7 @@ def resave(**changes):
         ("model.npz", resave(bias_0=np.array([{}])), "damaged"),
         ("run.json", truncate, "run.json is damaged"),
         ("run.json", edit(format=2), "format 2"),
-        ("run.json", edit(settings={"learner": "sac"}), "learner: must be"),
+        ("run.json", edit(settings={"learner": "sac"}), "Unknown learner 'sac'"),
         ("run.json", lambda path: path.unlink(), "not a training run"),
     ],
 )
@@ -195,6 +196,25 @@ def test_a_damaged_run_gets_one_message(run, cli, tmp_path, name, harm, cause):
     result = cli("evaluate", "grid-centred", "--policy", tmp_path / "copy", "--replications", 1)
     assert (result.code, len(result.err.splitlines())) == (2, 1)
     assert cause in result.err
+
+
+def test_a_run_saved_with_numpy_2_0_loads_and_resumes(run, tmp_path):
+    copy = shutil.copytree(run, tmp_path / "copy")
+    for name in ("model.npz", "checkpoint.npz"):
+        with zipfile.ZipFile(copy / name, "a") as file, file.open("allow_pickle.npy", "w") as extra:
+            np.save(extra, False)
+    assert same(load_policy(copy).weights, load_policy(run).weights)
+    train("qlearning", GRID, copy, resume=True, steps=128)
+    assert read_record(copy)["curve"][:-1] == read_record(run)["curve"]
+
+
+def test_a_rule_that_does_not_suit_the_scenario_is_left_out_with_a_warning():
+    # The target is over before a crew has turned out, so DMEXCLP can cover nothing.
+    scenario = town(SETTINGS).replace(calls=None, horizon={"calls": 20})
+    scenario = scenario.replace(priorities=[p.replace(target=0.01) for p in scenario.priorities])
+    validator = Validator(scenario, tuned_settings("ppo", scenario, validation_calls=1))
+    with pytest.warns(UserWarning, match=r"not compared with closest\+dmexclp. No station reaches"):
+        assert list(validator.rules()) == ["closest", "composite"]
 
 
 def test_a_damaged_checkpoint_is_named(run, tmp_path):

@@ -1,3 +1,5 @@
+"""`ambulance train`: train a policy, and show it beside the rules."""
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path

@@ -29,24 +29,24 @@ def city():
 
 def last_actions(learner):
     """Each env's last legal action: its value, and the inputs of every part."""
-    states, experience = learner._afterstates, learner.experience
-    states.use(learner.weights())
-    values, _ = states(*experience.task.observe())
-    actions, parts = experience.engine.count - 1, np.tile(range(len(states.shares)), (4, 1))
-    return values[states.first + actions], states.inputs(actions, parts), parts
+    states, envs = learner.afterstates, learner.envs
+    states.load(learner.weights())
+    values, _ = states.evaluate(*envs.task.observe())
+    actions, parts = envs.engine.count - 1, np.tile(range(len(states.shares)), (4, 1))
+    return values[states.positions(actions)], states.inputs(actions, parts), parts
 
 
 @pytest.mark.parametrize("value", ["whole", "districts"])
 def test_the_value_acted_on_is_the_one_that_torch_fits(value):
     learner = trained(CITY, value=value, hidden=(7, 5))
     values, inputs, parts = last_actions(learner)
-    fitted = learner._values(torch.tensor(inputs), torch.tensor(parts)).detach().numpy()
-    np.testing.assert_allclose(values, fitted @ learner._afterstates.shares, atol=1e-5)
+    fitted = learner.network(torch.tensor(inputs), torch.tensor(parts)).detach().numpy()
+    np.testing.assert_allclose(values, fitted @ learner.afterstates.shares, atol=1e-5)
 
 
 def test_a_zone_sees_the_nearest_unit_that_is_left():
     learner = trained(GRID, value="districts", districts=25, nearest=8)
-    engine, minutes = learner.experience.engine, GRID.travel.sirens[0]
+    engine, minutes = learner.envs.engine, GRID.travel.sirens[0]
     _, inputs, _ = last_actions(learner)
     for env, count in enumerate(engine.count):
         left = minutes[engine.zones[env, : count - 1]] / GRID.priorities[0].reach
@@ -55,12 +55,12 @@ def test_a_zone_sees_the_nearest_unit_that_is_left():
 
 def test_no_district_is_worse_off_for_more_units_or_nearer_ones(city):
     _, inputs, parts = last_actions(city)
-    inputs, parts, harms = torch.tensor(inputs), torch.tensor(parts), city._afterstates.harms
-    before = city._values(inputs, parts)
+    inputs, parts, signs = torch.tensor(inputs), torch.tensor(parts), city.afterstates.cost_signs
+    before = city.network(inputs, parts)
     gains = torch.stack(
         [
-            city._values(inputs - torch.tensor(step).float(), parts) - before
-            for step in np.diag(harms)
+            city.network(inputs - torch.tensor(step).float(), parts) - before
+            for step in np.diag(signs)
         ]
     )
     assert gains.min() >= 0
@@ -68,13 +68,12 @@ def test_no_district_is_worse_off_for_more_units_or_nearer_ones(city):
 
 
 def test_the_districts_costs_add_up_to_the_citys(city):
-    experience, largest = city.experience, 0
+    envs, largest = city.envs, 0
     for _ in range(20):
-        experience.luck()
-        excess = experience.excess()
-        np.testing.assert_allclose(excess @ city._afterstates.shares, 0, atol=1e-9)
+        excess = envs.district_costs()
+        np.testing.assert_allclose(excess @ city.afterstates.shares, 0, atol=1e-9)
         largest = max(largest, excess.max())
-        experience.step(np.zeros(4, int))
+        envs.step(np.zeros(4, int))
     assert largest > 0.1
 
 
@@ -82,10 +81,10 @@ def test_the_districts_costs_add_up_to_the_citys(city):
 def test_holding_leaves_a_call_at_stake_and_any_other_action_settles_it():
     scenario = load_scenario("nine-zones")
     learner = make_learner(scenario, tuned_settings("qlearning", scenario, **SMALL))
-    engine, states, checked = learner.experience.engine, learner._afterstates, 0
-    states.use(learner.weights())
+    engine, states, checked = learner.envs.engine, learner.afterstates, 0
+    states.load(learner.weights())
     for _ in range(150):
-        states(*learner.experience.task.observe())
+        states.evaluate(*learner.envs.task.observe())
         holds = (engine.candidates[0, : engine.count[0]] == HOLD) & (
             engine.kind[0] == Kind.DISPATCH
         )
@@ -105,7 +104,7 @@ def test_a_run_keeps_its_districts_when_the_demand_moves(city):
     moved = CITY.replace(demand=CITY.demand.replace(rates=rates))
     policy = trained_policy(city.settings, city.weights())
     simulate(moved.replace(horizon={"calls": 5}), policy)
-    np.testing.assert_array_equal(policy._afterstates.part_of, city._afterstates.part_of)
+    np.testing.assert_array_equal(policy.afterstates.part_of, city.afterstates.part_of)
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def ppo_vs_stock(seconds: float) -> dict[str, float]:
     from sb3_contrib import MaskablePPO
     from stable_baselines3.common.logger import Logger
 
-    from agents.learning.learner import one_thread
+    from agents.learning.torch_tools import one_thread
     from agents.learning.tuned import tuned_settings
     from train.training import make_learner
 

@@ -59,7 +59,7 @@ def users_folder(folder):
 
 def untrained_run(folder, scale=1.0):
     from agents.learning import runs
-    from agents.learning.policies import TABLE_STATES
+    from agents.learning.qlearning.table import TABLE_STATES
     from agents.learning.tuned import tuned_settings
 
     settings = tuned_settings("qlearning", small_town(), choose="aggregate")

@@ -27,8 +27,8 @@ from ambulance_env.observations.layout import Forecast, Layout, layout_at
 from ambulance_env.observations.observer import Observer
 from ambulance_env.scenario.values import Array
 
+from ..network import Weights, column_network, forward_columns
 from .afterstates import OVERALL, Afterstates
-from .network import Weights, column_network, forward_columns
 
 # The fleet is seen in these views; the last only if some calls need an advanced unit.
 _NOW, _SOON, _LATER, _ADVANCED = range(4)
@@ -49,21 +49,21 @@ class ByDistrict(Afterstates):
         self._shares = padded(calls.shape)
         self._shares[: len(calls)] = self.shares
         views = _ADVANCED + any(priority.advanced for priority in scenario.priorities)
-        self.harms = np.array([1, -1, -1, -1] * views + [0] * (1 + OVERALL))
-        self.size = len(self.harms)
+        self.cost_signs = np.array([1, -1, -1, -1] * views + [0] * (1 + OVERALL))
+        self.input_count = len(self.cost_signs)
         self._fields = padded((observer.engine.size, views, _AROUND + 1, len(calls)))
 
-    def use(self, weights: Weights) -> None:
-        self._network = column_network(weights, self.size, len(self.shares))
+    def load(self, weights: Weights) -> None:
+        self._network = column_network(weights, self.input_count, len(self.shares))
 
     def _values(self, observations: Array, overall: Array) -> Array:
         self._overall, values = overall, np.empty(len(overall), np.float32)
-        _value(self._state(), self._network, values)
+        _value(self._state(), self._masks, self._network, values)
         return values
 
     def inputs(self, actions: Array, parts: Array) -> Array:
-        inputs = np.empty((len(actions), self.size, len(self._shares)), np.float32)
-        _describe(self._state(), self.first, actions, inputs)
+        inputs = np.empty((len(actions), self.input_count, len(self._shares)), np.float32)
+        _describe(self._state(), self.positions(actions), actions, inputs)
         return inputs[np.arange(len(actions))[:, None], :, parts]
 
     def _state(self) -> tuple[Array, ...]:
@@ -160,13 +160,15 @@ def _inputs(state: Any, index: int, action: int, number: int, out: Any) -> None:
 
 
 @kernel
-def _value(state: Any, network: Any, out: Any) -> None:
+def _value(state: Any, masks: Any, network: Any, out: Any) -> None:
     sims, layouts, fields, shares, _ = state
     layout, done = layout_at(layouts, 0), 0
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         _survey(sim, layout, layout.forecasts[index, : len(sim.units)], fields[index])
         for action in range(sim.count):
+            if not masks[index, action]:
+                continue
             _inputs(state, index, action, done, network.neurons[0])
             forward_columns(network)
             values, mean = network.neurons[-1, 0], fill(0)
@@ -179,4 +181,4 @@ def _value(state: Any, network: Any, out: Any) -> None:
 @kernel
 def _describe(state: Any, first: Any, actions: Any, out: Any) -> None:
     for index, action in enumerate(actions):
-        _inputs(state, index, action, first[index] + action, out[index])
+        _inputs(state, index, action, first[index], out[index])

@@ -13,12 +13,12 @@ from ambulance_env.observations.observer import Observer
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
-from .network import Weights
+from ..network import Weights
 
 OVERALL = 8  # inputs that are not about any one place
 
 
-def map_of(scenario: Scenario) -> Array:
+def zone_coordinates(scenario: Scenario) -> Array:
     """What tells the zones of one scenario from another's."""
     return np.column_stack([scenario.zones.x, scenario.zones.y]).astype(np.float32)
 
@@ -26,12 +26,12 @@ def map_of(scenario: Scenario) -> Array:
 class Afterstates:
     """A state's value is a weighted mean over its parts, each valued from `size` inputs."""
 
-    size: int
+    input_count: int
     shares: Array
     """[parts]: their weights."""
     part_of: Array
     """[zones]: the part that each is in."""
-    harms: Array
+    cost_signs: Array
     """[size]: 1 if more of an input cannot help, -1 if it cannot harm, and otherwise 0."""
 
     def __init__(self, observer: Observer, districts: Array) -> None:
@@ -39,18 +39,21 @@ class Afterstates:
         observer.keep_forecasts()
         self.observer, self.districts = observer, districts
 
-    def use(self, weights: Weights) -> None:
+    def load(self, weights: Weights) -> None:
         """Value states by this network. Raises ValueError or KeyError if it does not fit."""
         raise NotImplementedError
 
-    def __call__(self, observations: Array, masks: Array) -> tuple[Array, Array]:
+    def evaluate(self, observations: Array, masks: Array) -> tuple[Array, Array]:
         """For every legal action in turn: the value of the state left, and the known cost."""
         count, engine = int(np.count_nonzero(masks)), self.observer.engine
         overall, costs = np.empty((count, OVERALL), np.float32), np.empty(count, np.float32)
-        _overall(engine.sims, self.observer.layout, observations, overall, costs)
-        self.first = np.cumsum(engine.count) - engine.count
-        """Where each replication's actions start."""
+        _overall(engine.sims, self.observer.layout, observations, masks, overall, costs)
+        self._masks = masks
+        self._positions = masks.cumsum().reshape(masks.shape) - 1
         return self._values(observations, overall), costs
+
+    def positions(self, actions: Array) -> Array:
+        return self._positions[np.arange(len(actions)), actions]
 
     def _values(self, observations: Array, overall: Array) -> Array:
         raise NotImplementedError
@@ -69,7 +72,7 @@ def _at_stake(sim: Sim, layout: Layout, call: Call) -> tuple[float, float]:
 
 
 @kernel
-def _overall(sims: Sims, layouts: Any, seen: Any, overall: Any, costs: Any) -> None:
+def _overall(sims: Sims, layouts: Any, seen: Any, masks: Any, overall: Any, costs: Any) -> None:
     layout, done = layout_at(layouts, 0), 0
     for index in range(len(sims)):
         sim, context = sim_at(sims, index), seen[index, layout.context :]
@@ -80,6 +83,8 @@ def _overall(sims: Sims, layouts: Any, seen: Any, overall: Any, costs: Any) -> N
             stake = _at_stake(sim, layout, sim.calls[call])
             held, overdue = held + stake[0], overdue + stake[1]
         for action in range(sim.count):
+            if not masks[index, action]:
+                continue
             row, out, new = seen[index, action * layout.columns :], overall[done], after[action]
             settles = sim.kind <= Kind.NEXT_CALL and sim.candidates[action] != HOLD
             stake = _at_stake(sim, layout, call_of(sim, action)) if settles else (0.0, 0.0)

@@ -30,10 +30,12 @@ from ambulance_env.native.simd import (
 )
 from ambulance_env.scenario.values import Array
 
+from .running_mean import RunningMean
+
 _SURVIVAL_PER_MINUTE = 0.02  # any slope would do; this is near the curve's own
 
 
-class Luck:
+class ControlVariate:
     def __init__(self, engine: Engine) -> None:
         self._engine, scenario = engine, engine.scenario
         rates, zones = scenario.demand.rates, len(scenario.zones)
@@ -45,21 +47,22 @@ class Luck:
             minutes = scenario.travel.typical(sirens)[scenario.home_zones]
             self._from_home[int(sirens), :zones] = minutes.min(axis=0)
         self._scratch = padded((zones,))
-        self._usual = np.zeros((len(scenario.priorities), 2))  # at home: the mean, and how many
-        self.share_among(np.zeros(zones, np.int64), 1)
+        self._usual = RunningMean(len(scenario.priorities))
+        self.track_districts(np.zeros(zones, np.int64), 1)
 
-    def share_among(self, part_of: Array, parts: int) -> None:
+    def track_districts(self, part_of: Array, parts: int) -> None:
         """From now on, fill `expected`, given the part of the map that each zone is in."""
-        self._part_of, self.expected = part_of, np.zeros((self._engine.size, parts))
+        self._part_of, self.district_costs = part_of, np.zeros((self._engine.size, parts))
         """Each part's term in the mean cost of the new call, over where it could have been."""
 
     def __call__(self) -> Array:
         """For each replication's pending decision; 0 unless it is a call's first dispatch."""
         luck = np.zeros(self._engine.size)
-        self.expected[:] = 0
+        self.district_costs[:] = 0
         tables = self._shares, self._from_home, self._part_of
-        _luck(self._engine.sims, tables, self._usual, self._scratch, luck, self.expected)
-        return luck
+        at_home = np.zeros((3, self._engine.size))
+        _luck(self._engine.sims, tables, at_home, self._scratch, luck, self.district_costs)
+        return luck + self._usual.centre(at_home[0], at_home[1], at_home[2].astype(np.int64))
 
 
 @kernel(inline=True)
@@ -109,11 +112,10 @@ def _luck(sims: Sims, tables: Any, usual: Any, costs: Any, out: Any, parts: Any)
             at_home = _cost(sim, waited + fill(turn_out) + load(home, at))
             share = load(shares[sim.pattern, call.priority], at)
             mean, mean_at_home = mean + cost * share, mean_at_home + at_home * share
-        running = usual[call.priority]
-        running[1] += 1
-        running[0] += (total(mean_at_home) - running[0]) / running[1]
-        luck = costs[call.zone] - total(mean) + total(mean_at_home) - running[0]
+        luck = costs[call.zone] - total(mean)
         weight = weight_of(sim, priority)
+        usual[0, index], usual[1, index] = weight * total(mean_at_home), 1
+        usual[2, index] = call.priority
         out[index] = weight * luck
         if parts.shape[1] > 1:
             for zone, part in enumerate(part_of):

@@ -17,8 +17,8 @@ from ambulance_env.observations.layout import Context, layout_at
 from ambulance_env.observations.observer import Observer, time_unit
 from ambulance_env.scenario.values import Array
 
+from ..network import Network, Weights
 from .afterstates import OVERALL, Afterstates
-from .network import Network, Weights
 
 DISTRICTS = 2 * WIDTH
 _MAPS = 6 * DISTRICTS
@@ -33,21 +33,31 @@ class WholeMap(Afterstates):
         minutes = scenario.travel.typical() @ membership(scenario, districts)
         self._minutes = padded((len(minutes), DISTRICTS), _FARTHEST)
         self._minutes[:, : minutes.shape[1]] = minutes / time_unit(scenario)
-        self.size = _FLEET + OVERALL + len(observer.context_names) - len(Context)
-        self.harms = np.zeros(self.size)
+        self.input_count = _FLEET + OVERALL + len(observer.context_names) - len(Context)
+        self.cost_signs = np.zeros(self.input_count)
         self.shares, self.part_of = np.ones(1), np.zeros(len(minutes), np.int64)
 
-    def use(self, weights: Weights) -> None:
-        self._network = Network(weights, self.size, 1)
+    def load(self, weights: Weights) -> None:
+        self._network = Network(weights, self.input_count, 1)
 
     def _values(self, observations: Array, overall: Array) -> Array:
-        observer, self._states = self.observer, np.empty((len(overall), self.size), np.float32)
+        observer, self._states = (
+            self.observer,
+            np.empty((len(overall), self.input_count), np.float32),
+        )
         self._states[:, _FLEET : _FLEET + OVERALL] = overall
-        _fill(observer.engine.sims, observer.layout, observations, self._minutes, self._states)
+        _fill(
+            observer.engine.sims,
+            observer.layout,
+            observations,
+            self._masks,
+            self._minutes,
+            self._states,
+        )
         return self._network(self._states)[:, 0]
 
     def inputs(self, actions: Array, parts: Array) -> Array:
-        return self._states[self.first + actions, None]
+        return self._states[self.positions(actions), None]
 
 
 @kernel(inline=True)
@@ -87,12 +97,14 @@ def _waits(fleet: Any, new: Any, minutes: float, out: Any) -> None:
 
 
 @kernel
-def _fill(sims: Sims, layouts: Any, seen: Any, districts: Any, states: Any) -> None:
+def _fill(sims: Sims, layouts: Any, seen: Any, masks: Any, districts: Any, states: Any) -> None:
     layout, done = layout_at(layouts, 0), 0
     for index in range(len(sims)):
         sim, both = sim_at(sims, index), layout.forecasts[index]
         fleet, after = both[: len(sim.units)], both[len(sim.units) :]
         for action in range(sim.count):
+            if not masks[index, action]:
+                continue
             _maps(fleet, after[action], districts, layout.minutes, states[done])
             _waits(fleet, after[action], layout.minutes, states[done, _MAPS:])
             row, out = seen[index, action * layout.columns :], states[done, _FLEET + OVERALL :]

@@ -3,18 +3,29 @@
 from typing import Any
 
 import torch
+from sb3_contrib.common.maskable.distributions import MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor
 
 from ambulance_env.observations.layout import Row
+from ambulance_env.scenario.values import Array
 
-from .learner import layers
+from ..torch_tools import relu_network
 
 
 class SharedScorerPolicy(MaskableActorCriticPolicy):
-    """It does not depend on the order or number of the candidates.
+    """An actor and a critic that do not depend on the order or number of the candidates.
 
-    Give it `policy_kwargs={"columns": len(observer.row_names)}`. It reads the mask from the rows.
+    The actor scores each legal candidate from its row and the context. The critic sees the default
+    action's row, the mean legal row and the context. The mask is read from the rows' `legal`
+    column, so the methods ignore their `action_masks`.
+
+    Args:
+        *args: As for `MaskableActorCriticPolicy`.
+        columns: The length of a candidate's row, which is `len(env.row_names)`.
+        hidden: The widths of each network's hidden layers.
+        **kwargs: As for `MaskableActorCriticPolicy`.
     """
 
     def __init__(
@@ -29,11 +40,11 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
             "hidden": self._hidden,
         }
 
-    def _build(self, lr_schedule: Any) -> None:
+    def _build(self, lr_schedule: Schedule) -> None:
         self._rows = int(self.action_space.n)  # type: ignore[attr-defined]
         context = self.features_dim - self._rows * self._columns
-        self.scorer = layers(self._columns + context, self._hidden)
-        self.critic = layers(2 * self._columns + context, self._hidden)
+        self.scorer = relu_network(self._columns + context, self._hidden)
+        self.critic = relu_network(2 * self._columns + context, self._hidden)
         # The levels in the context move little, and the critic must tell them apart.
         self.context_mean = torch.nn.Buffer(torch.zeros(context))
         self.context_scale = torch.nn.Buffer(torch.ones(context))
@@ -45,18 +56,22 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         self.context_mean[:] = context.mean(dim=0)
         self.context_scale[:] = 1 / context.std(dim=0).clamp(min=0.05)
 
-    def _split(self, observations: Any) -> tuple[Tensor, Tensor]:
+    def _split(self, observations: PyTorchObs) -> tuple[Tensor, Tensor]:
+        """Return the rows [batch, actions, columns] and the context [batch, context]."""
+        assert isinstance(observations, Tensor)
         end = self._rows * self._columns
         return observations[:, :end].reshape(-1, self._rows, self._columns), observations[:, end:]
 
-    def log_probabilities(self, observations: Any) -> Tensor:
+    def log_probabilities(self, observations: PyTorchObs) -> Tensor:
+        """Return each action's log-probability, about -1e8 if illegal. [batch, actions]"""
         rows, context = self._split(observations)
         state, action = torch.nonzero(rows[:, :, Row.LEGAL], as_tuple=True)
         scores = self.scorer(torch.cat([rows[state, action], context[state]], dim=1))[:, 0]
         logits = torch.full(rows.shape[:2], -1e8).index_put((state, action), scores)
         return torch.log_softmax(logits, dim=1)
 
-    def predict_values(self, obs: Any) -> Tensor:
+    def predict_values(self, obs: PyTorchObs) -> Tensor:
+        """Return the critic's value of each observation. [batch, 1]"""
         rows, context = self._split(obs)
         sums = rows.sum(dim=1)
         mean = sums / sums[:, Row.LEGAL, None]
@@ -64,8 +79,9 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         return self.critic(torch.cat([rows[:, 0], mean, levels], dim=1))
 
     def forward(
-        self, obs: Any, deterministic: bool = False, action_masks: Any = None
+        self, obs: PyTorchObs, deterministic: bool = False, action_masks: Array | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
+        """Sample actions, and return them with the values and their log-probabilities."""
         logs = self.log_probabilities(obs)
         # The Gumbel-max trick, which is far quicker than torch's Categorical.
         noise = (
@@ -75,11 +91,15 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         return actions, self.predict_values(obs), logs.gather(1, actions[:, None])[:, 0]
 
     def evaluate_actions(
-        self, obs: Any, actions: Tensor, action_masks: Any = None
+        self, obs: PyTorchObs, actions: Tensor, action_masks: Tensor | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the values, the given actions' log-probabilities, and the policy's entropies."""
         logs = self.log_probabilities(obs)
         entropy = -(logs.exp() * logs).sum(dim=1)
         return self.predict_values(obs), logs.gather(1, actions[:, None])[:, 0], entropy
 
-    def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
+    def get_distribution(
+        self, obs: PyTorchObs, action_masks: Array | None = None
+    ) -> MaskableDistribution:
+        """Return the distribution over the legal actions, for `predict`."""
         return self.action_dist.proba_distribution(self.log_probabilities(obs))

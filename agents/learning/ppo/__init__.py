@@ -1,0 +1,1 @@
+"""The parts of proximal policy optimisation. `train/ppo.py` puts them together."""
