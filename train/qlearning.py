@@ -114,7 +114,7 @@ class QLearning(Learner):
         return rollout
 
     def behave(self, greedy: Array, masks: Array) -> Array:
-        """Return epsilon-greedy actions, with the teacher's for greedy ones while it is imitated."""
+        """Return epsilon-greedy actions, with the teacher's as the greedy ones at first."""
         actions = greedy
         if self.teacher and self.steps < self.settings.imitation_steps:
             actions = self.teacher.actions()

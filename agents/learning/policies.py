@@ -78,7 +78,7 @@ class CandidatePolicy(TrainedPolicy):
         return self.scores(engine).argmax(axis=1)
 
     def scores(self, engine: Engine) -> Array:
-        """Return each action's score, or -inf if it is ruled out. [replications, actions]"""
+        """Return each action's score, or -inf if it is ruled out: [replications, actions]."""
         observations, masks = self.observer.observe()
         scores = np.full(masks.shape, -np.inf, np.float32)
         scores[masks] = self.legal_scores(observations, masks)

@@ -77,7 +77,7 @@ def entry_of(learner: object, choose: object) -> Entry:
 
     Raises:
         InputError: If there is no such learner, or it cannot make that kind of choice.
-    """
+    """  # noqa: DOC501
     choices = [chosen for name, chosen in LEARNERS if name == learner]
     if not choices:
         raise unknown("learner", learner, dict.fromkeys(name for name, _ in LEARNERS))

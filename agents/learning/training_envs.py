@@ -86,7 +86,7 @@ class TrainingEnvs(VectorWrapper):
         return observations, rewards, done, np.zeros_like(done), info
 
     def control_variate(self) -> Array:
-        """Return the zero-mean term that the next step will subtract from each cost. [envs]"""
+        """Return the zero-mean term that the next step will subtract from each cost: [envs]."""
         if self._control_variate is None:
             return np.zeros(self.num_envs)
         if self._pending_variate is None:

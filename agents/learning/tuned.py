@@ -28,7 +28,7 @@ def tuned_settings(learner: str, scenario: Scenario, **given: Any) -> Settings:
 
     Raises:
         InputError: If a setting is unknown, out of range, or not one that the learner reads.
-    """
+    """  # noqa: DOC501
     given = {name: value for name, value in given.items() if value is not None}
     choose = given.get("choose", "ambulance")
     fields = settings_class(learner, choose).model_fields

@@ -64,5 +64,5 @@ class AggregateNetwork(AggregatePolicy):
         self._network = Network(self.weights, len(RECENT_FEATURES), len(CHOICES), tanh=True)
 
     def choice_scores(self, observations: Array) -> Array:
-        """Return the logit of each choice. [n, CHOICES]"""
+        """Return the logit of each choice: [n, CHOICES]."""
         return self._network(observations)

@@ -63,7 +63,7 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         return observations[:, :end].reshape(-1, self._rows, self._columns), observations[:, end:]
 
     def log_probabilities(self, observations: PyTorchObs) -> Tensor:
-        """Return each action's log-probability, about -1e8 if illegal. [batch, actions]"""
+        """Return each action's log-probability, about -1e8 if illegal: [batch, actions]."""
         rows, context = self._split(observations)
         state, action = torch.nonzero(rows[:, :, Row.LEGAL], as_tuple=True)
         scores = self.scorer(torch.cat([rows[state, action], context[state]], dim=1))[:, 0]
@@ -71,7 +71,7 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         return torch.log_softmax(logits, dim=1)
 
     def predict_values(self, obs: PyTorchObs) -> Tensor:
-        """Return the critic's value of each observation. [batch, 1]"""
+        """Return the critic's value of each observation: [batch, 1]."""
         rows, context = self._split(obs)
         sums = rows.sum(dim=1)
         mean = sums / sums[:, Row.LEGAL, None]

@@ -71,7 +71,7 @@ class TabularQLearning(Learner):
         self._table += td_errors / np.maximum(np.maximum(remembered, counts), 1)
 
     def weights(self) -> dict[str, Array]:
-        """Return the Q-table. [TABLE_STATES, CHOICES]"""
+        """Return the Q-table: [TABLE_STATES, CHOICES]."""
         return {"table": self._table.copy()}
 
     def state(self) -> dict[str, Array]:
@@ -92,5 +92,5 @@ class AggregateTable(AggregatePolicy):
         self._table = self.weights["table"].reshape(TABLE_STATES, len(CHOICES))
 
     def choice_scores(self, observations: Array) -> Array:
-        """Return the Q-value of each choice. [n, CHOICES]"""
+        """Return the Q-value of each choice: [n, CHOICES]."""
         return self._table[table_states(observations)]

@@ -46,7 +46,7 @@ class ValueNetwork(torch.nn.Module):
                 weight[:] = torch.where(weight * sign < 0, mend(weight), weight)
 
     def standardise(self, inputs: Tensor) -> None:
-        """From now on, centre and scale the inputs as suits this sample of them. [n, inputs]"""
+        """From now on, centre and scale the inputs as suits this sample of them: [n, inputs]."""
         self.mean[:], self.scale[:] = inputs.mean(dim=0), 1 / inputs.std(dim=0).clamp(min=0.1)
 
     def forward(self, inputs: Tensor, parts: Tensor) -> Tensor:
