@@ -1,21 +1,34 @@
-"""Choosing a policy's parameters by trying a grid of them on the same calls."""
+"""Choose a policy's parameters by trying a grid of them on common random numbers."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.evaluation.catalogue import JOINER, load_policy, parameters
+from ambulance_env.evaluation.comparison import Meter
 from ambulance_env.evaluation.measures import (
     OBJECTIVE_MEASURES,
+    Records,
     call_measures,
     fleet_measures,
     loss,
 )
-from ambulance_env.evaluation.simulation import each_replication
+from ambulance_env.evaluation.parallel import is_built_in, summarise_replications, workers_that_fit
+from ambulance_env.evaluation.simulation import prepare
+from ambulance_env.evaluation.worker_process import Progress
+from ambulance_env.evaluation.workers import (
+    map_in_workers,
+    part_of,
+    worker_limit,
+    workers_worth_starting,
+)
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
@@ -28,7 +41,7 @@ Grid = Mapping[str, Sequence[Any]]
 
 
 class Multiples(NamedTuple):
-    """Values that are multiples of one that the scenario sets, for each priority."""
+    """Grid values that are the multiples `by` of a value that a scenario has for each priority."""
 
     of: Callable[[Scenario], Array]
     by: tuple[float, ...]
@@ -51,9 +64,10 @@ GRIDS: dict[str, Grid] = {
 
 
 class Trial(NamedTuple):
+    """A policy's text with one choice of parameters, and its measures' means over replications."""
+
     policy: str
     measures: dict[str, float]
-    """Means over the replications."""
 
 
 def tune(
@@ -65,26 +79,45 @@ def tune(
     priority: str | None = None,
     replications: int = REPLICATIONS,
     seed: int = 0,
+    workers: int | None = None,
     progress: Callable[[Trial], None] | None = None,
+    meter: Meter | None = None,
 ) -> str:
-    """The text of the policy with the best parameters found, which may be those it was given.
+    """Find a policy's best parameters by trying each combination in a grid.
 
     Every trial meets the same calls: the validation stream's, or the scenario's recorded ones.
     Policies joined by '+' are tuned one after another.
 
     Args:
-        grid: the values to try for each parameter, named `busy` or `dmexclp.busy`. By default
-            those in `GRIDS`, less any that `policy` sets.
-        priority: judge by the calls of this priority alone.
-        progress: is given each trial as it ends.
+        scenario: A built-in scenario's name, a scenario's folder or a `Scenario`.
+        policy: The policy as text, such as `dmexclp` or `composite+dmexclp:busy=0.3`.
+        grid: The values to try for each parameter, named `busy` or `dmexclp.busy`. By default
+            they are the policy's usual ones, less any parameter that `policy` sets.
+        objective: "response_time", "on_time" or "survival".
+        priority: Judge by the calls of this priority alone.
+        replications: How many independent runs each trial gets.
+        seed: Picks the calls.
+        workers: The most processes to use, by default one for each core. The results are the same
+            for any number. A policy of your own always runs in this process.
+        progress: Is given each trial as it ends, in the grid's order.
+        meter: Is told what is being tuned, and the share of its trials that is done.
+
+    Returns:
+        The text of the policy with the best parameters found, which may be those it was given.
+
+    Raises:
+        InputError: If an argument or a value in the grid is wrong, or there is nothing to tune.
     """
     scenario = load_scenario(scenario)
     if objective not in OBJECTIVE_MEASURES:
         raise unknown("objective", objective, OBJECTIVE_MEASURES)
     if not isinstance(policy, str):
         raise InputError(f"Give the policy to tune as text, such as 'dmexclp', not {policy!r}.")
+    names = [each.name for each in scenario.priorities]
+    if priority is not None and priority not in names:
+        raise unknown("priority", priority, names)
     parts = JOINER.split(policy.strip())
-    grids = _default_grids(parts, scenario) if grid is None else share_out(grid, parts)
+    grids = _default_grids(parts, scenario) if grid is None else grids_by_part(grid, parts)
     if not any(grids):
         raise InputError(
             f"{policy} leaves nothing to tune. Give a grid of values, or leave a parameter "
@@ -92,47 +125,87 @@ def tune(
         )
     variants = [list(variants_of(*each)) for each in zip(parts, grids, strict=True)]
     for text in itertools.chain(*variants):
-        load_policy(text)  # so that a bad value is refused before the work starts
+        load_policy(text)  # A bad value is refused before the work starts.
 
+    level = None if priority is None else names.index(priority)
+    judge = _Judge(scenario, level, replications, seed, worker_limit(workers))
     trials: dict[str, Trial] = {}
     for place, texts in enumerate(variants):
-        for text in (parts[place], *texts):
-            whole = "+".join([*parts[:place], text, *parts[place + 1 :]])
-            if whole not in trials:
-                trials[whole] = Trial(whole, _means(scenario, whole, priority, replications, seed))
+        joined = (
+            "+".join([*parts[:place], t, *parts[place + 1 :]]) for t in (parts[place], *texts)
+        )
+        untried = [text for text in dict.fromkeys(joined) if text not in trials]
+        report = partial(meter, f"Tuning {parts[place]}") if meter and texts else lambda _: None
+        with closing(judge.trials(untried, report)) as results:
+            for trial in results:
+                trials[trial.policy] = trial
                 if progress:
-                    progress(trials[whole])
+                    progress(trial)
         parts = JOINER.split(ranked(list(trials.values()), objective)[0].policy)
     return "+".join(parts)
 
 
 def ranked(trials: Sequence[Trial], objective: str) -> list[Trial]:
-    """Best first; of equals, the earlier."""
+    """Return the trials from best to worst. Equal ones keep their order."""
     return sorted(trials, key=lambda trial: loss(trial.measures, objective))
 
 
-def _means(
-    scenario: Scenario, policy: str, priority: str | None, replications: int, seed: int
-) -> dict[str, float]:
-    names = [each.name for each in scenario.priorities]
-    if priority is not None and priority not in names:
-        raise unknown("priority", priority, names)
-    rows = []
-    for run in each_replication(
-        scenario, policy, replications=replications, seed=seed, stream="validation"
-    ):
+class _Judge(NamedTuple):
+    """Runs trials on the same validation calls, and measures those of priority `level`, or all."""
+
+    scenario: Scenario
+    level: int | None
+    replications: int
+    seed: int
+    workers: int
+
+    def trials(self, policies: list[str], progress: Progress) -> Generator[Trial, None, None]:
+        """Yield each policy's trial. The time that the first takes decides how the rest are run."""
+        if not policies:
+            return
+        first, *rest = policies
+        started = time.perf_counter()
+        trial = self.trial(first, part_of(progress, 0, 1, len(policies)))
+        seconds = time.perf_counter() - started
+        yield trial
+        # Whole trials are shared out, since their few replications make a small batch already.
+        workers, policy = 1, load_policy(first)
+        if is_built_in(policy):
+            workers = workers_worth_starting(seconds * len(rest), min(self.workers, len(rest)))
+            workers = workers_that_fit(workers, self.scenario, policy, self.replications)
+        judge = self._replace(workers=1) if workers > 1 else self
+        progress = part_of(progress, 1, len(rest), len(policies))
+        yield from map_in_workers(judge.trial, rest, workers, progress)
+
+    def trial(self, text: str, progress: Progress) -> Trial:
+        """Return a policy's mean measures, over the replications that had a call to judge by."""
+        policy = load_policy(text)
+        measured = summarise_replications(
+            prepare(self.scenario, policy),
+            policy,
+            self.measure,
+            replications=self.replications,
+            seed=self.seed,
+            stream="validation",
+            workers=self.workers,
+            progress=progress,
+        )
+        if not (rows := [row for row in measured if row["calls"]]):
+            raise InputError("No replication had a call to judge by. Use more days.")
+        return Trial(
+            text, {key: math.fsum(row[key] for row in rows) / len(rows) for key in rows[0]}
+        )
+
+    def measure(self, run: Records) -> dict[str, float]:
+        """Return the measures of one replication."""
         calls = run.counted
-        if priority is not None:
-            calls = calls[calls["priority"] == names.index(priority)]
-        if len(calls):
-            rows.append(call_measures(calls) | fleet_measures(run))
-    if not rows:
-        raise InputError("No replication had a call to judge by. Use more days.")
-    return {name: math.fsum(row[name] for row in rows) / len(rows) for name in rows[0]}
+        if self.level is not None:
+            calls = calls[calls["priority"] == self.level]
+        return call_measures(calls) | fleet_measures(run)
 
 
 def _name_and_settings(part: str) -> tuple[str, dict[str, str]]:
-    """Taken from the end, since the name of a user's own policy has a colon in it."""
+    """Split `name:a=1,b=2` at its last colon, since a user's `file.py:Class` has one too."""
     name, _, given = part.rpartition(":")
     if "=" not in given:
         return part.removesuffix(":"), {}
@@ -141,6 +214,7 @@ def _name_and_settings(part: str) -> tuple[str, dict[str, str]]:
 
 
 def _default_grids(parts: list[str], scenario: Scenario) -> list[Grid]:
+    """Return each part's grid from `GRIDS`, less the parameters that the part's text sets."""
     grids: list[Grid] = []
     for part in parts:
         load_policy(part)
@@ -153,8 +227,8 @@ def _default_grids(parts: list[str], scenario: Scenario) -> list[Grid]:
     return grids
 
 
-def share_out(grid: Grid, parts: list[str]) -> list[Grid]:
-    """Give each parameter's values to every part that has it."""
+def grids_by_part(grid: Grid, parts: list[str]) -> list[Grid]:
+    """Return a grid for each of the joined policies, with the parameters that it takes."""
     owners: dict[str, list[int]] = {}
     for place, part in enumerate(parts):
         for key in parameters(type(load_policy(part))):
@@ -172,6 +246,7 @@ def share_out(grid: Grid, parts: list[str]) -> list[Grid]:
 
 
 def variants_of(part: str, grid: Grid) -> Iterator[str]:
+    """Yield a policy's text with each combination of the grid's values."""
     name, settings = _name_and_settings(part)
     for values in itertools.product(*grid.values()) if grid else ():
         chosen = settings | dict(zip(grid, map(as_text, values), strict=True))
@@ -179,6 +254,7 @@ def variants_of(part: str, grid: Grid) -> Iterator[str]:
 
 
 def as_text(value: Any) -> str:
+    """Return a parameter's value as it is typed in a policy's text, such as `0.5` or `4/8`."""
     if isinstance(value, list | tuple | np.ndarray):
         return "/".join(map(as_text, value))
     return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -15,7 +15,7 @@ class OverloadWarning(UserWarning):
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`."""
+    """Return the error for a `name` that is not among `known`, with the nearest as a hint."""
     names = list(known)
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -24,7 +24,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which extra brings it."""
+    """Import an optional dependency, or raise an InputError naming the extra that brings it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

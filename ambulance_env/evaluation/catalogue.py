@@ -1,18 +1,17 @@
-"""Policies from text: `composite:aggregate=sen`, `closest+dmexclp`, a run, or `module:Class`."""
+"""Load policies from text: `composite:aggregate=sen`, `closest+dmexclp`, a run or `file.py:name`."""
 
-import importlib
-import importlib.util
 import inspect
 import math
 import re
-import sys
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from ambulance_env.errors import InputError, unknown
+from ambulance_env.evaluation.own_files import AGENTS_FOLDER, import_own, load_entry_point
 from ambulance_env.evaluation.policy import Combined, Policy
+from ambulance_env.evaluation.tracebacks import places, users_frames
 
 PolicyLike = Policy | str | Path
 
@@ -32,16 +31,31 @@ BUILT_IN = {
     "adaptive": "agents.wong.adaptive:Adaptive",
 }
 
-TRAINED = Path(__file__).parents[2] / "agents" / "trained"
+TRAINED = AGENTS_FOLDER / "trained"
 """Runs that ship in the package, each known by its folder's name."""
 
 JOINER = re.compile(r"\s*(?<!\de)\+\s*")
+"""The + between two policies, which is not the + in a number such as 1e+3."""
+
 OWN_POLICY = re.compile(
     r"(?P<module>.+\.py|\w[\w.]*):(?P<name>[A-Za-z_]\w*)(?::(?P<parameters>.*))?"
 )
 
 
 def load_policy(policy: PolicyLike) -> Policy:
+    """Return the policy that some text or a folder names.
+
+    Args:
+        policy: A built-in policy's name, with any parameters, as `composite:aggregate=sen`; a
+            training run's folder, or the name of one that ships in the package; or your own, as
+            `file.py:name` or `module:name`. Join several with `+`. A `Policy` is returned as it is.
+
+    Returns:
+        The policy, not yet prepared for any scenario.
+
+    Raises:
+        InputError: If there is no such policy, or a parameter or a run's file is wrong.
+    """
     if isinstance(policy, Policy):
         return policy
     if not isinstance(policy, str | Path):
@@ -61,25 +75,23 @@ def load_policy(policy: PolicyLike) -> Policy:
 
 
 def policy_class(name: str) -> type[Policy]:
+    """Import and return the class of a built-in policy."""
     return load_entry_point(BUILT_IN[name])
 
 
-def load_entry_point(text: str) -> Any:
-    """Import what text such as `agents.rules.lee:Composite` names."""
-    module, _, name = text.partition(":")
-    return getattr(importlib.import_module(module), name)
-
-
 def trained_names() -> list[str]:
+    """Return the names of the training runs that ship in the package."""
     return sorted(record.parent.name for record in TRAINED.glob("*/run.json"))
 
 
 def parameters(cls: type) -> dict[str, inspect.Parameter]:
+    """Return the arguments of a class's constructor that can be given by name."""
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     return {n: p for n, p in inspect.signature(cls).parameters.items() if p.kind in named}
 
 
 def _load_one(text: str) -> Policy:
+    """Return the policy that text without a `+` names."""
     name, _, given = text.partition(":")
     if name in BUILT_IN:
         return _build(name, policy_class(name), given)
@@ -99,22 +111,12 @@ def _load_run(folder: Path) -> Policy:
 
 
 def _import_class(source: str, name: str) -> type[Policy]:
-    """From a file, or from a module, which may lie in the working folder."""
-    path = Path(source if source.endswith(".py") else source.replace(".", "/") + ".py")
+    """Return the user's policy class `name`, from a file or a module."""
     try:
-        if path.is_file():
-            # Under a name of its own, since the file may be called train.py or agents.py.
-            spec: Any = importlib.util.spec_from_file_location(f"own_policy_{path.stem}", path)
-            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            if (folder := str(path.resolve().parent)) not in sys.path:
-                sys.path.append(folder)
-            spec.loader.exec_module(module)
-        elif source.endswith(".py"):
-            raise InputError(f"There is no file {source}.")
-        else:
-            module = importlib.import_module(source)
+        module = import_own(source)
     except (ImportError, SyntaxError) as error:
-        raise InputError(f"Cannot import the policy {source}:{name}: {error}.") from error
+        place = f" (In {places(frames)}.)" if (frames := users_frames(error)) else ""
+        raise InputError(f"Cannot import the policy {source}:{name}: {error}.{place}") from error
     cls = getattr(module, name, None)
     if not (isinstance(cls, type) and issubclass(cls, Policy)):
         raise InputError(f"{source} has no class {name} that derives from agents.Policy.")
@@ -122,6 +124,7 @@ def _import_class(source: str, name: str) -> type[Policy]:
 
 
 def _build(name: str, cls: type[Policy], given: str | None) -> Policy:
+    """Make a policy of a class from parameters as text, such as `aggregate=sen,offset=2`."""
     known = parameters(cls)
     try:
         hints = get_type_hints(cls.__init__)
@@ -142,7 +145,7 @@ def _build(name: str, cls: type[Policy], given: str | None) -> Policy:
 
 
 def _parse(subject: str, text: str, hint: Any, default: Any) -> Any:
-    """A list, such as one value for each priority, has slashes between its items."""
+    """Return a parameter's value from its text, in which a list has slashes between its items."""
     if hint is None:
         hint = type(default) if isinstance(default, bool | str) else int | float | str
     takes_list = any(get_origin(option) is tuple for option in (hint, *get_args(hint)))
@@ -163,6 +166,7 @@ def _parse(subject: str, text: str, hint: Any, default: Any) -> Any:
 
 
 def _number_or_text(text: str) -> int | float | str:
+    """Return text as an int or a float, if it spells one."""
     for kind in (int, float):
         try:
             return kind(text)

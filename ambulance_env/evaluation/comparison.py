@@ -1,52 +1,54 @@
-"""Several policies on the same calls, with paired differences from the first."""
+"""Compare policies on common random numbers, by their paired differences from the first."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from ambulance_env.engine.batch import require_count
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.catalogue import PolicyLike, load_policy
 from ambulance_env.evaluation.intervals import interval
-from ambulance_env.evaluation.measures import Records, call_measures, fleet_measures
+from ambulance_env.evaluation.measures import Records
+from ambulance_env.evaluation.outcomes import Measured, Measurer, Outcome, Samples
+from ambulance_env.evaluation.parallel import summarise_replications
 from ambulance_env.evaluation.policy import Policy
-from ambulance_env.evaluation.simulation import each_replication
+from ambulance_env.evaluation.simulation import prepare
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.load import warn_if_overloaded
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.values import Array
 
 REPLICATIONS = 100
 
-Samples = dict[str, Array]
-"""For each measure, its value in each replication."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How one policy did."""
-
-    policy: str
-    samples: Samples
-    by_priority: dict[str, Samples]
-    minutes: Array
-    reached: Array
-    """The share of all calls reached within each of `minutes`."""
+Meter = Callable[[str, float], None]
+"""Is told what is being done, and the share of it that is done, many times a second."""
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """The outcomes of several policies on the same calls.
+
+    Attributes:
+        scenario: The scenario that they ran in.
+        replications: How many independent runs each policy had.
+        seed: The seed of the calls.
+        outcomes: How each policy did. The first is the baseline.
+        unfinished: How many more policies were to come, if the comparison was stopped.
+    """
+
     scenario: Scenario
     replications: int
     seed: int
     outcomes: tuple[Outcome, ...]
-    """The first is the baseline."""
     unfinished: int = 0
-    """How many more policies were to come, if it was stopped."""
 
     def summary(self) -> dict[str, Any]:
-        """What `ambulance evaluate --json` prints."""
+        """Estimate every measure, and its change from the baseline, with 95% intervals.
+
+        Returns:
+            What `ambulance evaluate --json` prints. Its `results` has an entry for each policy.
+        """
         baseline = self.outcomes[0]
         return {
             "scenario": self.scenario.name,
@@ -69,6 +71,26 @@ class Comparison:
         }
 
 
+class Case(NamedTuple):
+    """One row of a comparison: a policy in a scenario, and the name that the row goes by."""
+
+    name: str
+    scenario: Scenario
+    policy: Policy
+
+
+class FinishedCase(NamedTuple):
+    """A case that has been run."""
+
+    comparison: Comparison
+    """The comparison of the cases up to and including this one."""
+    policy: Policy
+    prepared: Scenario
+    """The case's scenario, as its policy changed it."""
+    details: list[Any]
+    """What `detail` returned for each replication."""
+
+
 def evaluate(
     scenario: ScenarioLike,
     policies: Sequence[PolicyLike] = ("closest",),
@@ -77,69 +99,100 @@ def evaluate(
     days: float | None = None,
     replications: int = REPLICATIONS,
     seed: int = 0,
+    workers: int | None = None,
     progress: Callable[[Comparison], None] | None = None,
 ) -> Comparison:
     """Run each policy on the same calls, which no training or tuning has seen.
 
-    `progress` is given the comparison so far after each policy.
+    Args:
+        scenario: A built-in scenario's name, a scenario's folder or a `Scenario`.
+        policies: Each is anything that `load_policy` takes. The first is the baseline.
+        ambulances: The size of the fleet, if not the scenario's own.
+        days: The days counted in each replication, if not the scenario's own.
+        replications: How many independent runs each policy gets.
+        seed: Picks the calls.
+        workers: The most processes to use, by default one for each core. The results are the same
+            for any number. A policy of your own always runs in this process.
+        progress: Is given the comparison so far, after each policy.
+
+    Returns:
+        The comparison, whose `summary()` has the estimates and their intervals.
+
+    Raises:
+        InputError: If an argument is wrong, the job is too large for memory, or a policy returns
+            an action that it may not.
     """
-    scenario = load_scenario(scenario, ambulances=ambulances, days=days)
-    for _, comparison in compare_in_turn(scenario, policies, replications, seed):
+    cases = policy_cases(load_scenario(scenario, ambulances=ambulances, days=days), policies)
+    for finished in compare_in_turn(cases, replications=replications, seed=seed, workers=workers):
         if progress:
-            progress(comparison)
-    return comparison
+            progress(finished.comparison)
+    return finished.comparison
+
+
+def policy_cases(scenario: Scenario, policies: Sequence[PolicyLike]) -> list[Case]:
+    """Load the policies, and return a case for each of them in the one scenario."""
+    if isinstance(policies, str | Path | Policy) or not policies:
+        raise InputError("Give a list of one or more policies.")
+    cases = [Case(_name_of(given), scenario, load_policy(given)) for given in policies]
+    warn_if_overloaded(scenario)
+    return cases
 
 
 def compare_in_turn(
-    scenario: Scenario,
-    policies: Sequence[PolicyLike],
+    cases: Sequence[Case],
+    *,
     replications: int,
     seed: int,
-    watch: Callable[[Iterable[Records]], Iterable[Records]] = iter,
-) -> Iterator[tuple[Policy, Comparison]]:
-    """Each policy, with the comparison up to it. Its replications pass through `watch`."""
-    if isinstance(policies, str) or not policies:
-        raise InputError("Give a list of one or more policies.")
-    loaded = [load_policy(policy) for policy in policies]
-    warn_if_overloaded(scenario)
+    workers: int | None = None,
+    meter: Meter | None = None,
+    detail: Callable[[Records], object] | None = None,
+) -> Iterator[FinishedCase]:
+    """Run the cases one after another, on common random numbers.
+
+    Args:
+        cases: The cases. The first is the baseline, and its scenario is the comparison's.
+        replications: How many independent runs each case gets.
+        seed: Picks the calls.
+        workers: The most processes to use, by default one for each core.
+        meter: Is told how far each case has got.
+        detail: Returns anything more that is wanted of a replication, on the terms that
+            `summarise_replications` sets.
+
+    Yields:
+        Each case as it finishes.
+    """
+    require_count("The number of replications", replications)
+    measurer = Measurer(cases[0].scenario)
     outcomes: tuple[Outcome, ...] = ()
-    for given, policy in zip(policies, loaded, strict=True):
-        name = type(given).__name__ if isinstance(given, Policy) else str(given)
-        runs = each_replication(scenario, policy, replications=replications, seed=seed)
-        outcomes += (outcome_of(name, scenario, watch(runs)),)
-        yield (
+    for place, (name, scenario, policy) in enumerate(cases, 1):
+        stage = f"{name} ({place} of {len(cases)})"
+        prepared = prepare(scenario, policy)
+        summaries = summarise_replications(
+            prepared,
             policy,
-            Comparison(scenario, replications, seed, outcomes, len(loaded) - len(outcomes)),
+            partial(_summarise, measurer, detail),
+            replications=replications,
+            seed=seed,
+            workers=workers,
+            progress=partial(meter, stage) if meter else None,
         )
+        outcomes += (measurer.outcome(name, [measured for measured, _ in summaries]),)
+        so_far = Comparison(cases[0].scenario, replications, seed, outcomes, len(cases) - place)
+        yield FinishedCase(so_far, policy, prepared, [details for _, details in summaries])
 
 
-def outcome_of(policy: str, scenario: Scenario, runs: Iterable[Records]) -> Outcome:
-    names = [priority.name for priority in scenario.priorities]
-    minutes = np.linspace(0, 4 * max(1, *(p.target for p in scenario.priorities)), 161)
-    reached = np.zeros(len(minutes))
-    rows: list[dict[str, float]] = []
-    priority_rows: dict[str, list[dict[str, float]]] = {name: [] for name in names}
-    for run in runs:
-        calls = run.counted
-        overall = call_measures(calls)
-        rows.append(overall | fleet_measures(run))
-        for level, name in enumerate(names):
-            alone = len(names) == 1
-            priority_rows[name].append(
-                overall if alone else call_measures(calls[calls["priority"] == level])
-            )
-        served = calls["response"][~calls["rejected"]] if overall["rejected"] else calls["response"]
-        reached += np.sort(served).searchsorted(minutes + 1e-6)
-    samples = _columns(rows)
-    by_priority = {name: _columns(rows) for name, rows in priority_rows.items()}
-    return Outcome(policy, samples, by_priority, minutes, reached / max(samples["calls"].sum(), 1))
+def _name_of(policy: PolicyLike) -> str:
+    return type(policy).__name__ if isinstance(policy, Policy) else str(policy)
 
 
-def _columns(rows: list[dict[str, float]]) -> Samples:
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+def _summarise(
+    measurer: Measurer, detail: Callable[[Records], object] | None, run: Records
+) -> tuple[Measured, object]:
+    return measurer.measure(run), detail(run) if detail else None
 
 
 def _estimates(samples: Samples, baseline: Samples) -> dict[str, Any]:
+    """Return each measure's interval, and under `change` that of its paired difference."""
     names = [name for name in samples if name != "calls"]
     return {
         "calls": int(samples["calls"].sum()),

@@ -9,13 +9,15 @@ from scipy.special import stdtrit
 
 
 class Interval(TypedDict):
+    """A mean, and the ends of its 95% confidence interval."""
+
     mean: float
     low: float
     high: float
 
 
 def interval(samples: ArrayLike) -> Interval:
-    """Student's interval. Missing samples are left out; with fewer than two it is NaN."""
+    """Return Student's interval for the mean, leaving out NaNs. Its ends need two samples."""
     values = np.asarray(samples, float)
     values = values[~np.isnan(values)]
     count = len(values)
@@ -27,7 +29,7 @@ def interval(samples: ArrayLike) -> Interval:
 
 
 def spell(estimate: Interval, digits: int = 2, scale: float = 1, sign: str = "") -> str:
-    """Such as `8.21 ± 0.04`."""
+    """Return an estimate times `scale` as text such as `8.21 ± 0.04`; `sign` may be "+"."""
     if math.isnan(estimate["mean"]):
         return "-"
     mean, half = estimate["mean"] * scale, (estimate["high"] - estimate["mean"]) * scale

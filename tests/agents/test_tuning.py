@@ -1,7 +1,7 @@
 import pytest
 
 from agents import load_policy
-from agents.tuning import GRIDS, tune
+from agents.tuning import GRIDS, Trial, tune
 from ambulance_env.errors import InputError
 from tests.agents.towns import town, validation_means
 
@@ -30,7 +30,9 @@ def test_the_best_on_the_validation_calls_is_returned(objective, measure, best_o
 
 @pytest.mark.parametrize("name", GRIDS)
 def test_each_default_grid_suits_its_policy(name, monkeypatch):
-    monkeypatch.setattr("agents.tuning._means", lambda _, text, *__: {"mean_response": -len(text)})
+    monkeypatch.setattr(
+        "agents.tuning._Judge.trial", lambda _, text, __: Trial(text, {"mean_response": -len(text)})
+    )
     best, trials = tried(name)
     assert len(trials) > 5
     assert all(f"{key}=" in best for key in GRIDS[name])

@@ -1,9 +1,8 @@
-"""The `ambulance` command."""
+"""The table of subcommands."""
 
 import io
 import sys
 import warnings
-from collections.abc import Sequence
 from contextlib import nullcontext
 
 import typer
@@ -12,6 +11,7 @@ from train.cli.advise import advise
 from train.cli.bench import bench
 from train.cli.demo import demo
 from train.cli.evaluate import evaluate
+from train.cli.failures import ExplainingGroup
 from train.cli.import_calls import import_calls
 from train.cli.import_jemss import import_jemss
 from train.cli.listings import policies, scenarios
@@ -26,6 +26,7 @@ from train.cli.validate import validate
 from train.output import note, stdout_reserved
 
 app = typer.Typer(
+    cls=ExplainingGroup,
     help="Simulate ambulance services, train dispatch policies and compare them with the rules.",
     no_args_is_help=True,
     add_completion=False,
@@ -58,27 +59,11 @@ def _group() -> None:
     pass
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command. Bad input exits with 2 and one message; Ctrl-C exits with 130."""
+def run(words: list[str]) -> None:
+    """Run the command that `words` give, with its output and warnings sent where they belong."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every console can show ±.
-    words = sys.argv[1:] if arguments is None else list(arguments)
     for_programs = ("--json" in words or words[:1] == ["advise"]) and "--help" not in words
     with warnings.catch_warnings(), stdout_reserved() if for_programs else nullcontext():
         warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
-        try:
-            app(arguments, prog_name="ambulance")
-        except OSError as error:
-            note(
-                f"Error: {error.filename}: {error.strerror}."
-                if error.filename
-                else f"Error: {error}"
-            )
-            sys.exit(2)
-        except ValueError as error:
-            from ambulance_env.errors import InputError
-
-            if not isinstance(error, InputError):
-                raise
-            note(f"Error: {error}")
-            sys.exit(2)
+        app(words, prog_name="ambulance")

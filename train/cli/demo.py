@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from train.cli.interrupts import on_interrupt
 from train.cli.options import SeedOption
 from train.cli.report import present
 from train.cli.train import progress_bar
@@ -27,8 +28,10 @@ def demo(
     """Train both learners briefly, compare them with the rules and write a report."""
     note("The first run on a machine is slower, since it compiles the simulator.")
     from ambulance_env.engine.batch import require_count
+    from ambulance_env.evaluation.comparison import policy_cases
     from ambulance_env.scenario.catalogue import load_scenario
     from ambulance_env.spatial.preparedness import AGGREGATES
+    from train.progress import ProgressMeter
     from train.studies.report.page import write_plots, write_report
     from train.studies.report.study import run_study
     from train.training import train
@@ -37,19 +40,17 @@ def demo(
     scenario, folder = load_scenario(_SCENARIO, ambulances=_AMBULANCES), _unused_folder(out)
     runs = {learner: folder / learner for learner in _LEARNERS}
     settings = {"steps": steps, "seed": seed, "validation_calls": _VALIDATION_CALLS}
-    try:
+    with on_interrupt(lambda: note(f"Stopped. What had finished is in {folder}.")):
         for learner, run in runs.items():
             with progress_bar(f"Training {learner}") as progress:
                 train(learner, scenario, run, resume=False, progress=progress, **settings)
         note("Comparing them with the rules, on calls that neither has seen.")
         rules = ["closest", *(f"composite:aggregate={aggregate}" for aggregate in AGGREGATES)]
-        policies = [*rules, *map(str, runs.values())]
-        study = run_study(scenario, policies, replications=_REPLICATIONS, seed=seed)
+        cases = policy_cases(scenario, [*rules, *map(str, runs.values())])
+        with ProgressMeter() as meter:
+            study = run_study(cases, replications=_REPLICATIONS, seed=seed, meter=meter)
         write_plots(study, folder)
         write_report(study, report := folder / "report.html")
-    except KeyboardInterrupt:
-        note(f"Stopped. What had finished is in {folder}.")
-        raise
     present(study, {"folder": folder, "report": report, "runs": runs}, as_json)
     if not as_json:
         say(f"\nThe plots, the results and both trained runs are in {folder}. Next:")

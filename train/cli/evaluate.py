@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from train.cli.interrupts import on_interrupt
 from train.cli.options import (
     AmbulancesOption,
     DaysOption,
@@ -10,6 +11,7 @@ from train.cli.options import (
     ReplicationsOption,
     ScenarioArgument,
     SeedOption,
+    WorkersOption,
 )
 from train.output import JsonFlag, note, show_json
 
@@ -27,28 +29,30 @@ def evaluate(
     out: Annotated[
         Path | None, typer.Option(help="A folder for results.json, results.csv and a plot.")
     ] = None,
+    workers: WorkersOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Compare policies on the same calls."""
-    from ambulance_env.evaluation import comparison
+    from ambulance_env.evaluation.comparison import compare_in_turn, policy_cases
     from ambulance_env.scenario.catalogue import load_scenario
+    from train.progress import ProgressMeter
 
     if out:
         out.mkdir(parents=True, exist_ok=True)
+    found = load_scenario(scenario, ambulances=ambulances, days=days)
+    cases = policy_cases(found, policies or ["closest"])
     so_far: list[Comparison] = []
-    try:
-        comparison.evaluate(
-            load_scenario(scenario, ambulances=ambulances, days=days),
-            policies or ["closest"],
-            replications=replications,
-            seed=seed,
-            progress=so_far.append,
-        )
-    except KeyboardInterrupt:
+
+    def present_finished() -> None:
         if so_far:
             note("Stopped. These policies had finished:")
             _present(so_far[-1], out, as_json)
-        raise
+
+    with on_interrupt(present_finished), ProgressMeter() as meter:
+        for finished in compare_in_turn(
+            cases, replications=replications, seed=seed, workers=workers, meter=meter
+        ):
+            so_far.append(finished.comparison)
     _present(so_far[-1], out, as_json)
 
 

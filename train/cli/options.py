@@ -11,7 +11,7 @@ PoliciesOption = Annotated[
     list[str] | None,
     typer.Option(
         "--policy",
-        help="A rule, a run's folder or module:Class. Repeat it to compare; the first is the "
+        help="A rule, a run's folder or file.py:name. Repeat it to compare; the first is the "
         "baseline. Default: closest.",
     ),
 ]
@@ -19,3 +19,6 @@ AmbulancesOption = Annotated[int | None, typer.Option(help="Change the size of t
 ReplicationsOption = Annotated[int, typer.Option(help="Independent runs of each policy.")]
 DaysOption = Annotated[float | None, typer.Option(help="Days counted in each replication.")]
 SeedOption = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(help="The most processes to use. Default: one for each core.")
+]

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from train.cli.interrupts import on_interrupt
 from train.cli.options import (
     AmbulancesOption,
     DaysOption,
@@ -11,6 +12,7 @@ from train.cli.options import (
     ReplicationsOption,
     ScenarioArgument,
     SeedOption,
+    WorkersOption,
 )
 from train.output import JsonFlag, note, say, show_json
 
@@ -26,11 +28,14 @@ def report(
     days: DaysOption = None,
     seed: SeedOption = 0,
     out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
+    workers: WorkersOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Compare policies in one HTML page, with maps and a replay."""
     from ambulance_env.errors import InputError
+    from ambulance_env.evaluation.comparison import policy_cases
     from ambulance_env.scenario.catalogue import load_scenario
+    from train.progress import ProgressMeter
     from train.studies.report.page import write_report
     from train.studies.report.study import run_study
 
@@ -41,14 +46,21 @@ def report(
     if not os.access(out.parent, os.W_OK):
         raise InputError(f"The folder of {out} cannot be written to. Choose another --out.")
     so_far: list[Study] = []
-    try:
-        names = policies or ["closest"]
-        run_study(found, names, replications=replications, seed=seed, progress=so_far.append)
-    except KeyboardInterrupt:
+
+    def write_finished() -> None:
         if so_far:
             write_report(so_far[-1], out)
             note(f"Stopped. {out} has the policies that had finished.")
-        raise
+
+    with on_interrupt(write_finished), ProgressMeter() as meter:
+        run_study(
+            policy_cases(found, policies or ["closest"]),
+            replications=replications,
+            seed=seed,
+            workers=workers,
+            meter=meter,
+            progress=so_far.append,
+        )
     write_report(so_far[-1], out)
     present(so_far[-1], {"report": out}, as_json)
     note(f"Wrote {out}")

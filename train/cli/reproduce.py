@@ -1,10 +1,12 @@
 """`ambulance reproduce`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from train.cli.interrupts import on_interrupt
 from train.experiments.papers import PAPERS, reproduce_paper
 from train.output import JsonFlag, note, say, show_json
 
@@ -27,12 +29,9 @@ def reproduce(
     finished: dict[str, object] = {}
     for name in PAPERS if paper == "all" else (paper,):
         note(f"Reproducing {name}...")
-        try:
+        kept = f" Finished and kept in {out}: {', '.join(finished)}." if finished else ""
+        with on_interrupt(partial(note, f"Stopped during {name}.{kept}")):
             result = reproduce_paper(name, out / name, quick)
-        except KeyboardInterrupt:
-            kept = f" Finished and kept in {out}: {', '.join(finished)}." if finished else ""
-            note(f"Stopped during {name}.{kept}")
-            raise typer.Exit(130) from None
         finished[name] = result.summary(quick)
         if not as_json:
             result.show()

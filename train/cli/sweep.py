@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from train.cli.interrupts import on_interrupt
 from train.output import JsonFlag, note, show_json
 
 if TYPE_CHECKING:
@@ -26,15 +27,17 @@ def sweep(
     as_json: JsonFlag = False,
 ) -> None:
     """Evaluate and train over scenarios, fleet sizes, policies and seeds."""
+    from train.progress import ProgressMeter
     from train.studies.sweep.running import Sweep
 
     study = Sweep(file, out or Path("runs", "sweep", file.stem))
-    try:
-        study.run(workers=workers, scheduler=scheduler, progress=note)
-    except KeyboardInterrupt:
+
+    def present_finished() -> None:
         note("Stopped. Finished cells are kept, and the same command does the rest.")
         _present(study, as_json)
-        raise
+
+    with on_interrupt(present_finished), ProgressMeter() as meter:
+        study.run(workers=workers, scheduler=scheduler, progress=note, meter=meter)
     _present(study, as_json)
     if study.failed:
         raise typer.Exit(1)

@@ -4,12 +4,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from train.cli.interrupts import on_interrupt
 from train.cli.options import (
     AmbulancesOption,
     DaysOption,
     ReplicationsOption,
     ScenarioArgument,
     SeedOption,
+    WorkersOption,
 )
 from train.output import JsonFlag, note, say, show_json, show_table
 
@@ -43,11 +45,13 @@ def tune(
     replications: ReplicationsOption = 10,
     days: DaysOption = None,
     seed: SeedOption = 0,
+    workers: WorkersOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find a policy's best parameters on a grid."""
     from agents import tuning
     from ambulance_env.scenario.catalogue import load_scenario
+    from train.progress import ProgressMeter
 
     loaded = load_scenario(scenario, ambulances=ambulances, days=days)
     trials: list[Trial] = []
@@ -56,7 +60,12 @@ def tune(
         trials.append(trial)
         note(f"Tried {trial.policy}")
 
-    try:
+    def present_finished() -> None:
+        if trials:
+            note("Stopped. These trials had finished:")
+            _present(tuning.ranked(trials, objective), objective, as_json)
+
+    with on_interrupt(present_finished), ProgressMeter() as meter:
         tuning.tune(
             loaded,
             policy,
@@ -65,13 +74,10 @@ def tune(
             priority=priority,
             replications=replications,
             seed=seed,
+            workers=workers,
             progress=keep,
+            meter=meter,
         )
-    except KeyboardInterrupt:
-        if trials:
-            note("Stopped. These trials had finished:")
-            _present(tuning.ranked(trials, objective), objective, as_json)
-        raise
     _present(tuning.ranked(trials, objective), objective, as_json)
     if loaded.calls is None:
         note("The best of many trials is flattered. `ambulance evaluate` tests it on other calls.")

@@ -31,6 +31,7 @@ _FIXED = {
     "zhang": ("zhang", "measure"),
     "dynaroc": ("dynaroc", "measure"),
     "advice": ("advice", "measure"),
+    "workers": ("workers", "measure"),
 }
 BENCHMARKS = (*PAIRS, *_FIXED)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ambulance_env.evaluation.comparison import outcome_of
 from ambulance_env.evaluation.intervals import Interval, interval, spell
+from ambulance_env.evaluation.outcomes import outcome_of
 from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.scenario import load_scenario
 from ambulance_env.scenario.grids import HOT_ZONES

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ambulance_env.evaluation.comparison import Comparison, Outcome, Samples
+from ambulance_env.evaluation.comparison import Comparison
 from ambulance_env.evaluation.intervals import Interval, interval
+from ambulance_env.evaluation.outcomes import Outcome, Samples
 from train.studies.report.breakdowns import NOISE
 
 

@@ -1,6 +1,6 @@
 """Results by zone, by hour and by crew, gathered as the replications go by."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,28 +26,26 @@ class Estimates(NamedTuple):
         return np.abs(self.mean) > self.half + NOISE
 
 
-class Groups:
-    """The response times of calls, summed by group within each replication."""
+class Groups(NamedTuple):
+    """Calls and their response times, summed by group, such as by zone, in each replication."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
-        self._calls: list[Array] = []
-        self._minutes: list[Array] = []
-
-    def add(self, groups: Array, minutes: Array) -> None:
-        self._calls.append(np.bincount(groups, minlength=self._count))
-        self._minutes.append(np.bincount(groups, minutes, self._count))
+    counts: Array
+    """The number of calls. [replications, groups]"""
+    minutes: Array
+    """The sum of their response times. [replications, groups]"""
 
     @property
     def calls(self) -> Array:
-        return np.sum(self._calls, axis=0)
+        """The number of calls in each group, over all replications. [groups]"""
+        return self.counts.sum(axis=0)
 
     def mean(self) -> Estimates:
-        return per_call(np.array(self._minutes), np.array(self._calls))
+        """Return each group's mean response time, in minutes."""
+        return per_call(self.minutes, self.counts)
 
     def change(self, baseline: "Groups") -> Estimates:
-        """Paired: both had the same calls."""
-        return per_call(np.subtract(self._minutes, baseline._minutes), np.array(self._calls))
+        """Return each group's paired change in mean response from a baseline on the same calls."""
+        return per_call(self.minutes - baseline.minutes, self.counts)
 
 
 def per_call(totals: Array, calls: Array) -> Estimates:
@@ -60,25 +58,43 @@ def per_call(totals: Array, calls: Array) -> Estimates:
     return Estimates(mean, np.where(seen >= _FEWEST_REPLICATIONS, half, np.nan))
 
 
+class Tally(NamedTuple):
+    """What a `Breakdown` needs of one replication."""
+
+    zone_calls: Array
+    zone_minutes: Array
+    hour_calls: Array
+    hour_minutes: Array
+    busy_minutes: Array
+    duty_minutes: Array
+
+
+def tally(zones: int, run: Records) -> Tally:
+    """Sum one replication's calls and response times by zone and by hour, in a city of `zones`."""
+    calls = run.counted
+    hours = ((run.start + calls["time"]) // 60 % HOURS).astype(int)
+    return Tally(
+        np.bincount(calls["zone"], minlength=zones),
+        np.bincount(calls["zone"], calls["response"], zones),
+        np.bincount(hours, minlength=HOURS),
+        np.bincount(hours, calls["response"], HOURS),
+        run.units["busy_minutes"].copy(),
+        run.units["duty_minutes"].copy(),
+    )
+
+
 class Breakdown:
-    """Of one policy."""
+    """One policy's results by zone, by hour and by unit, from the tally of each replication.
 
-    def __init__(self, zones: int, units: int) -> None:
-        self.zones, self.hours = Groups(zones), Groups(HOURS)
-        self._busy, self._duty = np.zeros(units), np.zeros(units)
+    Attributes:
+        zones: Its calls by zone.
+        hours: Its calls by hour of the day.
+        utilisation: The busy share of each unit that was ever on duty. [units]
+    """
 
-    def watch(self, runs: Iterable[Records]) -> Iterator[Records]:
-        """Pass the replications on, taking note of each."""
-        for run in runs:
-            calls = run.counted
-            hours = (run.start + calls["time"]) // 60 % HOURS
-            self.zones.add(calls["zone"], calls["response"])
-            self.hours.add(hours.astype(int), calls["response"])
-            self._busy += run.units["busy_minutes"]
-            self._duty += run.units["duty_minutes"]
-            yield run
-
-    @property
-    def utilisation(self) -> Array:
-        """Of each unit that was ever on duty."""
-        return self._busy[self._duty > 0] / self._duty[self._duty > 0]
+    def __init__(self, tallies: Sequence[Tally]) -> None:
+        stacked = Tally(*map(np.array, zip(*tallies, strict=True)))
+        self.zones = Groups(stacked.zone_calls, stacked.zone_minutes)
+        self.hours = Groups(stacked.hour_calls, stacked.hour_minutes)
+        busy, duty = stacked.busy_minutes.sum(axis=0), stacked.duty_minutes.sum(axis=0)
+        self.utilisation: Array = busy[duty > 0] / duty[duty > 0]

@@ -1,14 +1,17 @@
 """Running the policies, and keeping all that a report shows."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
-from ambulance_env.evaluation.comparison import Comparison, compare_in_turn
-from ambulance_env.evaluation.measures import Records
-from ambulance_env.scenario.model import Scenario
-from train.studies.report.breakdowns import Breakdown
+from ambulance_env.evaluation.comparison import Case, Comparison, Meter, compare_in_turn
+from ambulance_env.machine import require_memory
+from train.studies.report.breakdowns import Breakdown, tally
 from train.studies.report.learning import Learning, learning_of
 from train.studies.report.replay import Replay, record_replay
+
+_BYTES_PER_ZONE = 16  # a count and a sum, in each replication
+_WORKING_COPIES = 2
 
 
 @dataclass(frozen=True)
@@ -35,26 +38,48 @@ class Study:
 
 
 def run_study(
-    scenario: Scenario,
-    policies: Sequence[str],
+    cases: Sequence[Case],
     *,
     replications: int,
     seed: int,
+    workers: int | None = None,
+    meter: Meter | None = None,
     progress: Callable[[Study], None] | None = None,
 ) -> Study:
-    """`progress` is given the study so far."""
+    """Compare the cases on the same calls, and gather what a report shows of each.
+
+    Args:
+        cases: The cases, which share their zones. The first is the baseline.
+        replications: How many independent runs each case gets.
+        seed: Picks the calls.
+        workers: The most processes to use, by default one for each core.
+        meter: Is told how far each case has got.
+        progress: Is given the study so far, after each case.
+
+    Returns:
+        The study of all the cases.
+    """
+    zones = len(cases[0].scenario.zones)
+    require_memory(
+        _BYTES_PER_ZONE * zones * replications * (len(cases) + _WORKING_COPIES),
+        f"A report on {replications:,} replications of {zones:,} zones",
+        "Use fewer and longer replications.",
+    )
     breakdowns: list[Breakdown] = []
     replays: list[Replay] = []
     learning: list[Learning | None] = []
-
-    def watch(runs: Iterable[Records]) -> Iterable[Records]:
-        breakdowns.append(Breakdown(len(scenario.zones), len(scenario.fleet)))
-        return breakdowns[-1].watch(runs)
-
-    for policy, comparison in compare_in_turn(scenario, policies, replications, seed, watch):
-        replays.append(record_replay(policy.prepare(scenario), policy, seed))
-        learning.append(learning_of(comparison.outcomes[-1].policy))
-        study = Study(comparison, tuple(breakdowns), tuple(replays), tuple(learning))
+    for finished in compare_in_turn(
+        cases,
+        replications=replications,
+        seed=seed,
+        workers=workers,
+        meter=meter,
+        detail=partial(tally, zones),
+    ):
+        breakdowns.append(Breakdown(finished.details))
+        replays.append(record_replay(finished.prepared, finished.policy, seed))
+        learning.append(learning_of(finished.comparison.outcomes[-1].policy))
+        study = Study(finished.comparison, tuple(breakdowns), tuple(replays), tuple(learning))
         if progress:
             progress(study)
     return study

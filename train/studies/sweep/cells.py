@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents.learning.tuned import tuned_settings
-from agents.tuning import as_text, share_out, variants_of
+from agents.tuning import as_text, grids_by_part, variants_of
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.evaluation.catalogue import JOINER, load_policy
+from ambulance_env.evaluation.tracebacks import one_line
 from ambulance_env.scenario import Scenario, load_scenario
 from train.studies.sweep.inputs import Files, Inputs, Packed, code_digest, digest
 from train.studies.sweep.study import Grid, Policies, Study, Training, read_study
-from train.studies.sweep.worker import describe
 
 MAX_CELLS = 100_000
 
@@ -120,7 +120,7 @@ def _packed(text: str, inputs: Inputs) -> Packed:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"{text} cannot be loaded. {describe(error)}") from None
+        raise InputError(f"{text} cannot be loaded. {one_line(error)}") from None
     return inputs.policy(text)
 
 
@@ -130,7 +130,7 @@ def _fixed(policies: Policies, inputs: Inputs) -> Iterator[Variant]:
         return
     parts = JOINER.split(policies.policy)
     for values in _combinations(policies.grid):
-        grids = share_out({name: [value] for name, value in values.items()}, parts)
+        grids = grids_by_part({name: [value] for name, value in values.items()}, parts)
         text = "+".join(
             next(variants_of(*each), each[0]) for each in zip(parts, grids, strict=True)
         )

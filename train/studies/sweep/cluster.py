@@ -8,7 +8,7 @@ from typing import Any
 
 from ambulance_env.errors import InputError, import_extra
 from train.studies.sweep import worker_pool
-from train.studies.sweep.worker_pool import Crew, Replies, failure
+from train.studies.sweep.worker_pool import Replies, WorkerPool, failure
 
 _CONNECT_SECONDS = 15
 
@@ -28,14 +28,14 @@ def run_on_cluster(
         """The scheduler keeps it, and so gives the files once to each worker that ever joins."""
 
         def setup(self, worker: Any) -> None:
-            self.crew = Crew(files, worker.local_directory)
+            self.pool = WorkerPool(files, worker.local_directory)
 
         def teardown(self, worker: Any) -> None:
-            self.crew.stop()
+            self.pool.stop()
 
     def run(request: bytes) -> bytes:
         plugin = distributed.get_worker().plugins.get(name)
-        if reply := plugin and plugin.crew.run(request):
+        if reply := plugin and plugin.pool.run(request):
             return reply
         raise distributed.Reschedule  # This worker is shutting down.
 

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from typing import NamedTuple
 from agents.learning.runs import MODEL, RECORD
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation import catalogue
+from ambulance_env.evaluation.own_files import AGENTS_FOLDER, source_file
 from ambulance_env.scenario import Scenario
 from ambulance_env.scenario.catalogue import BUILT_IN
 
@@ -93,10 +95,13 @@ class Inputs:
             name = f".runs/{_files_digest(files)}"
             self._add(name, files)
             return Packed(name, digest(name))
+        if text in catalogue.trained_names():  # It is installed on the workers too.
+            run = catalogue.TRAINED / text
+            return Packed(text, _files_digest(read_files(run, (run / RECORD, run / MODEL))))
         own = catalogue.OWN_POLICY.fullmatch(text)
         assert own
         module, rest = own["module"], text[own.end("module") :]
-        path = Path(module if module.endswith(".py") else module.replace(".", "/") + ".py")
+        path = source_file(module)
         if not path.is_file():  # It is installed, and must be on the workers too.
             return Packed(text, digest(text, _files_digest(_installed(module)), self._data))
         files = _with_imports(path)
@@ -118,8 +123,10 @@ def _within_reach(path: Path) -> Path | None:
 def _with_imports(path: Path) -> Files:
     """A Python file, and the modules and packages beside it that it imports, however indirectly."""
     folder, found, waiting = path.parent, {path}, [path]
+    # Unless the file lies in this project, an `agents` or `train` beside it is the user's own.
+    ours = _PACKAGES if folder.resolve() == AGENTS_FOLDER.parent.resolve() else ()
     while waiting:
-        for name in _imports(waiting.pop()).difference(_PACKAGES):
+        for name in _imports(waiting.pop()).difference(ours):
             beside = [*folder.glob(f"{name}.py"), *folder.glob(f"{name}/**/*.py")]
             waiting += [each for each in beside if each not in found]
             found.update(beside)
@@ -132,7 +139,12 @@ def _imports(path: Path) -> set[str]:
     except (SyntaxError, ValueError):  # It matters only if it is imported, which will say so.
         return set()
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom) and node.module:
+            # `from agents import Policy` is ours, even beside a user's own `agents`.
+            ours = import_module(node.module).__all__ if node.module in _PACKAGES else ()
+            if any(alias.name not in ours for alias in node.names):
+                names.append(node.module)
     return {name.partition(".")[0] for name in names}
 
 

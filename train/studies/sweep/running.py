@@ -1,12 +1,13 @@
 """Working out the cells that are not yet kept."""
 
-import os
 import pickle
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation.comparison import Meter
+from ambulance_env.evaluation.workers import worker_limit
 from train.studies.sweep.cells import Cell, plan_sweep
 from train.studies.sweep.cluster import run_on_cluster
 from train.studies.sweep.store import Finished, Store
@@ -38,12 +39,13 @@ class Sweep:
         workers: int | None = None,
         scheduler: str | None = None,
         progress: Callable[[str], None] | None = None,
+        meter: Meter | None = None,
     ) -> None:
         """Use local processes, by default one for each core, or else a Dask cluster.
 
         `progress` is given a line of text at the start and after each cell.
         """
-        progress = progress or (lambda _: None)
+        progress, meter = progress or (lambda _: None), meter or (lambda *_: None)
         if workers is not None and (scheduler is not None or workers < 1):
             raise InputError("Give workers as 1 or more, and only when there is no scheduler.")
         cells, self._errors = self.plan.cells, {}
@@ -56,9 +58,10 @@ class Sweep:
         if not requests:
             return
         if scheduler is None:
-            replies = run_locally(self.plan.files, requests, workers or _cores())
+            replies = run_locally(self.plan.files, requests, worker_limit(workers))
         else:
             replies = run_on_cluster(self.plan.files, requests, scheduler, progress)
+        meter("Sweep", 0)
         with closing(replies):
             for count, (key, packed) in enumerate(replies, 1):
                 cell, reply = cells[places[key][0]], pickle.loads(packed)
@@ -69,6 +72,7 @@ class Sweep:
                     for place in places[key]:
                         self._finished[place] = self.store.finished(cells[place])
                 progress(f"[{count}/{len(requests)}] {cell}{': failed' * ('error' in reply)}")
+                meter("Sweep", count / len(requests))
 
     def _requests(self, cells: list[Cell]) -> dict[str, bytes]:
         requests = {}
@@ -78,7 +82,3 @@ class Sweep:
             except InputError as error:
                 self._errors[cell.key] = str(error)
         return requests
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.learning.runs import MODEL, RECORD, read_record
 from ambulance_env.errors import InputError
-from ambulance_env.evaluation.comparison import Outcome, Samples
+from ambulance_env.evaluation.outcomes import Outcome, Samples
 from ambulance_env.files import whole_folder
 from train.output import write_json
 from train.studies.sweep.cells import Cell

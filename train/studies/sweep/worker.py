@@ -1,6 +1,6 @@
 """The process that works out cells, one at a time, in a folder that holds the sweep's inputs.
 
-Requests come on standard input and replies go on standard output; `crew.py` is the other end.
+Requests come on standard input and replies go on standard output; `worker_pool.py` is the other end.
 """
 
 import os
@@ -8,7 +8,6 @@ import pickle
 import queue
 import sys
 import threading
-import traceback
 import warnings
 from contextlib import suppress
 from dataclasses import asdict
@@ -18,6 +17,7 @@ from typing import IO, Any
 
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.comparison import evaluate
+from ambulance_env.evaluation.tracebacks import one_line
 from ambulance_env.scenario import Scenario, load_scenario
 from train.studies.sweep.inputs import Files, code_digest, read_files
 from train.studies.sweep.worker_pool import write_files
@@ -49,16 +49,10 @@ def work(job: dict[str, Any], run: Files | None) -> dict[str, Any]:
         except InputError as error:
             reply["error"] = str(error)
         except FileNotFoundError as error:
-            reply["error"] = f"{describe(error)}. List what a policy reads under 'files'."
+            reply["error"] = f"{one_line(error)}. List what a policy reads under 'files'."
         except Exception as error:
-            reply["error"] = describe(error)
+            reply["error"] = one_line(error)
     return reply | {"warnings": list(dict.fromkeys(str(each.message) for each in caught))}
-
-
-def describe(error: Exception) -> str:
-    """One line in place of a traceback."""
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__} in {Path(frame.filename).name}, line {frame.lineno}: {error}"
 
 
 def _scenario(job: dict[str, Any]) -> Scenario:

@@ -21,14 +21,20 @@ from typing import Any
 Replies = Generator[tuple[str, bytes], None, None]
 """Each request's key and its reply, as they finish. Closing it stops the work."""
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# There is a process for each core already, so none may start threads or workers of its own.
+_ONE_CORE = dict.fromkeys(
+    ("AMBULANCE_WORKERS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
 _ATTEMPTS = 2
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
+        try:
+            (folder / name).write_bytes(content)
+        except OSError as error:  # That of a full disk names no file.
+            raise OSError(error.errno, error.strerror, str(folder / name)) from error
 
 
 def failure(message: str) -> bytes:
@@ -45,7 +51,7 @@ class _Process:
             stdout=subprocess.PIPE,
             stderr=self._log,
             cwd=folder,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | _ONE_CORE,
             start_new_session=True,  # Ctrl-C is for the sweep to handle.
         )
 
@@ -69,7 +75,7 @@ class _Process:
         return f"The worker process ended with {cause}." + f" It last said: {last}" * bool(last)
 
 
-class Crew:
+class WorkerPool:
     """One process for each thread that calls `run` at once. They are kept between requests."""
 
     def __init__(self, files: Mapping[str, bytes], within: str | None = None) -> None:
@@ -80,7 +86,7 @@ class Crew:
         self._lock, self._stopped = threading.Lock(), False
 
     def run(self, request: bytes) -> bytes | None:
-        """The reply, or None if the crew was stopped. If a process dies, a new one tries again."""
+        """The reply, or None if the pool was stopped. If a process dies, a new one tries again."""
         for attempt in range(_ATTEMPTS):
             with self._lock:
                 if self._stopped:
@@ -110,11 +116,11 @@ class Crew:
 
 
 def run_locally(files: Mapping[str, bytes], requests: Mapping[str, bytes], workers: int) -> Replies:
-    crew, threads = Crew(files), ThreadPoolExecutor(workers)
+    pool, threads = WorkerPool(files), ThreadPoolExecutor(workers)
     try:
-        keys = {threads.submit(crew.run, request): key for key, request in requests.items()}
+        keys = {threads.submit(pool.run, request): key for key, request in requests.items()}
         for future in as_completed(keys):
             yield keys.pop(future), future.result() or failure("The sweep was stopped.")
     finally:
-        crew.stop()
+        pool.stop()
         threads.shutdown(cancel_futures=True)

@@ -3,7 +3,7 @@ import pytest
 
 from ambulance_env.evaluation.simulation import simulate
 from ambulance_env.scenario.catalogue import load_scenario
-from train.studies.report.breakdowns import Breakdown, per_call
+from train.studies.report.breakdowns import Breakdown, per_call, tally
 
 
 def test_intervals_cover_the_truth_when_calls_within_a_replication_are_alike():
@@ -25,7 +25,6 @@ def test_calls_count_in_their_zone_and_their_hour_of_the_day():
         fleet=[{"zone": 0}],
         horizon={"calls": 2, "start": 23 * 60},
     )
-    breakdown = Breakdown(zones=25, units=1)
-    list(breakdown.watch(simulate(scenario)))
+    breakdown = Breakdown([tally(25, run) for run in simulate(scenario)])
     assert breakdown.zones.mean().mean[[2, 24]] == pytest.approx([2, 6])
     assert breakdown.hours.mean().mean[[23, 0]] == pytest.approx([2, 6])

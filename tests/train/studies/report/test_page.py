@@ -9,6 +9,7 @@ import subprocess
 
 import pytest
 
+from ambulance_env.evaluation.comparison import policy_cases
 from ambulance_env.evaluation.simulation import simulate
 from tests.train.studies.report.town import town
 from train.studies.report.page import write_report
@@ -61,7 +62,7 @@ def seen(tmp_path_factory):
         pytest.skip("needs chromium on PATH")
     folder = tmp_path_factory.mktemp("page")
     page = folder / "report.html"
-    write_report(run_study(town(NAME, NAME), POLICIES, replications=6, seed=0), page)
+    write_report(run_study(policy_cases(town(NAME, NAME), POLICIES), replications=6, seed=0), page)
     page.write_text(page.read_text("utf-8").replace("<title>", READER + "<title>", 1), "utf-8")
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     command = [chromium, *FLAGS.split(), *as_root, f"--user-data-dir={folder / 'profile'}"]

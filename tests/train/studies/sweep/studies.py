@@ -9,6 +9,7 @@ from ambulance_env.scenario import Horizon, load_scenario
 
 OWN_POLICIES = """
 import os, time
+from fractions import Fraction
 from pathlib import Path
 import numpy as np
 from agents import Policy
@@ -30,7 +31,7 @@ class Own(Policy):
 class Faulty(Policy):
     def choose(self, decision):
         print("choosing")
-        return 1 // 0
+        return Fraction(1, 0)
 
 class Fatal(Policy):
     def choose(self, decision):

@@ -150,7 +150,7 @@ def test_a_file_saved_on_windows_gives_the_same_cells(folder, encoding):
         ("target = { on_time = 90 }", "target.on_time"),
         ("target = { priority = 'red' }", "Unknown priority of grid-uniform 'red'"),
         ("files = ['../study.toml']", "there is no ../study.toml"),
-        ("[[training]]\nlearner = 'dqn'", "training[0]: learner"),
+        ("[[training]]\nlearner = 'dqn'", "training[0]: Unknown learner"),
         ("[[training]]\nlearner = 'ppo'\ngrid = { seed = [1, 2] }", "the sweep sets seed"),
         ("[[training]]\nlearner = 'ppo'\nset = { step = 1 }", "Did you mean 'steps'?"),
         (f"ambulances = {{ from = 1, to = 2000 }}\nseeds = {[*range(51)]}", "102,000 cells"),

@@ -245,3 +245,13 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(cli, tmp_path, monkeypatc
         outcome = cli("sweep", path, "--out", tmp_path / "out", "--scheduler", address)
     assert outcome.code == 2
     assert f"Cannot reach a Dask scheduler at {address}" in outcome.err
+
+
+def test_shipped_policies_run_alone_and_joined(tmp_path):
+    policies = ["ppo-grid-centred", "ppo-grid-centred+mexclp"]
+    text = f'scenarios = "grid-centred"\nreplications = 2\ndays = 0.05\npolicies = {policies}'
+    sweep = Sweep(write_study(tmp_path, text), tmp_path / "out")
+    sweep.run(workers=1)
+    expected = evaluate("grid-centred", policies, replications=2, days=0.05).outcomes
+    for (_, found, _), outcome in zip(sweep.finished, expected, strict=True):
+        np.testing.assert_equal(found.samples, outcome.samples)

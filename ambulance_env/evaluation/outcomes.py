@@ -1,0 +1,82 @@
+"""How one policy did: its measures in each replication, overall and by priority."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ambulance_env.evaluation.measures import Records, call_measures, fleet_measures
+from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.values import Array
+
+Samples = dict[str, Array]
+"""For each measure, its value in each replication. [replications]"""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one policy did.
+
+    Attributes:
+        policy: The policy's name.
+        samples: Each measure's value in each replication.
+        by_priority: The same for the calls of each priority, by its name.
+        minutes: The response times at which `reached` is given. [points]
+        reached: The share of all calls that were reached within each of `minutes`. [points]
+    """
+
+    policy: str
+    samples: Samples
+    by_priority: dict[str, Samples]
+    minutes: Array
+    reached: Array
+
+
+class Measured(NamedTuple):
+    """What an `Outcome` needs of one replication."""
+
+    overall: dict[str, float]
+    by_priority: list[dict[str, float]]
+    reached: Array
+    """How many calls were reached within each of `Measurer.minutes`. [points]"""
+
+
+class Measurer:
+    """Measures a scenario's replications one by one, and gathers them into an `Outcome`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._priorities = [priority.name for priority in scenario.priorities]
+        self.minutes = np.linspace(0, 4 * max(1, *(p.target for p in scenario.priorities)), 161)
+
+    def measure(self, run: Records) -> Measured:
+        """Return the measures of one replication's counted calls, and of its fleet."""
+        calls = run.counted
+        overall = call_measures(calls)
+        by_priority = [overall]
+        if (levels := len(self._priorities)) > 1:
+            by_priority = [call_measures(calls[calls["priority"] == p]) for p in range(levels)]
+        served = calls["response"][~calls["rejected"]] if overall["rejected"] else calls["response"]
+        reached = np.sort(served).searchsorted(self.minutes + 1e-6)
+        return Measured(overall | fleet_measures(run), by_priority, reached)
+
+    def outcome(self, policy: str, measured: Sequence[Measured]) -> Outcome:
+        """Return the outcome of the named policy, from the measures of all its replications."""
+        samples = _columns([each.overall for each in measured])
+        by_priority = {
+            name: _columns([each.by_priority[level] for each in measured])
+            for level, name in enumerate(self._priorities)
+        }
+        calls = max(samples["calls"].sum(), 1)
+        reached = np.sum([each.reached for each in measured], axis=0) / calls
+        return Outcome(policy, samples, by_priority, self.minutes, reached)
+
+
+def outcome_of(policy: str, scenario: Scenario, runs: Iterable[Records]) -> Outcome:
+    """Return the outcome of the named policy, from the records of its replications."""
+    measurer = Measurer(scenario)
+    return measurer.outcome(policy, [measurer.measure(run) for run in runs])
+
+
+def _columns(rows: list[dict[str, float]]) -> Samples:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
