@@ -13,6 +13,8 @@ _MOST_CELLS = 50_000
 
 
 class Zoning(NamedTuple):
+    """A grouping of points into zones."""
+
     zone: Array
     """The zone of each point. Zones are numbered from 0 and none is empty."""
     centre: Array
@@ -20,10 +22,17 @@ class Zoning(NamedTuple):
 
 
 def make_zones(points: Array, weights: Array, most: int) -> Zoning:
-    """At most `most` zones, small where the weight is dense: k-means from a fixed start.
+    """Group points into zones that are small where the weight is dense, by weighted k-means.
 
-    `points` is [n, 2] on a plane and `weights` are above 0. The order of the points does not
-    matter. With no more than `most` distinct points, each is a zone.
+    The start is fixed, so neither a seed nor the order of the points changes the result.
+
+    Args:
+        points: Positions on a plane: [n, 2].
+        weights: Each point's weight, above 0: [n].
+        most: The most zones. With no more distinct points than this, each is a zone.
+
+    Returns:
+        The zones.
     """
     first, cell = _cells(points, most)
     cell_weights = np.bincount(cell, weights)
@@ -40,13 +49,21 @@ def make_zones(points: Array, weights: Array, most: int) -> Zoning:
 
 
 def centres_of_weight(points: Array, weights: Array, zone: Array) -> Array:
-    """The weighted mean of each zone's points, [zones, 2]."""
+    """Return the weighted mean of each zone's points: [zones, 2]."""
     sums = np.column_stack([np.bincount(zone, weights * axis) for axis in points.T])
     return sums / np.bincount(zone, weights)[:, None]
 
 
 def _cells(points: Array, zones: int) -> tuple[Array, Array]:
-    """Merge close points, so that the work stops growing: a point of each cell, each one's cell."""
+    """Merge close points into the cells of a grid, so that k-means has a bounded amount to do.
+
+    Args:
+        points: Positions on a plane: [n, 2].
+        zones: How many zones are wanted. There are many more cells than that.
+
+    Returns:
+        The index of one point of each cell [cells], and the cell of each point [n].
+    """
 
     def distinct(places: Array) -> tuple[Array, Array]:
         return np.unique(places @ [1, 1j], return_index=True, return_inverse=True)[1:]
@@ -60,9 +77,10 @@ def _cells(points: Array, zones: int) -> tuple[Array, Array]:
 
 
 def _split(points: Array, weights: Array, zones: int) -> Array:
-    """Cut the most scattered group across its longer side, until there are enough."""
+    """Return each point's first zone, by halving the most scattered group again and again."""
 
     def group(members: Array) -> tuple[float, int, Array, Array]:
+        """Return a heap entry: two sort keys, the members, and a mask of those beyond the cut."""
         offsets = points[members] - np.average(points[members], axis=0, weights=weights[members])
         scatter = weights[members] @ offsets**2
         along = offsets[:, scatter.argmax()]

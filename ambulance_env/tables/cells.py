@@ -8,7 +8,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-_BLANKS = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"})
+_BLANKS = frozenset(
+    {"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"}
+    | {"not recorded", "not applicable"}
+)
 _SPACING = str.maketrans({"\u2212": "-", "\u2013": "-", " ": None, "'": None, "\u2019": None})
 # A mark is plainly decimal when it is the last and cannot be separating thousands.
 _PLAINLY_DECIMAL = r"[-+(]?(?:0?{0}\d+|[\d{1}]*{0}(?:\d\d?|\d{{4,}})|(?:\d{{4,}}|.*{1}\d+){0}\d+)"
@@ -23,20 +26,32 @@ _GROUPED = {
 }
 
 
+def cell_text(value: object) -> str:
+    """Return a typed value as a cell's text. None and NaN are empty, and 7.0 is "7"."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(value).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
 def name_key(name: str) -> str:
-    """A name without its case, accents, spaces and punctuation: "Call_Time " is "calltime"."""
+    """Return a name without case, accents, spaces or punctuation: "Call_Time" is "calltime"."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
 def is_blank(cell: str) -> bool:
-    """Whether a cell is empty or says so, as "NULL" and "n/a" do."""
+    """Return whether a cell is empty or says so, as "NULL" and "n/a" do."""
     return cell.lower() in _BLANKS
 
 
 def to_numbers(cells: Iterable[str], decimal: str = ".") -> NDArray[np.float64]:
-    """Cells as numbers, with NaN for each that is not a finite number.
+    """Read cells as numbers, with the decimal mark that the cells themselves show.
 
-    The cells' own decimal mark is used. `decimal` settles it where all are like "1,234".
+    Args:
+        cells: The text of each cell.
+        decimal: The mark to assume if no cell shows it, as when all are like "1,234".
+
+    Returns:
+        The values, with NaN for each cell that is not a finite number: [cells].
     """
     texts = list(cells)
     if decimal == ".":
@@ -56,6 +71,7 @@ def to_numbers(cells: Iterable[str], decimal: str = ".") -> NDArray[np.float64]:
 
 
 def _number(text: str, decimal: str) -> float:
+    """Parse one number, which may have thousands separators or an accountant's minus sign."""
     if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
         text = "-" + text.removeprefix("(")[:-1]
     thousands = "," if decimal == "." else "."

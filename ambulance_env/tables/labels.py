@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-# Spacing and punctuation, but for that which makes 1.1, 1-1, -11 and 11 differ.
+# Spacing and punctuation, except what tells 1.1, 1-1, -11 and 11 apart.
 _FILLER = re.compile(r"(?<!\d)(?!^-\d)[\W_]+|[\W_]+(?![\W_]*\d)")
 _WHOLE_NUMBER = re.compile(r"0*(\d+)(?:[.,]0*)?")
 _EXPONENT = re.compile(r"\d([.,]\d+)?e\+\d\d")
@@ -16,9 +16,16 @@ _ZIP_PLUS_FOUR = re.compile(r"(\d{5})-\d{4}")
 
 
 def find_labels(labels: Sequence[str], names: Sequence[str]) -> NDArray[np.intp]:
-    """The position of each label among the names, or -1.
+    """Match what a user typed to the names of stations, zones or anything else.
 
     Case, spacing, punctuation and leading zeros are overlooked where that leaves just one name.
+
+    Args:
+        labels: The names as they were typed.
+        names: The names as they are known.
+
+    Returns:
+        The position of each label among the names, or -1 if it matches none: [labels].
     """
     exact = {name: at for at, name in enumerate(names)}
     if all(label in exact for label in labels):
@@ -32,7 +39,7 @@ def find_labels(labels: Sequence[str], names: Sequence[str]) -> NDArray[np.intp]
 
 
 def code_key(code: str) -> str:
-    """A code as it is whether or not a spreadsheet took it for a number: 02134 is 2134.0."""
+    """Return a key that survives a spreadsheet: 02134, 2134.0 and 02134-1234 share one."""
     key = unicodedata.normalize("NFKC", code).casefold().strip(" .")
     if _EXPONENT.fullmatch(key):
         key = f"{float(key.replace(',', '.')):f}"
@@ -43,6 +50,7 @@ def code_key(code: str) -> str:
 
 
 def _loose_key(text: str) -> str:
+    """Return a name without its case, spacing, punctuation and leading zeros."""
     text = unicodedata.normalize("NFKC", text).strip().casefold()
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else _FILLER.sub("", text) or text

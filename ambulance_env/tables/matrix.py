@@ -1,4 +1,4 @@
-"""A table of numbers from each of some places to each of others, however it is labelled."""
+"""Travel times from each of some places to each of others, however the file labels them."""
 
 import re
 import sys
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ambulance_env.errors import InputError
 from ambulance_env.tables.cells import to_numbers
+from ambulance_env.tables.durations import to_durations
 from ambulance_env.tables.labels import find_labels
 from ambulance_env.tables.rows import open_rows
 
@@ -20,7 +21,8 @@ Names = Sequence[str]
 Positions = NDArray[np.intp]
 
 MAX_CELLS = 100_000_000
-_EDGE = 6
+_LABEL_COLUMNS = 6
+"""How many columns at either side are searched for the rows' labels."""
 _CELLS_AT_ONCE = 500_000
 _TIME = re.compile("time|min|sec|hour|duration|cost", re.IGNORECASE)
 _DESTINATION = re.compile("dest|target|end|to", re.IGNORECASE)
@@ -28,8 +30,11 @@ _DESTINATION = re.compile("dest|target|end|to", re.IGNORECASE)
 
 @dataclass
 class _Cells:
+    """A file's cells, before it is known which of them are labels."""
+
     path: Path
     values: NDArray[np.float64]
+    """Each cell as minutes, or NaN: [rows, columns]."""
     lines: list[int]
     header: list[str]
     edges: dict[int, list[str]]
@@ -40,22 +45,41 @@ class _Cells:
         self.edges = {column: texts[1:] for column, texts in self.edges.items()}
 
 
-def read_cells_between(
-    path: Path, origins: Names, destinations: Names | None = None, label: Callable[[str], str] = str
+def read_matrix(
+    path: Path,
+    origins: Names,
+    destinations: Names | None = None,
+    *,
+    label: Callable[[str], str] = str,
+    minutes_per_unit: float = 1.0,
 ) -> NDArray[np.float64]:
-    """The numbers [origins, destinations], none negative. A blank from a place to itself is 0.
+    """Read travel times from a matrix, or from a file with a row for each pair of places.
 
-    The file is a matrix or has a row for each pair. Labels are matched to the names, and without
-    them the order is that of the names. `label` turns a cell into a name.
+    Labels are matched to the names. A file without labels is in the order of the names.
+
+    Args:
+        path: The file.
+        origins: The names of the places where trips start.
+        destinations: The names of the places where they end. By default they are the origins,
+            and then a blank from a place to itself is 0.
+        label: Turns the text of a cell into a name.
+        minutes_per_unit: The minutes that a bare 1 stands for. A cell such as 4:30 is minutes
+            and seconds or, if the unit is an hour, hours and minutes.
+
+    Returns:
+        Minutes, none of them negative: [origins, destinations].
+
+    Raises:
+        InputError: If the file does not fit the places, or a time is missing or negative.
     """
     square = destinations is None
     destinations = origins if destinations is None else destinations
-    cells = _read(path, len(destinations), label)
+    cells = _read_cells(path, len(destinations), label, minutes_per_unit)
     if _starts_with_header(cells, len(origins), destinations):
         cells.drop_first_row()
     else:
         cells.header = []
-    rows, columns = _pairs(cells, origins, destinations) or _matrix(
+    rows, columns = _locate_pairs(cells, origins, destinations) or _locate_matrix(
         cells, origins, destinations, square
     )
     rows, columns = np.broadcast_arrays(rows, columns)
@@ -74,19 +98,22 @@ def read_cells_between(
     return values
 
 
-def _read(path: Path, wanted: int, label: Callable[[str], str]) -> _Cells:
-    with open_rows(path, None) as (rows, decimal):
+def _read_cells(
+    path: Path, wanted: int, label: Callable[[str], str], minutes_per_unit: float
+) -> _Cells:
+    """Read every row but titles and footnotes. `wanted` is how many times a row should hold."""
+    with open_rows(path, None) as (rows, decimal, _):
         head = list(islice(rows, 20))
         width = max(max(at for at, c in enumerate(row) if c.strip()) for _, row in head) + 1
 
         def is_title(row: list[str]) -> bool:
             filled = [cell for cell in row if cell.strip()]
             few = len(filled) < min(wanted, width / 2 + 0.5)
-            return few and len(filled) <= 2 and bool(np.isnan(to_numbers(filled[:1])[0]))
+            return few and len(filled) <= 2 and bool(np.isnan(_minutes([filled[:1]], ".", 1)).all())
 
         body = (row for row in chain(head, rows) if not is_title(row[1]))
         cells = _Cells(path, np.empty((0, width)), [], [], {})
-        cells.edges = {at: [] for at in range(width) if at < _EDGE or at >= width - _EDGE}
+        cells.edges = {at: [] for at in range(width) if min(at, width - 1 - at) < _LABEL_COLUMNS}
         blocks = [cells.values]
         while batch := list(islice(body, _CELLS_AT_ONCE // width)):
             for line, row in batch:
@@ -99,7 +126,7 @@ def _read(path: Path, wanted: int, label: Callable[[str], str]) -> _Cells:
             cells.header = cells.header or list(map(label, texts[0]))
             for column, edge in cells.edges.items():
                 edge += (sys.intern(label(row[column])) for row in texts)
-            blocks.append(_numbers(texts, decimal))
+            blocks.append(_minutes(texts, decimal, minutes_per_unit))
     if not cells.lines:
         raise InputError(f"{path} holds no matrix. Give a row of times for each place.")
     cells.values = np.concatenate(blocks)
@@ -109,13 +136,18 @@ def _read(path: Path, wanted: int, label: Callable[[str], str]) -> _Cells:
     return cells
 
 
-def _numbers(rows: list[list[str]], decimal: str) -> NDArray[np.float64]:
+def _minutes(rows: list[list[str]], decimal: str, minutes_per_unit: float) -> NDArray[np.float64]:
+    """Return each cell as minutes, or NaN if it is no number or duration: [rows, columns]."""
     # Words are blanked first, since one label would send every cell down the slow path.
-    texts = ("" if cell[:1].isalpha() else cell for row in rows for cell in row)
-    return to_numbers(texts, decimal).reshape(len(rows), -1)
+    texts = ["" if cell[:1].isalpha() else cell for row in rows for cell in row]
+    minutes = to_numbers(texts, decimal) * minutes_per_unit
+    rest = np.flatnonzero(np.isnan(minutes))
+    minutes[rest] = to_durations([texts[at] for at in rest], hours_first=minutes_per_unit == 60)
+    return minutes.reshape(len(rows), -1)
 
 
 def _starts_with_header(cells: _Cells, origins: int, destinations: Names) -> bool:
+    """Return whether the first row holds labels, which may themselves be numbers."""
     if len(cells.lines) < 2:
         return False
     above_numbers = ~np.isnan(cells.values[1])
@@ -128,32 +160,33 @@ def _starts_with_header(cells: _Cells, origins: int, destinations: Names) -> boo
         or bool(np.isnan(cells.values[0, 0]) and above_numbers[0])
         or _counts_up(labels)
         or _counts_up(labels[1:])
-        or bool((_find(destinations, labels) >= 0).all())
+        or bool((_find_names(destinations, labels) >= 0).all())
     )
 
 
 def _counts_up(labels: Names) -> bool:
+    """Return whether the labels just number the places, from 0 or from 1."""
     numbers = to_numbers(labels)
     return len(labels) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
 
 
-def _find(names: Names, labels: Names) -> Positions:
-    """Where each name is among the labels, or -1. No label stands in for two names."""
+def _find_names(names: Names, labels: Names) -> Positions:
+    """Return each name's position among the labels, or -1. No label matches two names."""
     found, exact = find_labels(names, labels), set(labels)
     shared = np.bincount(found + 1)[found + 1] > 1
     return np.where(shared & np.array([name not in exact for name in names]), -1, found)
 
 
-def _pairs(
+def _locate_pairs(
     cells: _Cells, origins: Names, destinations: Names
 ) -> tuple[Positions, Positions] | None:
-    """Where each value is, if the file has a row for each pair: from, to and time."""
+    """Return each time's row and column if the file lists pairs (from, to, time), else None."""
     if len(cells.edges) < len(cells.header) or len(cells.lines) <= len(origins):
         return None
     labels = {column: list(dict.fromkeys(texts)) for column, texts in cells.edges.items()}
 
     def repeats(column: int, names: Names) -> bool:
-        """Whether a column holds most of the names, each several times."""
+        """Return whether a column holds most of the names, each several times."""
         if len(labels[column]) > 0.75 * len(cells.lines):
             return False
         found = find_labels(labels[column], names)
@@ -185,14 +218,14 @@ def _pairs(
     return rows, np.array(others)
 
 
-def _matrix(
+def _locate_matrix(
     cells: _Cells, origins: Names, destinations: Names, square: bool
 ) -> tuple[Positions, Positions]:
-    """The row of each origin, as a column vector, and the column of each destination."""
+    """Return the row of each origin, as a column vector, and the column of each destination."""
     columns = _by_label(cells, "column", destinations, cells.header)
-    block = columns if columns is not None else _block(cells, origins, destinations, square)
+    block = columns if columns is not None else _numeric_block(cells, origins, destinations, square)
     sides = [texts for column, texts in cells.edges.items() if column not in block]
-    sides.sort(key=lambda texts: -(_find(origins, texts) >= 0).sum())
+    sides.sort(key=lambda texts: -(_find_names(origins, texts) >= 0).sum())
     rows = _by_label(cells, "row", origins, sides[0]) if sides else None
     height = len(cells.lines)
     if rows is None and columns is not None and square and height == len(origins):
@@ -214,8 +247,8 @@ def _matrix(
 
 
 def _by_label(cells: _Cells, kind: str, names: Names, labels: Names) -> Positions | None:
-    """Where each name is, or None if these labels are not the names."""
-    found = _find(names, labels)
+    """Return each name's position among the labels, or None if they label something else."""
+    found = _find_names(names, labels)
     if (found >= 0).all():
         for at in found:
             if labels.count(labels[at]) > 1:
@@ -230,8 +263,8 @@ def _by_label(cells: _Cells, kind: str, names: Names, labels: Names) -> Position
     )
 
 
-def _block(cells: _Cells, origins: Names, destinations: Names, square: bool) -> Positions:
-    """The longest run of columns of numbers, less one at either end that labels the rows."""
+def _numeric_block(cells: _Cells, origins: Names, destinations: Names, square: bool) -> Positions:
+    """Return the longest run of numeric columns, less one at either end that labels the rows."""
     numeric = (~np.isnan(cells.values)).mean(axis=0) >= 0.5
     runs = [list(run) for full, run in groupby(range(len(numeric)), numeric.__getitem__) if full]
     run = max(runs, key=len, default=[])
@@ -239,7 +272,7 @@ def _block(cells: _Cells, origins: Names, destinations: Names, square: bool) -> 
         for end in (0, -1):
             texts = cells.edges.get(run[end], [])
             corner = bool(cells.header) and end == 0 and not cells.header[run[0]]
-            if corner or _counts_up(texts) or (_find(origins, texts) >= 0).all():
+            if corner or _counts_up(texts) or (_find_names(origins, texts) >= 0).all():
                 del run[end]
                 break
     return np.array(run, np.intp)

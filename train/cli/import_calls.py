@@ -7,9 +7,12 @@ import typer
 
 from train.cli.log_flags import (
     Columns,
+    Crs,
     DateOrder,
     Encoding,
+    LogFiles,
     PriorityOrder,
+    SitesWhere,
     Timezone,
     Where,
     log_fields,
@@ -18,7 +21,7 @@ from train.output import JsonFlag, note, say, show_json
 
 
 def import_calls(
-    log: Annotated[Path, typer.Argument(help="The call log: CSV, TSV or xlsx.")],
+    log: LogFiles,
     stations: Annotated[Path, typer.Option(help="Names, positions and, if known, ambulances.")],
     out: Annotated[Path, typer.Option(help="The new scenario folder.")],
     hospitals: Annotated[Path | None, typer.Option(help="Names and positions.")] = None,
@@ -32,6 +35,8 @@ def import_calls(
     ambulances: Annotated[int | None, typer.Option(help="Estimated if not given.")] = None,
     column: Columns = None,
     where: Where = None,
+    stations_where: SitesWhere = None,
+    hospitals_where: SitesWhere = None,
     priority_order: PriorityOrder = None,
     until: Annotated[
         str | None, typer.Option(metavar="DATE", help="Fit only to the calls before this date.")
@@ -42,6 +47,7 @@ def import_calls(
     coordinate_unit: Annotated[
         str, typer.Option(help="degrees, or m, km or ft on a map grid.")
     ] = "degrees",
+    crs: Crs = None,
     max_zones: Annotated[int, typer.Option(help="The most zones to group calls into.")] = 300,
     calibrate: Annotated[bool, typer.Option(help="Fit travel to the recorded times.")] = True,
     as_json: JsonFlag = False,
@@ -59,6 +65,9 @@ def import_calls(
         timezone=timezone,
         encoding=encoding,
         coordinate_unit=coordinate_unit,
+        crs=crs,
+        stations_where=stations_where,
+        hospitals_where=hospitals_where,
     )
     city = calls.import_calls(
         log,

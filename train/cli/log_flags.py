@@ -1,9 +1,17 @@
 """The flags that say how to read a call log, which `import calls` and `validate` share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+LogFiles = Annotated[
+    list[Path],
+    typer.Argument(
+        help="The call log, in one file or several: CSV, Excel, JSON, Parquet or a map layer, "
+        "packed or not."
+    ),
+]
 Columns = Annotated[
     list[str] | None,
     typer.Option(
@@ -18,8 +26,12 @@ Where = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NAME=VALUE",
-        help="Keep the rows with this value, or with any of several. NAME!=VALUE drops them.",
+        help="Keep the rows with this value, or with any of several. NAME!=VALUE drops them. "
+        "A * stands for any text.",
     ),
+]
+SitesWhere = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="As --where, for that list's rows.")
 ]
 PriorityOrder = Annotated[
     str | None,
@@ -35,10 +47,28 @@ Timezone = Annotated[
 Encoding = Annotated[
     str | None, typer.Option(help="Such as cp1250, if not Unicode or Windows-1252.")
 ]
+Crs = Annotated[
+    str | None,
+    typer.Option(help="Such as EPSG:27700: the map grid of any positions that are not degrees."),
+]
 
 
-def log_fields(columns: list[str] | None, order: str | None, **flags: Any) -> dict[str, Any]:
-    """The fields of a `LogFormat` for the flags that were given."""
+def log_fields(
+    columns: list[str] | None, order: str | None, **flags: str | list[str] | None
+) -> dict[str, Any]:
+    """Turn the flags that were given into the fields of a `LogFormat`.
+
+    Args:
+        columns: Each --column, as ROLE=NAME.
+        order: --priority-order, with commas between the priorities.
+        **flags: The other flags, under their fields' names.
+
+    Returns:
+        The fields, without those whose flag was left out.
+
+    Raises:
+        InputError: If a --column is not ROLE=NAME.
+    """
     from ambulance_env.errors import InputError
 
     roles = {}

@@ -8,8 +8,10 @@ import typer
 
 from train.cli.log_flags import (
     Columns,
+    Crs,
     DateOrder,
     Encoding,
+    LogFiles,
     PriorityOrder,
     Timezone,
     Where,
@@ -22,7 +24,7 @@ _GROUPS = {"by_priority": "priority", "by_hour": "hour", "by_area": "nearest sta
 
 def validate(
     scenario: Annotated[str, typer.Argument(help="A scenario folder.")],
-    log: Annotated[Path, typer.Argument(help="A call log with on-scene times.")],
+    log: LogFiles,
     since: Annotated[
         str | None,
         typer.Option("--from", metavar="DATE", help="The first day; by default the fit's --until."),
@@ -37,6 +39,7 @@ def validate(
     date_order: DateOrder = None,
     timezone: Timezone = None,
     encoding: Encoding = None,
+    crs: Crs = None,
     replications: Annotated[int | None, typer.Option(help="Up to 20 by default.")] = None,
     seed: int = 0,
     out: Annotated[
@@ -58,6 +61,7 @@ def validate(
         date_order=date_order,
         timezone=timezone,
         encoding=encoding,
+        crs=crs,
     )
     result = comparison.validate(
         scenario,

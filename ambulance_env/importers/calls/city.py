@@ -18,7 +18,7 @@ from ambulance_env.importers.calls.fleet import (
     fleet_sizes,
 )
 from ambulance_env.importers.calls.layout import Layout, lay_out
-from ambulance_env.importers.calls.log import CallLog, read_log
+from ambulance_env.importers.calls.log import CallLog, LogFiles, read_log
 from ambulance_env.importers.calls.options import LogFormat
 from ambulance_env.importers.calls.places import Places, read_sites, read_zone_table
 from ambulance_env.importers.calls.record import Record, write_record
@@ -72,7 +72,7 @@ class City:
 
 
 def import_calls(
-    log: File,
+    log: LogFiles,
     stations: File,
     *,
     hospitals: File | None = None,
@@ -100,7 +100,7 @@ def import_calls(
     table = read_zone_table(Path(zones), form, report) if zones else None
     bases = read_sites(Path(stations), "station", table, form, report)
     wards = read_sites(Path(hospitals), "hospital", table, form, report) if hospitals else None
-    calls = read_log(Path(log), form, table, report, until=until)
+    calls = read_log(log, form, table, report, until=until)
 
     layout = lay_out(calls, bases, wards, table, None if table and matrices else max_zones, report)
     if matrices:

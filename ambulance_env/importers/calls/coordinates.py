@@ -7,73 +7,106 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ambulance_env.errors import InputError
-from ambulance_env.importers.calls.options import CoordinateUnit
+from ambulance_env.importers.calls.options import CoordinateUnit, LogFormat
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.scenario.geography import KM_PER_DEGREE
 from ambulance_env.scenario.values import Array
-from ambulance_env.tables.cells import name_key, to_numbers
+from ambulance_env.tables.cells import to_numbers
+from ambulance_env.tables.geometry import describe_grid, to_degrees
 from ambulance_env.tables.table import Table
 
 NEARBY_KM = 300.0
 """Places this close could belong to one service."""
-_KM_PER_UNIT = {"km": 1.0, "m": 1e-3, "ft": 0.3048e-3}
+KM_PER_UNIT = {"km": 1.0, "m": 1e-3, "ft": 0.3048e-3}
 _SOUTHMOST_CITY = -56
+"""No service lies further south, so a lower latitude must be a longitude."""
 
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?)"
 _WKT = re.compile(rf"point\s*z?\s*\(\s*{_NUMBER}\s+{_NUMBER}", re.IGNORECASE)
 _PAIR = re.compile(rf"(?:^|[(\[\n])\s*{_NUMBER}°?\s*(?:[,;]\s*|\s+){_NUMBER}°?\s*[)\]]?$")
 _COMPASS = re.compile(r"([\d.,]+)\s*°?\s*([NSEW]?)", re.IGNORECASE)
-# Names of latitude and longitude, the surest first.
-_AXIS_NAMES = (
-    ("lat(itude)?", "lon(g|gitude)?|lng"),
-    (".*latitude.*", ".*longitude.*"),
-    ("lat(deg|dd|wgs).*|.*lat", "(lon|long|lng)(deg|dd|wgs).*|.*(lon|long|lng)"),
-    ("(point|geo|map|gps)?y|.*ycoord.*|northing", "(point|geo|map|gps)?x|.*xcoord.*|easting"),
-)
 
 
-def guess_position_columns(table: Table) -> dict[str, str]:
-    """`lat` and `lon` by their names, or else `location` by what it holds."""
-    for patterns in _AXIS_NAMES:
-        found = [first_named(table.columns, pattern) for pattern in patterns]
-        if found[0] and found[1] and found[0] != found[1]:
-            return {"lat": found[0], "lon": found[1]}
-    counts = {}
-    for name in table.columns:
-        # A decimal comma makes one number look like a pair of whole ones.
-        counts[name] = np.sum((_points(table.text(name)[:100]) % 1 > 0).all(axis=1))
-    best = max(counts, key=counts.__getitem__)
-    return {"location": best} if counts[best] else {}
-
-
-def first_named(names: Sequence[str], *patterns: str) -> str | None:
-    """The first name to match the first pattern that any matches."""
-    matches = (n for pattern in patterns for n in names if re.fullmatch(pattern, name_key(n)))
-    return next(matches, None)
-
-
-def read_positions(
-    table: Table, columns: Mapping[str, str], unit: CoordinateUnit, report: Report
-) -> Array:
-    """Each row's position, or NaN. A position with a 0 in degrees is left as 0,0."""
+def parse_positions(table: Table, columns: Mapping[str, str]) -> Array:
+    """Return the numbers in `lon` and `lat`, or in `location`, as they are written: [rows, 2]."""
     if "lat" in columns and "lon" in columns:
-        points = np.column_stack([_axis(table, columns[role]) for role in ("lon", "lat")])
+        points = np.column_stack([_parse_axis(table, columns[role]) for role in ("lon", "lat")])
     elif "location" in columns:
-        points = _points(table.text(columns["location"]))
+        points = parse_points(table.text(columns["location"]))
     else:
         return np.full((len(table), 2), np.nan)
     points[np.isnan(points).any(axis=1)] = np.nan
-    if unit != "degrees":
-        return points * _KM_PER_UNIT[unit]
-    points[np.isin(points, (0, -1)).all(axis=1) | (points == 0).any(axis=1)] = 0
+    return points
+
+
+def read_positions(
+    table: Table, columns: Mapping[str, str], form: LogFormat, report: Report
+) -> Array:
+    """Read the position of each row.
+
+    Args:
+        table: A log, or a list of places.
+        columns: The columns for `lat` and `lon`, or for `location`.
+        form: Gives the map grid or its unit.
+        report: Is warned of axes that were swapped.
+
+    Returns:
+        Degrees if `form.geographic`, and else km. A row with no position is NaN, and one that
+        has a placeholder for it is 0,0: [rows, 2].
+
+    Raises:
+        InputError: If the positions are on a grid that is not named, or not on the one that is.
+    """
+    points = parse_positions(table, columns)
+    if not form.geographic:
+        return points * KM_PER_UNIT[form.coordinate_unit]
+    points[(points == -1).all(axis=1) | (points == 0).any(axis=1)] = 0
     if not (known := is_known(points)).any():
         return points
-    x, y = np.median(points[known], axis=0)
-    if max(abs(x), abs(y)) > 180 or min(abs(x), abs(y)) > 90:
+    if could_be_degrees(points[known]):
+        return _unswapped(table, points, report)
+    if form.crs is None:
+        x, y = np.median(points[known], axis=0)
         raise InputError(
-            f"{table.path}: positions such as {x:.10g}, {y:.10g} are not degrees. If all the files "
-            "use one map grid, give its unit with --coordinate-unit m, km or ft."
+            f"{table.path}: positions such as {x:.10g}, {y:.10g} are not degrees. Name their map "
+            "grid, as in --crs EPSG:27700. If all the files use one grid, its unit is enough: "
+            "--coordinate-unit m, km or ft."
         )
+    points[known] = _from_grid(table, points[known], form.crs, form.coordinate_unit, report)
+    return points
+
+
+def could_be_degrees(points: Array) -> bool:
+    """Return whether the middle of some points is a longitude and a latitude, in either order."""
+    smaller, larger = np.sort(np.abs(np.median(points, axis=0)))
+    return bool(smaller <= 90 and larger <= 180)
+
+
+def _from_grid(
+    table: Table, points: Array, crs: str, unit: CoordinateUnit, report: Report
+) -> Array:
+    """Convert eastings and northings to degrees, and check that the grid is meant for there."""
+    grid = describe_grid(crs)
+    # The user's unit overrules the grid's own, unless both are some kind of foot.
+    scale = 1 if unit == "degrees" else 1000 * KM_PER_UNIT[unit] / grid.metres_per_unit
+    points = points * (1 if abs(scale - 1) < 1e-4 else scale)
+    middle = np.median(points, axis=0)
+    as_given, swapped = to_degrees(np.array([middle, middle[::-1]]), crs)
+    if grid.covers(*as_given):
+        return to_degrees(points, crs)
+    if not grid.covers(*swapped):
+        raise InputError(
+            f"{table.path}: positions such as {middle[0]:.10g}, {middle[1]:.10g} lie outside the "
+            f"area of {grid.name}. Check --crs, and whether the grid is in metres or in feet."
+        )
+    report.warnings.append(f"{table.path}: easting and northing were swapped, and put right.")
+    return to_degrees(points[:, ::-1], crs)
+
+
+def _unswapped(table: Table, points: Array, report: Report) -> Array:
+    """Put right the latitudes and longitudes that have changed places, in all rows or in some."""
+    known = is_known(points)
+    x, y = np.median(points[known], axis=0)
     if not _SOUTHMOST_CITY < y <= 90 and _SOUTHMOST_CITY < x <= 90:
         report.warnings.append(f"{table.path}: latitude and longitude were swapped, and put right.")
         points, x, y = points[:, ::-1].copy(), y, x
@@ -90,11 +123,12 @@ def read_positions(
 
 
 def is_known(points: Array) -> Array:
+    """Return a mask of the points that are neither NaN nor 0,0."""
     return np.abs(points).sum(axis=1) > 0
 
 
 def km_between(points: Array, others: Array, geographic: bool = True) -> Array:
-    """Straight-line distances, broadcast over all but the last axis."""
+    """Return straight-line distances in km, broadcast over all but the last axis."""
     east, north = (points[..., axis] - others[..., axis] for axis in (0, 1))
     if not geographic:
         return np.hypot(east, north)
@@ -102,7 +136,8 @@ def km_between(points: Array, others: Array, geographic: bool = True) -> Array:
     return KM_PER_DEGREE * np.hypot(east * shrink, north)
 
 
-def _axis(table: Table, name: str) -> Array:
+def _parse_axis(table: Table, name: str) -> Array:
+    """Return a column of coordinates, which may end in a compass letter, as 76.1° W does."""
     cells = table.text(name)
     values = to_numbers(cells, table.decimal)
     for row in np.flatnonzero(np.isnan(values)):
@@ -112,8 +147,8 @@ def _axis(table: Table, name: str) -> Array:
     return values
 
 
-def _points(cells: Sequence[str]) -> Array:
-    """Cells that hold "POINT (lon lat)" or end with "(lat, lon)"."""
+def parse_points(cells: Sequence[str]) -> Array:
+    """Return x and y from cells that hold "POINT (lon lat)" or end in "(lat, lon)": [cells, 2]."""
 
     def point(cell: str) -> tuple[float, ...]:
         text = unicodedata.normalize("NFKC", cell[-200:]).replace("\u2212", "-")

@@ -1,4 +1,4 @@
-"""Joining the rows of a log that belong to one incident."""
+"""Joining the rows of a log that belong to one incident, and finding those that repeat."""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +6,41 @@ import pandas as pd
 from ambulance_env.importers.calls.options import RESOURCES, STAGES
 from ambulance_env.importers.calls.report import Report
 from ambulance_env.scenario.values import Array
-from ambulance_env.tables.cells import is_blank
 
 _SAME_INCIDENT_MINUTES = 180
+
+
+def repeated_rows(rows: pd.DataFrame, file: Array) -> Array:
+    """Find the rows that overlapping exports hold more than once.
+
+    Rows of different files are the same if they have one incident number, call time and unit or,
+    whatever their numbers, one time, place, unit and response. Of such rows the one with the most
+    stages is kept, since an export may catch a call that is still open.
+
+    Args:
+        rows: The rows of all the files.
+        file: The number of each row's file: [rows].
+
+    Returns:
+        A mask of the rows to leave out: [rows].
+    """
+    keys = rows[["x", "y"]].round(4).assign(file=file, unit=rows.unit, call=rows.time.round(2))
+    keys["response"] = rows.on_scene.round(2).fillna(-1)
+    tests = [["call", "unit", "x", "y", "response"]]
+    if "id" in rows:
+        keys["id"] = _incident_numbers(rows.id)
+        tests.append(["call", "unit", "id"])
+    if "id" not in rows or (rows.id == "").any():
+        tests.append(["call", "unit", "x", "y"])
+    keys = keys.iloc[np.argsort(rows[list(STAGES)].isna().sum(axis=1).to_numpy(), kind="stable")]
+    repeats = np.zeros(len(rows), bool)
+    for test in tests:
+        # Rows that are alike within one file are different calls, so each is matched only once.
+        copy = keys.groupby(["file", *test]).cumcount()
+        repeated = keys[test].assign(copy=copy).duplicated()
+        repeats |= rows.index.isin(keys.index[repeated])
+        keys = keys[~repeated]
+    return repeats
 
 
 def join_rows(rows: pd.DataFrame, report: Report) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -29,7 +61,9 @@ def join_rows(rows: pd.DataFrame, report: Report) -> tuple[pd.DataFrame, pd.Data
     responses = stages.assign(incident=incident, time=time, **{r: rows[r] for r in RESOURCES})
     if first.all():
         return calls, responses
-    responses = responses.sort_values(["incident", "on_scene", "dispatched", "unit"])
+    responses = responses.drop_duplicates().sort_values(
+        ["incident", "on_scene", "dispatched", "unit"]
+    )
     by_incident = responses.groupby("incident")
     reached = by_incident[list(STAGES)].min().assign(closed=by_incident["closed"].max())
     calls[list(STAGES)] = reached.to_numpy()
@@ -67,10 +101,15 @@ def _group(rows: pd.DataFrame, report: Report) -> tuple[pd.DataFrame, Array]:
                 "each unit sent, name the incident's number with --column id=NAME."
             )
         return rows, np.ones(len(rows), bool)
-    blank = np.fromiter(map(is_blank, rows.id), bool)
-    ids = np.where(blank, -1 - np.arange(len(rows)), pd.factorize(rows.id)[0])
-    rows = rows.assign(id=ids).sort_values(["id", "x", "y", "time", "on_scene"])
+    rows = rows.assign(id=_incident_numbers(rows.id)).sort_values(
+        ["id", "x", "y", "time", "on_scene"]
+    )
     # Numbers are used again in later days or years, so time and place must agree too.
     steps = rows[["id", "x", "y", "time"]].diff().abs()
     first = ~(steps <= [0, 0, 0, _SAME_INCIDENT_MINUTES]).all(axis=1).to_numpy()
     return rows.drop(columns="id"), first
+
+
+def _incident_numbers(ids: pd.Series) -> Array:
+    """Return a whole number for each distinct id, and one of its own for each row with none."""
+    return np.where(ids == "", -1 - np.arange(len(ids)), pd.factorize(ids)[0])

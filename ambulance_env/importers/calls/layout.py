@@ -6,7 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ambulance_env.errors import InputError
-from ambulance_env.importers.calls.coordinates import NEARBY_KM, km_between
+from ambulance_env.importers.calls.coordinates import (
+    KM_PER_UNIT,
+    NEARBY_KM,
+    could_be_degrees,
+    km_between,
+)
 from ambulance_env.importers.calls.log import CallLog
 from ambulance_env.importers.calls.places import Places
 from ambulance_env.importers.calls.report import Report, some
@@ -21,20 +26,24 @@ _RADIUS_PER_SPACING = 0.4
 
 @dataclass(frozen=True)
 class Layout:
+    """A scenario's zones, and which of them each call, station and hospital is in."""
+
     zones: Zones
     radius: Array
-    """How far a zone's calls are from its centre: the root mean square, in km."""
+    """How far a zone's calls are from its centre: the root mean square, in km: [zones]."""
     call_zone: Array
+    """The zone of each call: [calls]."""
     stations: tuple[Place, ...]
     hospitals: tuple[Place, ...]
 
     @property
     def areas(self) -> int:
-        """How many zones come before the stations'."""
+        """How many zones calls can come from. The stations' zones follow these."""
         return self.stations[0].zone
 
 
 def nearest_zone(zones: Zones, among: Array, points: Array) -> Array:
+    """Return, for each of the points, the nearest of the zones whose numbers are in `among`."""
     return among[KDTree(zones.planar()[among]).query(zones.planar(*points.T))[1]]
 
 
@@ -46,7 +55,22 @@ def lay_out(
     most: int | None,
     report: Report,
 ) -> Layout:
-    """At most `most` zones of calls; with no limit, every zone of the table in its order."""
+    """Group the calls into zones, and give each station and hospital a zone of its own.
+
+    Args:
+        log: The calls.
+        stations: The stations.
+        hospitals: The hospitals, if any are listed.
+        table: The user's zones, which are used unless calls come from more than `most` of them.
+        most: The most zones of calls. With None, every zone of the table is kept, in its order.
+        report: Is told how the calls were grouped, and warned of sites far from them.
+
+    Returns:
+        The zones.
+
+    Raises:
+        InputError: If the sites are not near the calls, or there would be too many zones.
+    """
     sites = {"station": stations} | ({"hospital": hospitals} if hospitals else {})
     _check_sites(log, sites, report)
     names, centres, radius, call_zone = _areas(log, table, most, report)
@@ -67,6 +91,7 @@ def lay_out(
 
 
 def _plane(log: CallLog, points: Array) -> Array:
+    """Return points as km on a plane that is true to scale in the middle of the calls."""
     x, y = np.median(log.points, axis=0)[:, None]
     return Zones(x=x, y=y, geographic=log.geographic).planar(*points.T)
 
@@ -74,7 +99,7 @@ def _plane(log: CallLog, points: Array) -> Array:
 def _areas(
     log: CallLog, table: Places | None, most: int | None, report: Report
 ) -> tuple[list[str], Array, Array, Array]:
-    """The zones of calls: their names, centres and radii, and each call's."""
+    """Return the names, centres and radii of the zones of calls, and the zone of each call."""
     plane, ones = _plane(log, log.points), np.ones(len(log.calls))
     if table:
         tree = KDTree(_plane(log, table.points))
@@ -97,20 +122,15 @@ def _areas(
 
 
 def _check_sites(log: CallLog, sites: dict[str, Places], report: Report) -> None:
+    """Refuse a list of sites that are all far from the calls, and warn of single ones."""
     calls = _plane(log, log.points[:: 1 + len(log.calls) // 50_000])
-    tree, centre = KDTree(calls), np.median(log.points, axis=0)
+    tree = KDTree(calls)
     for kind, found in sites.items():
         km = tree.query(_plane(log, found.points))[0]
         if km.min() > (FAR_KM if kind == "station" else NEARBY_KM):
-            swapped = km_between(found.points[:, ::-1], centre, log.geographic).min() < NEARBY_KM
-            cure = (
-                "Latitude and longitude are swapped in one of the two files. Correct its header."
-                if swapped
-                else "Check that they are of the same service, and the signs of the longitudes."
-            )
             raise InputError(
                 f"{found.path}: every {kind} is at least {km.min():,.0f} km from the calls of "
-                f"{log.path}. {cure}"
+                f"{log.path}. {_why_apart(log, found)}"
             )
         if (far := km > FAR_KM).any():
             listed = (
@@ -123,3 +143,31 @@ def _check_sites(log: CallLog, sites: dict[str, Places], report: Report) -> None
             f"{share:.0%} of calls are far from every station. If the list covers only part of "
             "the area, complete it or narrow the log with --where."
         )
+
+
+def _why_apart(log: CallLog, sites: Places) -> str:
+    """Return the likeliest cause of sites lying far from all calls, and its cure."""
+    if not log.geographic:
+        km_per_unit = KM_PER_UNIT[log.form.coordinate_unit]
+        in_degrees = [
+            could_be_degrees(points / km_per_unit) for points in (log.points, sites.points)
+        ]
+        if sum(in_degrees) == 1:
+            grid, degrees = (log.path, sites.path) if in_degrees[1] else (sites.path, log.path)
+            return (
+                f"{grid.name} is on a map grid, and {degrees.name} is in degrees. Name the grid, "
+                "as in --crs EPSG:27700, and it is converted to degrees."
+            )
+    centre = np.median(log.points, axis=0)
+    if (
+        km_between(sites.points[:, ::-1], centre, log.geographic).min() < NEARBY_KM
+        and not log.form.crs
+    ):
+        return "Latitude and longitude are swapped in one of the two files. Correct its header."
+    if log.form.crs:
+        return (
+            f"Check that they are of the same service, and that {log.form.crs} is the right grid."
+        )
+    if not log.geographic:
+        return "Check that they are of the same service, and on the same map grid."
+    return "Check that they are of the same service, and the signs of the longitudes."

@@ -5,56 +5,59 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from ambulance_env.errors import InputError
-from ambulance_env.importers.calls.coordinates import (
-    first_named,
-    guess_position_columns,
-    is_known,
-    read_positions,
-)
+from ambulance_env.errors import InputError, unknown
+from ambulance_env.importers.calls.column_names import ZONE_NAMES, first_named
+from ambulance_env.importers.calls.coordinates import is_known, read_positions
+from ambulance_env.importers.calls.filters import matching_rows
 from ambulance_env.importers.calls.options import LogFormat
+from ambulance_env.importers.calls.position_columns import position_candidates
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.scenario.values import MAX_AMBULANCES, Array
 from ambulance_env.tables.cells import is_blank
 from ambulance_env.tables.labels import code_key
 from ambulance_env.tables.table import Table, read_table
 
-ZONE_NAMES = (
-    ".*(zone|zip|postcode|postal).*",
-    ".*(district|tract|beat|sector|area|grid|ward|region|neighbou?rhood|borough|precinct).*",
-)
 _FLEET_NAMES = "(n|no|num|number)?(of)?(ambulances|units|vehicles|fleet)(count|size)?"
+_NOT_A_SITE = "(?!.*(city|county|state|street|addr|owner|contact|type|phone|web|url|note|date))"
 
 
 @dataclass(frozen=True)
 class Places:
+    """Named positions from one file."""
+
     path: Path
     names: Array
+    """Text that tells the places apart: [places]."""
     points: Array
+    """Longitude and latitude, or km on a plane: [places, 2]."""
     ambulances: Array | None = None
+    """How many units each station has, if the file says: [places]."""
 
     def __len__(self) -> int:
         return len(self.names)
 
     def only(self, kept: Array) -> Self:
+        """Return the places that a mask or a list of positions picks."""
         ambulances = None if self.ambulances is None else self.ambulances[kept]
         return replace(
             self, names=self.names[kept], points=self.points[kept], ambulances=ambulances
         )
 
     def locate(self, codes: Sequence[str]) -> Array:
-        """The position of the place with each name, or NaN."""
+        """Return the position of the place with each of these names, or NaN: [codes, 2]."""
         rows = {code_key(name): row for row, name in enumerate(self.names)}
         found = {code: rows.get(code_key(code), -1) for code in set(codes)}
         return np.vstack([self.points, [np.nan, np.nan]])[[found[code] for code in codes]]
 
 
 def read_zone_table(path: Path, form: LogFormat, report: Report) -> Places:
+    """Read each zone's code and position, leaving out rows that lack either."""
     table = read_table(path, encoding=form.encoding)
     columns = _position_columns(table)
     others = [name for name in table.columns if name not in columns.values()]
@@ -64,7 +67,7 @@ def read_zone_table(path: Path, form: LogFormat, report: Report) -> Places:
     column = first_named(others, ZONE_NAMES[0], "code", ZONE_NAMES[1], ".*code|id|name", ".*")
     if column is None:
         raise InputError(f"{path} needs a column of zone codes beside the positions. Add one.")
-    points = read_positions(table, columns, form.coordinate_unit, report)
+    points = read_positions(table, columns, form, report)
     zones = Places(path, np.array([_label(cell) for cell in table.text(column)], object), points)
     usable = is_known(points) & (zones.names != "")
     if not usable.any():
@@ -90,51 +93,91 @@ def read_zone_table(path: Path, form: LogFormat, report: Report) -> Places:
 def read_sites(
     path: Path, kind: str, zones: Places | None, form: LogFormat, report: Report
 ) -> Places:
-    """Stations or hospitals, placed by their coordinates or else by their zone's."""
-    table = read_table(path, encoding=form.encoding)
+    """Read a list of stations or hospitals.
+
+    Args:
+        path: The file.
+        kind: "station" or "hospital".
+        zones: The table of zones, which places the sites if the file has only their zone codes.
+        form: Gives the encoding, the map grid and the conditions on rows.
+        report: Is told which column gave the names.
+
+    Returns:
+        The sites that meet the conditions.
+
+    Raises:
+        InputError: If such a site has no position, or a wrong number of ambulances.
+    """
+    whole = read_table(path, encoding=form.encoding)
+    conditions = form.stations_where if kind == "station" else form.hospitals_where
+    kept = matching_rows(whole, conditions, f"--{kind}s-where", report)
+    table = whole.only(kept)
     zone = first_named(table.columns, *ZONE_NAMES)
-    if zones and zone and not guess_position_columns(table):
+    if zones and zone and not position_candidates(table):
         columns, points = {"zone": zone}, zones.locate(table.text(zone))
+        for row in np.flatnonzero(~is_known(points)).tolist():
+            raise table.error(row, str(unknown("zone", table.text(zone)[row], zones.names)))
     else:
         columns = _position_columns(table)
-        points = read_positions(table, columns, form.coordinate_unit, report)
+        points = read_positions(table, columns, form, report)
     for row in np.flatnonzero(~is_known(points)).tolist():
         cells = " and ".join(f"{name} {table.text(name)[row]!r:.60}" for name in columns.values())
         raise table.error(row, f"{cells}: that does not place the {kind}. Correct or remove it.")
     fleet = first_named(table.columns, _FLEET_NAMES) if kind == "station" else None
     others = [name for name in table.columns if name not in (*columns.values(), fleet)]
-    names = _names(table, others, kind)
+    # Names come from the whole file, so that a site has the same one however it is filtered.
+    if column := _name_column(whole, others, kind):
+        report.guessed.append(f"{kind.title()}s are named by {column!r} in {path.name}.")
+    labels = whole.text(column) if column else [""] * len(whole)
+    labels = [f"{kind} {n}" if is_blank(cell) else _label(cell) for n, cell in enumerate(labels, 1)]
+    names = _made_unique(list(compress(labels, kept)))
     return Places(path, names, points, _ambulances(table, fleet) if fleet else None)
 
 
 def _position_columns(table: Table) -> dict[str, str]:
-    if columns := guess_position_columns(table):
-        return columns
+    if candidates := position_candidates(table):
+        return candidates[0]
     raise InputError(
         f"{table.path} has no positions among its columns ({some(table.columns, 20)}). "
         "Give it a header with columns named lat and lon."
     )
 
 
-def _names(table: Table, columns: list[str], kind: str) -> Array:
-    patterns = (f"({kind}|facility|site|base)?name?", kind, f".*name|{kind}.*|facilityna")
-    column = first_named(columns, *patterns, "id|code|number|no|label", ".*(id|code)|index")
-    if column is None:
-        column = next((name for name in columns if len(set(table.text(name))) == len(table)), None)
+def _name_column(table: Table, columns: list[str], kind: str) -> str | None:
+    """Return the column that best names the sites: one called so, that tells most of them apart."""
+    values = {name: {cell for cell in table.text(name) if not is_blank(cell)} for name in columns}
+    varied = [name for name in columns if len(values[name]) > len(table) / 2]
+    worded = [name for name in varied if all(re.search(r"[^\W\d]", cell) for cell in values[name])]
+    plain = f"({kind}|facility|site|base)?name?"
+    return (
+        first_named(varied, plain, kind)
+        or first_named(worded, f"{_NOT_A_SITE}.*(name|facilityna)", f"{_NOT_A_SITE}.*{kind}.*")
+        or first_named(varied, f"{_NOT_A_SITE}(.*name|{kind}.*)", "id|code|number|no|label")
+        or first_named(worded, f"{_NOT_A_SITE}.*(nam|nm|nom|title|facil|desc).*")
+        or first_named(columns, plain, kind)
+        or first_named(worded, f"{_NOT_A_SITE}(?!.*id$).*")
+        or first_named(varied, ".*(id|code)|index")
+        or next((name for name in columns if len(values[name]) == len(table)), None)
+    )
+
+
+def _made_unique(names: list[str]) -> Array:
+    """Return the names with (2), (3) and so on after each that repeats an earlier one."""
     seen: Counter[str] = Counter()
-    names = []
-    for row, cell in enumerate(table.text(column) if column else [""] * len(table), 1):
-        name = f"{kind} {row}" if is_blank(cell) else _label(cell)
+    unique = []
+    for name in names:
         seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return np.array(names, object)
+        unique.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return np.array(unique, object)
 
 
 def _label(cell: str) -> str:
+    """Return a cell as a name, without the ".0" that a data frame adds to a number."""
     return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", cell))
 
 
 def _ambulances(table: Table, column: str) -> Array:
+    """Return each station's number of units. A blank is none."""
     counts = np.nan_to_num(table.numbers(column, gaps=True))
     for row in np.flatnonzero((counts < 0) | (counts % 1 > 0)).tolist():
         raise table.error(row, f"{column} must be a whole number from 0, not {counts[row]:g}.")

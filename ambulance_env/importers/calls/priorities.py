@@ -16,22 +16,39 @@ UNSTATED = "unstated"
 _SCALES = (
     "highest critical veryhigh high medium moderate normal low verylow lowest",
     "purple red orange amber yellow green blue white",
+    "h m l",
     "echo delta charlie bravo alpha omega",
     "lifethreatening immediate critical emergency emergent urgent lessurgent nonlifethreatening "
     "nonemergency nonemergent nonurgent routine scheduled",
 )
 _ENOUGH_RESPONSES = 30
+"""A priority with fewer recorded responses has no say in which way a scale runs."""
+_FEWEST_RESPONSES = 5
+"""A priority with fewer cannot be placed by its mean response."""
 
 
 def rank_priorities(
     cells: Sequence[str], response: Array, order: Sequence[str], report: Report
 ) -> tuple[Array, list[str]]:
-    """Each call's rank, and the priorities' names from the most urgent."""
-    names = _names(cells)
+    """Put a log's priorities in order, as the user gave it or as the log suggests.
+
+    Args:
+        cells: Each call's priority, as written.
+        response: Each call's response in minutes, or NaN: [calls].
+        order: The user's list from the most urgent, which may be empty or leave some out.
+        report: Is told the order that was guessed, and why.
+
+    Returns:
+        Each call's rank, from 0 for the most urgent [calls], and the name of each rank.
+
+    Raises:
+        InputError: If there are too many priorities, or nothing shows their order.
+    """
+    names = _usual_spellings(cells)
     values = pd.Series([names[cell] for cell in cells], dtype=object)
     present = set(names.values()) - {UNSTATED}
     members = _members(order, present)
-    rest = sorted(present.difference(*members.values()), key=_natural)
+    rest = sorted(present.difference(*members.values()), key=_natural_key)
     if len(members) + len(rest) >= MAX_PRIORITIES:
         raise InputError(
             f"The log has {len(present):,} priorities ({some(sorted(present))}), and the limit is "
@@ -41,7 +58,7 @@ def rank_priorities(
     if order and rest:
         report.assumed.append(f"Priorities left out of the order come last: {some(rest)}.")
     elif len(rest) > 1:
-        rest, reason = _guess_order(rest, pd.Series(response).groupby(values))
+        rest, reason = _guess_order(rest, pd.Series(response), values)
         report.guessed.append(
             f"Priorities from the most urgent are {', '.join(rest)}, {reason}. "
             "--priority-order changes that."
@@ -54,8 +71,8 @@ def rank_priorities(
     return values.map(ranks).to_numpy(int), list(members)
 
 
-def _names(cells: Sequence[str]) -> dict[str, str]:
-    """One name for all the spellings of a priority: the commonest."""
+def _usual_spellings(cells: Sequence[str]) -> dict[str, str]:
+    """Return, for each way in which a priority is written, its commonest spelling."""
     spellings: dict[str, str] = {}
     names = {}
     for cell in pd.Series(cells, dtype=object).value_counts().index:
@@ -66,7 +83,7 @@ def _names(cells: Sequence[str]) -> dict[str, str]:
 
 
 def _members(order: Sequence[str], present: set[str]) -> dict[str, list[str]]:
-    """The log's priorities that each entry of the order stands for."""
+    """Return the log's priorities that each entry of the order stands for."""
     unclaimed = {code_key(name): name for name in present}
     members = {}
     for entry in dict.fromkeys(order):
@@ -77,35 +94,57 @@ def _members(order: Sequence[str], present: set[str]) -> dict[str, list[str]]:
     return members
 
 
-def _natural(name: str) -> list[str]:
+def _natural_key(name: str) -> list[str]:
+    """Return a sort key that puts P2 before P10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())]
 
 
 def _guess_order(
-    names: list[str], responses: "pd.api.typing.SeriesGroupBy"
+    names: list[str], response: pd.Series, priority: pd.Series
 ) -> tuple[list[str], str]:
+    """Return the names, given in natural order, from the most urgent, and the reason for that."""
+    words = {name: name_key(name).replace("priority", "") for name in names}
     for scale in map(str.split, _SCALES):
-        words = {name: name_key(name).replace("priority", "") for name in names}
         if set(words.values()) <= set(scale):
             return sorted(names, key=lambda name: scale.index(words[name])), "by their meaning"
-    counts = responses.count()[names].to_numpy()
-    counts = np.where(counts >= _ENOUGH_RESPONSES, counts, 0)
-    medians = responses.median()[names].fillna(np.inf).to_numpy()
-    if all(len(name) == 1 or re.search(r"\d", name) for name in names):
-        # Every pair of calls votes, so a rare class of stand-bys cannot turn the scale round.
-        pairs = np.triu(np.outer(counts, counts), 1)
-        rising = pairs[medians[:, None] < medians].sum()
-        falling = pairs[medians[:, None] > 1.1 * medians].sum()
-        if falling > 2 * rising:
-            return names[::-1], "since the higher ones were reached sooner"
+    # The longest responses are cut short, so that one mistyped time cannot move a priority.
+    responses = response.clip(upper=response.quantile(0.99)).groupby(priority)
+    counts, medians, means = responses.agg(["count", "median", "mean"]).loc[names].to_numpy().T
+    rising, falling = _votes(counts, medians)
+    numbered = [bool(re.search(r"\d", name)) for name in names]
+    coded = all(len(name) == 1 or number for name, number in zip(names, numbered, strict=True))
+    # Letters may be a scale, as A to E are, or initials. Letters among numbers are no one scale.
+    one_scale = all(numbered) or (coded and not any(numbered) and not (rising and falling))
+    measured = counts >= (_FEWEST_RESPONSES if coded else _ENOUGH_RESPONSES)
+    if not one_scale and measured.sum() > 1:
+        ranked = np.lexsort((means, ~measured))
+        minutes = ", ".join(f"{mean:.1f}" for mean in means[ranked][: measured.sum()])
+        return [names[at] for at in ranked], f"by how soon they were reached ({minutes} minutes)"
+    if coded and falling > 2 * rising:
+        return names[::-1], "since the higher ones were reached sooner"
+    if coded:
         return (
             names,
             "since the lower ones were reached sooner" if rising > falling else "by custom",
         )
-    if np.count_nonzero(counts) > 1:
-        ranked = np.lexsort((medians, counts == 0))
-        return [names[at] for at in ranked], "by how soon they were reached"
     raise InputError(
         f"The log does not show which of its priorities is the most urgent. List them from the "
         f'most urgent, as in --priority-order "{",".join(names)}".'
     )
+
+
+def _votes(counts: Array, medians: Array) -> tuple[float, float]:
+    """Count the pairs of calls in which the later priority is the slower, and clearly the quicker.
+
+    Every pair of calls votes, so that a rare class of stand-bys cannot turn a scale round.
+
+    Args:
+        counts: How many responses each priority has: [priorities].
+        medians: Their median minutes: [priorities].
+
+    Returns:
+        The votes for a scale that runs from the most urgent, and for one that runs to it.
+    """
+    voters = np.where(counts >= _ENOUGH_RESPONSES, counts, 0)
+    pairs = np.triu(np.outer(voters, voters), 1)
+    return pairs[medians[:, None] < medians].sum(), pairs[medians[:, None] > 1.1 * medians].sum()

@@ -39,11 +39,8 @@ def write_record(folder: Path, record: Record, summary: dict[str, Any], report: 
         "zone_codes": zones and dict(zip(zones.names, zones.points.tolist(), strict=True)),
     }
     write_text(folder / RECORD, json.dumps(stored, indent=1, ensure_ascii=False) + "\n")
-    skipped = sorted(
-        (line, reason) for reason, lines in report.skipped_lines.items() for line in lines.tolist()
-    )
     with (folder / SKIPPED).open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([("line", "reason"), *skipped])
+        csv.writer(file).writerows(report.skipped_table())
 
 
 def read_record(folder: Path) -> Record:

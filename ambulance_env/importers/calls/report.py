@@ -1,10 +1,13 @@
 """What an import guessed, assumed and left out."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
+from ambulance_env.files import guard_cell
 from ambulance_env.scenario.values import Array
 
 
@@ -18,11 +21,41 @@ class Report:
     warnings: list[str] = field(default_factory=list)
     """What looks wrong in the files, and what was done about it."""
     skipped_lines: dict[str, Array] = field(default_factory=dict)
-    """The log's lines that did not become calls, by reason."""
+    """The log's lines that did not become calls, by reason. Several files count as one."""
+    files: list[tuple[Path, int]] = field(default_factory=list)
+    """Each file of the log, with the number of lines in those before it."""
 
     def skip(self, reason: str, lines: Array) -> None:
         if len(lines):
             self.skipped_lines[reason] = np.sort(lines)
+
+    def add_file(self, path: Path, lines_before: int, part: "Report", *, named: bool) -> None:
+        """Take in the account of one file of the log. With `named`, its warnings cite the file."""
+        self.files.append((path, lines_before))
+        self.rows += part.rows
+        self.guessed += [note for note in part.guessed if note not in self.guessed]
+        self.assumed += [note for note in part.assumed if note not in self.assumed]
+        for warning in part.warnings:
+            cite = named and not warning.startswith(str(path))
+            self.warnings.append(f"{path}: {warning}" if cite else warning)
+        for reason, lines in part.skipped_lines.items():
+            earlier = self.skipped_lines.get(reason, lines[:0])
+            self.skip(reason, np.append(earlier, lines + lines_before))
+
+    def skipped_table(self) -> list[tuple[object, ...]]:
+        """Return a header, then each skipped row's line and reason, and its file among several."""
+        rows = sorted(
+            (line, reason)
+            for reason, lines in self.skipped_lines.items()
+            for line in lines.tolist()
+        )
+        if len(self.files) < 2:
+            return [("line", "reason"), *rows]
+        table: list[tuple[object, ...]] = [("line", "reason", "file")]
+        for line, reason in rows:
+            path, before = self.files[bisect_left(self.files, line, key=lambda file: file[1]) - 1]
+            table.append((line - before, reason, guard_cell(str(path))))
+        return table
 
     @property
     def skipped(self) -> dict[str, int]:

@@ -1,114 +1,118 @@
-"""Which column of a log plays which role."""
+"""Which column of a log plays which role, judged by its name and by its first rows."""
 
 import numpy as np
 
 from ambulance_env.errors import InputError
-from ambulance_env.importers.calls.coordinates import first_named, guess_position_columns, is_known
-from ambulance_env.importers.calls.options import ROLES, LogFormat
-from ambulance_env.importers.calls.places import ZONE_NAMES, Places
-from ambulance_env.importers.calls.report import some
-from ambulance_env.importers.calls.stamps import read_stamps
-from ambulance_env.tables.cells import is_blank
+from ambulance_env.importers.calls.choices import Choices, column_flag
+from ambulance_env.importers.calls.column_names import (
+    LABEL_NAMES,
+    NEMSIS_NAMES,
+    ZONE_NAMES,
+    all_named,
+)
+from ambulance_env.importers.calls.coordinates import is_known
+from ambulance_env.importers.calls.dates import require_column
+from ambulance_env.importers.calls.options import LogFormat
+from ambulance_env.importers.calls.places import Places
+from ambulance_env.importers.calls.position_columns import is_elsewhere, position_candidates
+from ambulance_env.importers.calls.report import Report, some
+from ambulance_env.importers.calls.time_columns import TimeColumns
+from ambulance_env.scenario.values import MAX_PRIORITIES
+from ambulance_env.tables.cells import is_blank, to_numbers
 from ambulance_env.tables.table import Table
 
-_HOSPITAL = "(hosp|destination|facility|nextlocation)"
-# Patterns for names without their case and punctuation, the surest first. Roles choose in this
-# order, so that "left scene" is taken before "scene", and "arrived at hospital" before "arrived".
-_TIME_NAMES = {
-    "at_hospital": (
-        f".*(arriv.*{_HOSPITAL}|{_HOSPITAL}.*arriv|at{_HOSPITAL}|transport(arriv|complete)).*",
-        f"(?!.*(to|left|depart|leav|clear)).*{_HOSPITAL}.*",
-    ),
-    "left_scene": (
-        f".*((left|leav|depart).*scene|scene(left|depart)|to{_HOSPITAL}).*",
-        f"(?!.*{_HOSPITAL}).*(transport|depart).*",
-    ),
-    "enroute": (".*(enroute|enrt|mobile|responding|activation|responsed(t|ate)|rolling).*",),
-    "closed": (".*(availab|inservice).*", ".*(clos|clear|complet|finish).*|end.*|.*(end|ended)"),
-    "on_scene": (".*(onscene|atscene|arriv.*scene).*", ".*(arriv|scene|onsite|atpatient).*"),
-    "dispatched": ("(?!.*(receiv|psap)).*(dispatch|assign|allocat|notified|mobilis|mobiliz).*",),
-    "time": (
-        "(call|incident)?(date)?(and)?time(stamp)?",
-        ".*(receiv|pickup|psap|origin).*",
-        ".*(call|alarm|incident|creat|report|event|open|start).*",
-        ".*",
-    ),
-}
-_OTHER_NAMES = {
-    "id": (
-        "(cad|ems|master)?(call|incident|inc|event|case)(id|number|num|no|nbr|key|ref)",
-        "(?!.*(unit|type)).*(call|incident|event|cad).*(id|number|num|no|nbr)",
-        "id|incident|call",
-    ),
-    "priority": (
-        "(initial|original|dispatch).*(priority|severity|acuity).*",
-        "(call|incident)?priority",
-        ".*(priorit|severity|acuity|urgency|triage).*|prio|pri",
-    ),
-}
-_NOT_A_NAME = "(?!.*(type|count|numberof|numof|noof|sequence|status|time|date|area|ground|dist))"
-_RESOURCE_NAMES = {
-    "station": (f"{_NOT_A_NAME}(?!.*(nearest|closest)).*station.*|(home)?base|post",),
-    "hospital": (f"{_NOT_A_NAME}.*(hospital|destination).*|(receiving)?facility(name)?",),
-    "unit": (
-        f"{_NOT_A_NAME}(?!.*(community|units|vehicles|ambulances))"
-        ".*(unit|vehicle|ambulance|apparatus|squad|callsign|resource).*",
-    ),
-}
+_YES_OR_NO = {"y", "n", "yes", "no", "true", "false"}
 
 
-def choose_columns(head: Table, form: LogFormat, zones: Places | None) -> dict[str, str]:
-    """The column for each role that the log has, from its first rows and the user's word."""
-    given = {role: name and head.require(name) for role, name in form.columns.items()}
-    chosen = dict(given)
+def choose_columns(
+    head: Table, form: LogFormat, zones: Places | None, report: Report
+) -> dict[str, str]:
+    """Find the column for each role that a log has.
 
-    def free(names: list[str]) -> list[str]:
-        return [name for name in names if name not in chosen.values()]
+    Args:
+        head: The log's first rows.
+        form: Holds the columns that the user named, which are never overruled.
+        zones: The table of zones, if the log may hold their codes.
+        report: Is told what was guessed, what was passed over, and where columns compete.
 
-    def choose(role: str, names: list[str], *patterns: str) -> None:
-        if role not in chosen and (name := first_named(free(names), *patterns)):
-            chosen[role] = name
+    Returns:
+        The name of each role's column. A date in several columns is named as in "Year+Month+Day".
 
-    if not given.get("location"):
-        chosen = guess_position_columns(head) | given
-    kinds = {name: _time_kind(head, name) for name in head.columns}
-    timed = [name for name in kinds if kinds[name] == "moment"]
-    timed += [name for name in kinds if kinds[name] == "clock"]
-    for role, patterns in _TIME_NAMES.items():
-        choose(role, timed, *patterns)
-        if role != "time":
-            choose(role, [name for name in kinds if kinds[name] == "blank"], patterns[0])
-    dates = [name for name in kinds if kinds[name] == "date"]
-    choose("time", dates, *_TIME_NAMES["time"][:-1], ".*date.*")
-    if "time" not in chosen and "dispatched" in chosen:
-        chosen["time"] = chosen.pop("dispatched")
-    if kinds.get(chosen.get("time", "")) == "clock":
-        choose("date", dates, "(call|incident)?date", *_TIME_NAMES["time"])
-    for role, patterns in _OTHER_NAMES.items():
-        choose(role, [name for name in head.columns if name not in timed], *patterns)
+    Raises:
+        InputError: If a named column is unknown, or the log has no call time or no place.
+    """
+    given = {role: name and require_column(head, name) for role, name in form.columns.items()}
+    choices, notes = Choices(given), Report()
+    _choose_position(head, choices, notes)
+    times = TimeColumns(head)
+    times.choose(choices, notes)
+    untimed = [name for name in head.columns if name not in times.timed]
+    _choose_label(head, "id", untimed, choices)
+    _choose_label(head, "priority", untimed, choices)
     if zones:
-        choose("zone", _with_codes(head, free(head.columns), zones), *ZONE_NAMES, ".*")
-    for role, patterns in _RESOURCE_NAMES.items():
-        choose(role, [name for name in kinds if kinds[name] is None], *patterns)
-    columns = {role: chosen[role] for role in ROLES if chosen.get(role)}
+        coded = _with_zone_codes(head, choices.free(head.columns), zones)
+        choices.choose("zone", all_named(coded, *ZONE_NAMES) or coded)
+    for role in ("station", "hospital", "unit"):
+        _choose_label(head, role, untimed, choices)
+    columns = choices.columns
     _require_time_and_place(head, columns, zones)
+    if guesses := [f"{role}={name}" for role, name in columns.items() if role not in given]:
+        report.guessed.append(f"Columns: {', '.join(guesses)}. --column changes one.")
+    report.guessed += choices.contests() + notes.guessed
+    report.warnings += notes.warnings
     return columns
 
 
-def _time_kind(head: Table, name: str) -> str | None:
+def _choose_position(head: Table, choices: Choices, report: Report) -> None:
+    """Choose `lat` and `lon`, or `location`, unless the user has."""
+    given = choices.columns
+    if "location" in given or {"lat", "lon"} <= given.keys():
+        return
+    candidates = [
+        candidate
+        for candidate in position_candidates(head)
+        if all(role not in choices or given.get(role) == name for role, name in candidate.items())
+    ] or [found for found in position_candidates(head) if "lat" in found]
+    if not candidates:
+        return
+    for role, name in candidates[0].items():
+        choices.choose(role, [name])
+    taken = " and ".join(map(repr, candidates[0].values()))
+    if len(candidates) > 1:
+        flags = " ".join(column_flag(role, name) for role, name in candidates[1].items())
+        report.guessed.append(f"Calls are placed by {taken}, but {flags} would place them too.")
+    if is_elsewhere(candidates[0]):
+        report.warnings.append(
+            f"Calls are placed by {taken}, which may not be the scene. If another column is, "
+            "name it with --column."
+        )
+
+
+def _choose_label(head: Table, role: str, names: list[str], choices: Choices) -> None:
+    """Choose the column of a role that is neither a time nor a place."""
+    named = choices.free(all_named(names, *NEMSIS_NAMES.get(role, ()), *LABEL_NAMES[role]))
+    possible = [name for name in named if _can_hold(head, name, role)]
+    # To drop the priorities would change the city unseen, so a later step refuses them instead.
+    choices.choose(role, possible or (named if role == "priority" else []))
+
+
+def _can_hold(head: Table, name: str, role: str) -> bool:
+    """Return whether a column's values are possible for the role."""
     cells = [cell for cell in head.text(name) if not is_blank(cell)]
-    if not cells:
-        return "blank"
-    stamps = read_stamps(cells, head.decimal)
-    dated, timed = stamps.dated.mean() > 0.3, np.mean(stamps.clock > 0) > 0.3
-    # A long serial number can pass for Unix time.
-    if cells[0].isdigit() and first_named([name], ".*(id|number|num|no|nbr|key|ref|phone)"):
-        return None
-    return "moment" if dated and timed else "date" if dated else "clock" if timed else None
+    distinct = {cell.lower() for cell in cells}
+    if distinct <= _YES_OR_NO:
+        return False
+    if role == "priority":
+        return len(distinct) < MAX_PRIORITIES
+    if role == "id":
+        return len(distinct) > len(cells) / 20
+    measured = np.mean(to_numbers(distinct, head.decimal) % 1 > 0) > 0.5
+    never_repeats = len(cells) > 200 and len(distinct) > 0.95 * len(cells)
+    return not (measured or never_repeats)
 
 
-def _with_codes(head: Table, names: list[str], zones: Places) -> list[str]:
-    """The columns that hold about as many of the zones' codes as any does."""
+def _with_zone_codes(head: Table, names: list[str], zones: Places) -> list[str]:
+    """Return the columns that hold about as many of the zones' codes as any does."""
     hits = {name: is_known(zones.locate(head.text(name))).sum() for name in names}
     return [name for name in names if hits[name] > 0.7 * max(hits.values())]
 

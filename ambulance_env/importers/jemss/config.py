@@ -8,8 +8,8 @@ from pathlib import Path, PureWindowsPath
 from defusedxml import DefusedXmlException, ElementTree
 
 from ambulance_env.errors import InputError
-from ambulance_env.importers.archives import members, unpacked
 from ambulance_env.importers.jemss.expressions import parse_number
+from ambulance_env.tables.archives import members, unpacked
 from ambulance_env.tables.text import read_text
 
 

@@ -3,13 +3,15 @@
 import math
 import re
 from pathlib import Path
-from typing import Any
 
 from ambulance_env.errors import InputError, import_extra
 from ambulance_env.importers.roads.streets import DEFAULT_KMH, Streets, speed_limit
 
+Attribute = str | float | None
+
 
 def read_graphml(path: Path) -> Streets:
+    """Read the nodes of a GraphML file, and those of its edges that a vehicle can drive on."""
     networkx = import_extra("networkx", "roads")
     try:
         graph = networkx.read_graphml(path, force_multigraph=True)
@@ -36,7 +38,8 @@ def read_graphml(path: Path) -> Streets:
     return streets
 
 
-def _kmh(edge: dict[str, Any], km: float) -> float:
+def _kmh(edge: dict[str, Attribute], km: float) -> float:
+    """Return an edge's speed from its travel time, its speed or its limit, or else NaN."""
     speeds = (
         3600 * km / _positive(edge.get("travel_time")),
         _positive(edge.get("speed_kph")),
@@ -45,10 +48,10 @@ def _kmh(edge: dict[str, Any], km: float) -> float:
     return next((kmh for kmh in speeds if not math.isnan(kmh)), math.nan)
 
 
-def _number(value: Any) -> float:
-    return math.nan if value in (None, "") else float(value)
+def _number(value: Attribute) -> float:
+    return math.nan if value is None or value == "" else float(value)
 
 
-def _positive(value: Any) -> float:
+def _positive(value: Attribute) -> float:
     number = _number(value)
     return number if 0 < number < math.inf else math.nan

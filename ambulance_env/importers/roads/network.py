@@ -19,10 +19,13 @@ class Network:
     """Nodes on a plane, in km, and one-way arcs with their minutes."""
 
     nodes: Array
+    """Each node's position: [nodes, 2]."""
     access: Array
     """Whether a trip may start or end at each node. Any node can be driven through."""
     tails: Array
+    """The node at which each arc starts: [arcs]."""
     heads: Array
+    """The node at which each arc ends: [arcs]."""
     minutes: Array
 
     @cached_property
@@ -42,7 +45,7 @@ class Network:
         return part == np.bincount(part).argmax()
 
     def snap(self, points: Array) -> tuple[Array, Array]:
-        """Each point's nearest connected node with access, and the km to it."""
+        """Return each point's nearest connected node with access, and the km to it."""
         usable = self.connected & self.access
         candidates = np.flatnonzero(usable if usable.any() else self.connected)
         km, nearest = KDTree(self.nodes[candidates]).query(points)
@@ -51,9 +54,18 @@ class Network:
     def zone_minutes(
         self, points: Array, weights: Array, zoning: Zoning, off_road_kmh: float
     ) -> Array:
-        """Minutes [zones, zones] from each zone's centre to the points of each zone, on average.
+        """Find the mean driving time from each zone's centre to the points of each zone.
 
         A trip is a straight leg to the road, the fastest path, and a straight leg from it.
+
+        Args:
+            points: Where trips can end, in km: [points, 2].
+            weights: How much each point counts in its zone's mean: [points].
+            zoning: The zone of each point, and the point at the centre of each zone.
+            off_road_kmh: The speed on the straight legs.
+
+        Returns:
+            Minutes: [zones, zones].
         """
         zone, centre = zoning
         node, km = self.snap(points)

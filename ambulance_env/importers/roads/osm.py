@@ -1,16 +1,23 @@
 """OpenStreetMap's own files, as XML or PBF."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ambulance_env.errors import import_extra
 from ambulance_env.importers.roads.streets import DEFAULT_KMH, Streets, speed_limit
+
+if TYPE_CHECKING:
+    from osmium.io import File
+    from osmium.osm import Node, NodeRef
 
 Location = tuple[float, float]
 
 
 def read_osm(path: Path, file_format: str = "osm") -> Streets:
+    """Read the roads that a vehicle can drive on. `file_format` is "osm" for XML, or "pbf"."""
     osmium = import_extra("osmium", "roads")
     try:
         return _read(osmium, osmium.io.File(str(path.resolve()), file_format))
@@ -18,7 +25,7 @@ def read_osm(path: Path, file_format: str = "osm") -> Streets:
         raise ValueError(error) from None
 
 
-def _read(osmium: Any, file: Any) -> Streets:
+def _read(osmium: ModuleType, file: "File") -> Streets:
     # Nodes get a pass of their own, since Overpass writes them after their ways.
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
@@ -32,7 +39,8 @@ def _read(osmium: Any, file: Any) -> Streets:
     numbers: dict[int, int] = {}
     drawn: dict[int, Location] | None = None
 
-    def number(node: Any) -> int | None:
+    def number(node: "NodeRef") -> int | None:
+        """Return a node's position in `streets`, adding it if new, or None if the file lacks it."""
         nonlocal drawn
         if node.ref not in numbers:
             if node.ref < 0 and drawn is None:
@@ -52,13 +60,13 @@ def _read(osmium: Any, file: Any) -> Streets:
     return streets
 
 
-def _drawn_nodes(nodes: Any) -> dict[int, Location]:
-    """The nodes added in an editor, whose negative ids osmium's index leaves out."""
+def _drawn_nodes(nodes: Iterable["Node"]) -> dict[int, Location]:
+    """Return the nodes added in an editor, whose negative ids osmium's index leaves out."""
     return {n.id: (n.lon, n.lat) for n in nodes if n.id < 0 and n.location.valid()}
 
 
 def _drivable(tags: dict[str, str]) -> bool:
-    """Private roads count, and closed ones do only if they are open to emergency vehicles."""
+    """Return whether an ambulance may use a way, as it may if the way is merely private."""
     if tags["highway"] not in DEFAULT_KMH or tags.get("area") == "yes":
         return False
     rules = ("emergency", "motorcar", "motor_vehicle", "vehicle", "access")
@@ -66,6 +74,7 @@ def _drivable(tags: dict[str, str]) -> bool:
 
 
 def _add_way(streets: Streets, nodes: list[int | None], tags: dict[str, str]) -> None:
+    """Add an arc for each stretch of a way, in each direction in which it may be driven."""
     highway = tags["highway"]
     implied = highway == "motorway" or tags.get("junction") in ("roundabout", "circular")
     oneway = tags.get("oneway", "yes" if implied else "no").lower()

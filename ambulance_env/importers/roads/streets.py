@@ -45,9 +45,10 @@ class Streets:
     kmh: list[float] = field(default_factory=list)
     km: list[float] = field(default_factory=list)
     clipped: int = 0
-    """The ways that cite nodes which the file does not hold."""
+    """How many ways cite nodes which the file does not hold."""
 
     def add_arc(self, tail: int, head: int, highway: str, kmh: float, km: float = np.nan) -> None:
+        """Add a one-way stretch of road of the class `highway`, from node `tail` to node `head`."""
         self.tails.append(tail)
         self.heads.append(head)
         self.highways.append(highway)
@@ -55,7 +56,7 @@ class Streets:
         self.km.append(km)
 
     def speeds(self) -> Array:
-        """Each arc's km/h: its own, else the median of its class, else the class's default."""
+        """Return each arc's km/h: its own, else its class's median, else its class's default."""
         kmh, highways = np.array(self.kmh), np.array(self.highways, dtype=object)
         for highway in set(self.highways):
             alike = highways == highway
@@ -67,7 +68,7 @@ class Streets:
 
 @cache
 def speed_limit(maxspeed: str) -> float:
-    """The km/h in a `maxspeed` tag, the mean if it lists several, or NaN if none is believable."""
+    """Return the mean km/h of the limits in a `maxspeed` tag, or NaN if none is believable."""
     limits = [
         float(number.replace(",", ".")) * (_KM_PER_MILE if mph else 1)
         for number, mph in _LIMIT.findall(maxspeed)

@@ -9,7 +9,6 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 
 from ambulance_env.errors import InputError
-from ambulance_env.importers.archives import unpacked
 from ambulance_env.importers.roads.graphml import read_graphml
 from ambulance_env.importers.roads.network import Network
 from ambulance_env.importers.roads.osm import read_osm
@@ -17,6 +16,7 @@ from ambulance_env.importers.roads.streets import Streets
 from ambulance_env.importers.zoning import Zoning
 from ambulance_env.scenario.geography import Zones
 from ambulance_env.scenario.values import Array
+from ambulance_env.tables.archives import unpacked
 from ambulance_env.tables.text import open_text
 
 OFF_ROAD_KMH = 25.0
@@ -26,9 +26,17 @@ _DAMAGE = (ParseError, RuntimeError, ValueError, LookupError)
 
 
 def road_minutes(path: str | Path, zones: Zones) -> tuple[Array, list[str]]:
-    """Minutes [zones, zones] at the speed limits, and notes on what was assumed or left out.
+    """Find the driving time between every two zones, by the fastest path at the speed limits.
 
-    `zones` are longitudes and latitudes. The diagonal is 0.
+    Args:
+        path: OSMnx GraphML, .osm or .osm.pbf, loose or in a .zip, .gz or .bz2.
+        zones: The places, in longitude and latitude.
+
+    Returns:
+        Minutes [zones, zones], with 0 on the diagonal, and notes on what was assumed or left out.
+
+    Raises:
+        InputError: If the file is damaged, or its roads do not cover the zones.
     """
     if not zones.geographic:
         raise InputError("Roads need zones in longitude and latitude, with geographic=True.")
@@ -78,6 +86,7 @@ def read_streets(path: Path) -> Streets:
 
 
 def _read(file: Path) -> Streets:
+    """Hand an unpacked file to the reader of its format."""
     with file.open("rb") as opened:
         start = opened.read(4096).replace(b"\0", b"")
     if b"OSMHeader" in start[:32]:
@@ -100,6 +109,7 @@ def _read(file: Path) -> Streets:
 
 
 def _network(streets: Streets, zones: Zones) -> Network:
+    """Return the streets on the zones' plane. Trips cannot start or end on a motorway."""
     nodes = zones.planar(streets.longitude, streets.latitude)
     tails, heads, km = np.array(streets.tails), np.array(streets.heads), np.array(streets.km)
     km = np.where(np.isnan(km), np.hypot(*(nodes[heads] - nodes[tails]).T), km)

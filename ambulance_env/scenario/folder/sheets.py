@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -19,9 +18,13 @@ from ambulance_env.files import guard_cell, unguard_cell
 from ambulance_env.scenario.values import Array, BadNumber
 from ambulance_env.tables.cells import is_blank, name_key, to_numbers
 from ambulance_env.tables.labels import find_labels
-from ambulance_env.tables.rows import Row, open_rows
+from ambulance_env.tables.rows import open_rows
+from ambulance_env.tables.source import Row
+
+Cell = str | float | None
 
 _BATCH = 50_000
+_TRUTH = {"true": 1.0, "false": 0.0}
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # What a spreadsheet would turn into a number, a date or a truth value, or the reader would trim.
 _FRAGILE = re.compile(
@@ -32,19 +35,20 @@ _FRAGILE = re.compile(
 
 
 def name_to_cell(name: str) -> str:
-    """A name as a cell that no spreadsheet runs or changes: 007 is written '007'."""
+    """Return a name as a cell that no spreadsheet runs or changes: 007 is written '007'."""
     if name.isprintable() and not _FRAGILE.fullmatch(name):
         return str(guard_cell(name))
     return "'" + "".join(c if c.isprintable() and c != "%" else quote(c) for c in name) + "'"
 
 
 def cell_to_name(cell: str) -> str:
+    """Return the name that `name_to_cell` wrote, or a typed name as it is."""
     if len(cell) > 2 and cell[0] == cell[-1] == "'":
         return unquote(cell[1:-1])
     return unguard_cell(cell)
 
 
-def write_sheet(path: Path, columns: Mapping[str, Sequence[Any] | Array]) -> str:
+def write_sheet(path: Path, columns: Mapping[str, Sequence[Cell] | Array]) -> str:
     """Write the columns, with None and NaN as empty cells, and return the file's name."""
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -55,8 +59,8 @@ def write_sheet(path: Path, columns: Mapping[str, Sequence[Any] | Array]) -> str
     return path.name
 
 
-def _cells(values: Sequence[Any] | Array) -> list[str]:
-    def cell(value: Any) -> str:
+def _cells(values: Sequence[Cell] | Array) -> list[str]:
+    def cell(value: Cell) -> str:
         if value is None or value != value:
             return ""
         if isinstance(value, str):
@@ -69,8 +73,11 @@ def _cells(values: Sequence[Any] | Array) -> list[str]:
 
 @dataclass(frozen=True)
 class Sheet:
+    """The columns of one table of a scenario folder."""
+
     path: Path
     lines: Array
+    """The line of the file on which each row starts: [rows]."""
     texts: dict[str, list[str]]
     numbers: dict[str, Array]
     """NaN where a cell is empty."""
@@ -79,15 +86,17 @@ class Sheet:
         return len(self.lines)
 
     def error(self, row: int, message: object) -> InputError:
+        """Return an error that cites the file and the line of the row at this position."""
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
 
     def require(self, *names: str) -> None:
+        """Raise InputError unless the table has all of these columns."""
         for name in names:
             if name not in self.texts and name not in self.numbers:
                 raise InputError(f"{self.path} has no column {name!r}. Add it to the header.")
 
     def checked(self, name: str, check: Callable[[Array], Array]) -> Array:
-        """A column of numbers after `check`, whose complaint is given the line."""
+        """Return `check` of a column of numbers, and cite the line of any value that it refuses."""
         self.require(name)
         try:
             return check(self.numbers[name])
@@ -97,7 +106,7 @@ class Sheet:
             raise self.error(bad.at[0], f"{name} {cause}.") from None
 
     def positions(self, name: str, known: Sequence[str], *, gaps: bool = False) -> Array:
-        """The position in `known` of each cell. With `gaps`, an empty cell is NaN."""
+        """Return the position in `known` of each cell. With `gaps`, an empty cell is NaN."""
         self.require(name)
         cells = self.texts[name]
         distinct = list(dict.fromkeys(cells))
@@ -109,33 +118,52 @@ class Sheet:
                 raise self.error(cells.index(cell), unknown(name, cell, known))
         return np.array([position[cell] for cell in cells], float if gaps else int)
 
-    def rows(self) -> Iterator[dict[str, Any]]:
-        """Each row's filled cells."""
+    def rows(self) -> Iterator[dict[str, Cell]]:
+        """Yield the cells of each row that are not empty, by column."""
         columns = self.texts | {name: column.tolist() for name, column in self.numbers.items()}
         for cells in zip(*columns.values(), strict=True):
             yield {n: c for n, c in zip(columns, cells, strict=True) if c != "" and c == c}
 
 
-def read_sheet(path: Path, texts: Sequence[str], numbers: Sequence[str] = ()) -> Sheet:
-    """Read a table that may have these columns, in any order, and one for notes."""
-    with open_rows(path, None) as (rows, decimal):
-        header, at = _header(path, rows, [*texts, *numbers])
+def read_sheet(
+    path: Path,
+    texts: Sequence[str],
+    numbers: Sequence[str] = (),
+    spelled: Mapping[str, Callable[[str], float]] | None = None,
+) -> Sheet:
+    """Read a table that may have these columns, in any order, and one for notes.
+
+    Args:
+        path: The file.
+        texts: The columns to read as names.
+        numbers: The columns to read as numbers. A column may be in both lists.
+        spelled: For some of those, a function that reads a cell which is no number, or gives NaN.
+
+    Returns:
+        The columns that the file has.
+
+    Raises:
+        InputError: If a column's name is misspelled, or a cell is not a number where it must be.
+    """
+    with open_rows(path, None) as (rows, decimal, _):
+        header, at = _header(path, rows, list(dict.fromkeys([*texts, *numbers])))
         words: dict[str, list[str]] = {name: [] for name in at if name in texts}
         counted = [name for name in at if name in numbers]
         lines: list[int] = []
         blocks = [np.empty((len(counted), 0))]
         unnamed = [column for column, cell in enumerate(header) if not cell.strip()]
-        body = (_fitted(path, row, len(header), unnamed) for row in rows)
+        body = (_padded(path, row, len(header), unnamed) for row in rows)
         while batch := list(islice(body, _BATCH)):
             lines += [line for line, _ in batch]
             for name, column in words.items():
                 column += (sys.intern(cell_to_name(row[at[name]].strip())) for _, row in batch)
-            blocks.append(_numbers(path, batch, {name: at[name] for name in counted}, decimal))
+            positions = {name: at[name] for name in counted}
+            blocks.append(_numbers(path, batch, positions, decimal, spelled or {}))
     return Sheet(path, np.array(lines), words, dict(zip(counted, np.hstack(blocks), strict=True)))
 
 
 def _header(path: Path, rows: Iterator[Row], known: list[str]) -> tuple[list[str], dict[str, int]]:
-    """The first row that names a known column, and where each column is."""
+    """Return the first row that names a known column, and where each column is."""
     names = {name_key(name): name for name in known}
     for line, header in islice(rows, 20):
         keys = [name_key(cell) for cell in header]
@@ -153,7 +181,8 @@ def _header(path: Path, rows: Iterator[Row], known: list[str]) -> tuple[list[str
     raise InputError(f"{path} has no header. Its first line names the columns: {', '.join(known)}.")
 
 
-def _fitted(path: Path, row: Row, width: int, unnamed: list[int]) -> Row:
+def _padded(path: Path, row: Row, width: int, unnamed: list[int]) -> Row:
+    """Return a row as wide as the header, and refuse one that has a cell under no name."""
     line, cells = row
     if len(cells) == width and not unnamed:
         return row
@@ -166,17 +195,29 @@ def _fitted(path: Path, row: Row, width: int, unnamed: list[int]) -> Row:
     return line, cells
 
 
-def _numbers(path: Path, batch: list[Row], columns: dict[str, int], decimal: str) -> Array:
-    """[columns, rows], read together so that all have the same decimal mark."""
+def _numbers(
+    path: Path,
+    batch: list[Row],
+    columns: dict[str, int],
+    decimal: str,
+    spelled: Mapping[str, Callable[[str], float]],
+) -> Array:
+    """Return the numbers of all columns, read together to share a decimal mark: [columns, rows]."""
     cells = [row[at].strip() for at in columns.values() for _, row in batch]
-    values = to_numbers(cells, decimal)
+    values, names = to_numbers(cells, decimal), list(columns)
     for at in np.flatnonzero(np.isnan(values)).tolist():
-        if cells[at].lower() in ("true", "false"):
-            values[at] = cells[at].lower() == "true"
-        elif not is_blank(cells[at]):
-            column, row = divmod(at, len(batch))
+        if is_blank(cells[at]):
+            continue
+        column, row = divmod(at, len(batch))
+        values[at] = (
+            spelled[names[column]](cells[at])
+            if names[column] in spelled
+            else _TRUTH.get(cells[at].lower(), np.nan)
+        )
+        if np.isnan(values[at]):
+            kind = "a number or a time such as 07:00" if names[column] in spelled else "a number"
             raise InputError(
-                f"{path}, line {batch[row][0]}: {list(columns)[column]} must be a number, "
+                f"{path}, line {batch[row][0]}: {names[column]} must be {kind}, "
                 f"not {cells[at]!r:.60}."
             )
     return values.reshape(len(columns), len(batch))

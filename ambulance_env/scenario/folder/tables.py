@@ -1,6 +1,7 @@
 """Each table of a scenario folder, read into its part of the scenario."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
@@ -12,10 +13,12 @@ import numpy as np
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.demand import Calls, call_column
 from ambulance_env.scenario.folder.sheets import Sheet, cell_to_name, read_sheet
+from ambulance_env.scenario.folder.shifts import clock_minutes, read_starts, warn_of_uncovered_hours
 from ambulance_env.scenario.geography import Place, Zones
 from ambulance_env.scenario.service import Ambulance, Shift
 from ambulance_env.scenario.values import Array, BadNumber, numbers
-from ambulance_env.tables.matrix import read_cells_between
+from ambulance_env.tables.matrix import read_matrix
+from ambulance_env.tables.unreachable import describe_unreachable, find_unreachable
 
 T = TypeVar("T")
 Names = Sequence[str]
@@ -27,6 +30,7 @@ _indices = partial(numbers, dtype=np.int32)
 
 
 def zones(path: Path) -> Zones:
+    """Read the zones' positions and names, in the order of their `index` if they have one."""
     sheet = read_sheet(path, ["name"], ["index", "x", "y", "longitude", "latitude"])
     geographic = "longitude" in sheet.numbers or "latitude" in sheet.numbers
     axes = {"longitude": 180, "latitude": 90} if geographic else {"x": 1e8, "y": 1e8}
@@ -35,47 +39,58 @@ def zones(path: Path) -> Zones:
     order = np.arange(len(sheet))
     if "index" in sheet.numbers:
         index = sheet.checked("index", partial(_indices, most=len(sheet) - 1))
-        _once(sheet, "index", index.tolist())
+        _require_unique(sheet, "index", index.tolist())
         order = index.argsort()
     names = sheet.texts.get("name", [])
     if any(names) and "" in names:
         raise sheet.error(names.index(""), "name is empty. Name every zone or none.")
-    _once(sheet, "name", names)
+    _require_unique(sheet, "name", names)
     names = [names[row] for row in order] if any(names) else []
-    return _whole(path, Zones, x=x[order], y=y[order], names=names, geographic=geographic)
+    return _build(path, Zones, x=x[order], y=y[order], names=names, geographic=geographic)
 
 
 def places(path: Path, zones: Names) -> list[Place]:
+    """Read stations or hospitals, each of which is in one of the `zones`."""
     sheet = read_sheet(path, ["name", "zone"])
     sheet.require("name")
-    _once(sheet, "name", sheet.texts["name"])
+    _require_unique(sheet, "name", sheet.texts["name"])
     sheet.numbers["zone"] = sheet.positions("zone", zones)
-    return _each_row(sheet, Place)
+    return _build_each_row(sheet, Place)
 
 
 def fleet(path: Path, zones: Names, stations: Names) -> list[Ambulance]:
+    """Read the units and their shifts, and warn of hours with nobody on duty."""
+
     def ambulance(**row: Any) -> Ambulance:
         shift = {name: row.pop(column) for column, name in _SHIFT.items() if column in row}
         row["shift"] = shift or None
         if 0 < shift.get("minutes", 0) <= 24:
             warnings.warn(
-                f"{path.name} has a shift of {shift['minutes']:g} minutes. Shifts are in minutes, "
-                "not hours: 12 hours from 07:00 is shift_start 420 and shift_minutes 720.",
+                f"{path.name} has a shift of {shift['minutes']:g} minutes. A bare number is "
+                "minutes, not hours: write 12 hours as 720 or 12:00.",
                 stacklevel=2,
             )
         return Ambulance(**row)
 
-    sheet = read_sheet(path, ["name", "station", "zone", "advanced"], ["pace", *_SHIFT])
-    _once(sheet, "name", sheet.texts.get("name", []))
+    texts = ["name", "station", "zone", "advanced", "shift_start"]
+    sheet = read_sheet(path, texts, ["pace", *_SHIFT], dict.fromkeys(_SHIFT, clock_minutes))
+    if "shift_start" in sheet.numbers:
+        sheet.numbers["shift_start"] = read_starts(sheet)
+    if "advanced" in sheet.texts:  # A data frame with gaps saves true as 1.0.
+        sheet.texts["advanced"] = [re.sub(r"[.,]0+$", "", cell) for cell in sheet.texts["advanced"]]
+    _require_unique(sheet, "name", sheet.texts.get("name", []))
     if "station" in sheet.texts:
         homes = sheet.positions("station", stations, gaps=True)
         sheet.texts["station"] = ["" if np.isnan(at) else stations[int(at)] for at in homes]
     if "zone" in sheet.texts:
         sheet.numbers["zone"] = sheet.positions("zone", zones, gaps=True)
-    return _each_row(sheet, ambulance)
+    units = _build_each_row(sheet, ambulance)
+    warn_of_uncovered_hours(path.name, units)
+    return units
 
 
 def calls(path: Path, zones: Names, priorities: Names, hospitals: Names) -> Calls:
+    """Read recorded calls, and put them in order of time."""
     names = {"zone": zones, "priority": priorities, "hospital": hospitals}
     sheet = read_sheet(path, list(names), [n for n in Calls.model_fields if n not in names])
     sheet.require("time", "zone")
@@ -83,10 +98,11 @@ def calls(path: Path, zones: Names, priorities: Names, hospitals: Names) -> Call
     for name in sheet.texts:
         columns[name] = sheet.positions(name, names[name], gaps=name == "hospital")
     order = columns["time"].argsort(kind="stable")
-    return _whole(path, Calls, **{name: column[order] for name, column in columns.items()})
+    return _build(path, Calls, **{name: column[order] for name, column in columns.items()})
 
 
 def rates(path: Path, zones: Names, priorities: Names) -> Array:
+    """Read calls per hour, which are 0 where there is no row: [patterns, priorities, zones]."""
     sheet = read_sheet(path, ["zone", "priority"], ["pattern", "calls_per_hour"])
     zone = sheet.positions("zone", zones)
     pattern = priority = np.zeros_like(zone)
@@ -95,16 +111,17 @@ def rates(path: Path, zones: Names, priorities: Names) -> Array:
     if "priority" in sheet.texts or len(priorities) > 1:
         priority = sheet.positions("priority", priorities)
     shape = (int(pattern.max(initial=0)) + 1, len(priorities), len(zones))
-    return np.nan_to_num(_spread(sheet, "calls_per_hour", (pattern, priority, zone), shape))
+    return np.nan_to_num(_scatter(sheet, "calls_per_hour", (pattern, priority, zone), shape))
 
 
 def profile(path: Path, priorities: Names) -> Array:
+    """Read the factors on demand in each period: [periods, priorities] or [periods, 1]."""
     sheet = read_sheet(path, ["priority"], ["period", "factor"])
     period = sheet.checked("period", _indices)
     each = "priority" in sheet.texts
     priority = sheet.positions("priority", priorities) if each else np.zeros_like(period)
     shape = (int(period.max(initial=0)) + 1, len(priorities) if each else 1)
-    factors = _spread(sheet, "factor", (period, priority), shape)
+    factors = _scatter(sheet, "factor", (period, priority), shape)
     for period, priority in np.argwhere(np.isnan(factors))[:1]:
         which = f", priority {priorities[priority]!r}" if each else ""
         raise InputError(f"{path} has no row for period {period}{which}. Periods count from 0.")
@@ -112,8 +129,21 @@ def profile(path: Path, priorities: Names) -> Array:
 
 
 def travel(path: Path, zones: Names) -> Array:
-    if path.suffix.lower() != ".npy":
-        return read_cells_between(path, zones, label=cell_to_name)
+    """Read travel minutes from a table or a .npy array, whose last two axes are the zones."""
+    if path.suffix.lower() == ".npy":
+        minutes = _read_npy(path, zones)
+    else:
+        minutes = read_matrix(path, zones, label=cell_to_name)
+    if (unreachable := find_unreachable(minutes)).any():
+        warnings.warn(
+            f"{path.name}: {describe_unreachable(unreachable, minutes, zones, zones)} A unit that "
+            "makes such a trip is gone for that many minutes. Put in the real times.",
+            stacklevel=2,
+        )
+    return minutes
+
+
+def _read_npy(path: Path, zones: Names) -> Array:
     try:
         # Mapped, so that the shape is checked before anything is read.
         minutes = np.lib.format.open_memmap(path, mode="r")
@@ -130,14 +160,16 @@ def travel(path: Path, zones: Names) -> Array:
         raise InputError(f"{path}: {error}.{cure}") from None
 
 
-def _whole(path: Path, make: Callable[..., T], **fields: Any) -> T:
+def _build(path: Path, make: Callable[..., T], **fields: object) -> T:
+    """Build one value from a whole table, and name the file if it is refused."""
     try:
         return make(**fields)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _each_row(sheet: Sheet, make: Callable[..., T]) -> list[T]:
+def _build_each_row(sheet: Sheet, make: Callable[..., T]) -> list[T]:
+    """Build a value from each row, and name the line of one that is refused."""
     made: list[T] = []
     try:
         made.extend(make(**row) for row in sheet.rows())
@@ -146,20 +178,21 @@ def _each_row(sheet: Sheet, make: Callable[..., T]) -> list[T]:
     return made
 
 
-def _once(sheet: Sheet, what: str, keys: Iterable[Hashable]) -> None:
+def _require_unique(sheet: Sheet, what: str, keys: Iterable[Hashable]) -> None:
+    """Raise InputError at the first row whose key is not empty and repeats an earlier one."""
     first: dict[Hashable, int] = {}
     for row, key in enumerate(keys):
         if key != "" and first.setdefault(key, row) != row:
             raise sheet.error(row, f"line {sheet.lines[first[key]]} has the same {what}.")
 
 
-def _spread(sheet: Sheet, name: str, at: tuple[Array, ...], shape: tuple[int, ...]) -> Array:
-    """A column placed in an array, which is NaN where the table has no row."""
+def _scatter(sheet: Sheet, name: str, at: tuple[Array, ...], shape: tuple[int, ...]) -> Array:
+    """Return an array with a column's values at the indices `at`, and NaN elsewhere."""
     values = sheet.checked(name, _amounts)
     if math.prod(shape) > MAX_DEMAND_CELLS:
         raise InputError(f"{sheet.path} implies {shape}, over {MAX_DEMAND_CELLS:,} values.")
     keys = ", ".join(column for column in (*sheet.numbers, *sheet.texts) if column != name)
-    _once(sheet, keys, np.ravel_multi_index(at, shape).tolist())
+    _require_unique(sheet, keys, np.ravel_multi_index(at, shape).tolist())
     array = np.full(shape, np.nan)
     array[at] = values
     return array

@@ -32,6 +32,10 @@ def read(tmp_path):
         "0,4.5,9|5,0,6|10,7,0",
         ",4.5,9|5,-,6|10,7,",
         "0;4,5;9|5;0;6|10;7;0",
+        "0:00,4:30,9:00|5:00,0,6:00|10:00,7:00,-",
+        ",A,B,C|A,0:00:00,0:04:30,0:09:00|B,0:05:00,,0:06:00|C,0:10:00,0:07:00,",
+        "00:00:00,04:30:00,09:00:00|05:00:00,,06:00:00|10:00:00,07:00:00,",
+        "0,4 min 30 s,9 min|5 mins,0,6m|10 min,7 min,0",
         ",A,B,C|A,0,4.5,9|B,5,0,6|C,10,7,0",
         "from,c ,a,B|B,6,5,0|c,0,10,7|A,9,0,4.5",
         "C,A,B|0,10,7|9,0,4.5|6,5,0",
@@ -97,6 +101,28 @@ def test_an_absurd_speed_names_the_unit_that_fits(read):
     with pytest.warns(UserWarning, match="--matrix-unit seconds"):
         read(seconds)
     assert read(seconds, unit="seconds") == MINUTES
+
+
+def test_a_time_with_a_colon_has_its_own_unit(read):
+    assert read("0,4:30,9:00|5:00,0,6:00|10:00,7:00,0", unit="seconds") == MINUTES
+    assert read("0,0:05|0:06,0", places("AB"), unit="hours") == [[0, 5], [6, 0]]
+
+
+@pytest.mark.parametrize("placeholder", ["999", "9999", "9999.99", "1e6", "2147483647"])
+def test_an_unreachable_trip_takes_as_long_as_the_way_back(read, placeholder):
+    with pytest.warns(UserWarning, match="1 time.*unreachable.*from 'B' to 'C'"):
+        assert read(f"0,4.5,9|5,0,{placeholder}|10,7,0")[1] == [5, 0, 7]
+
+
+def test_with_no_way_back_it_goes_by_its_distance(read):
+    with pytest.warns(UserWarning, match="2 time.*such as 9999 from 'A' to 'C'"):
+        minutes = read("0,300,9999|300,0,300|99999,300,0", unit="seconds")
+    assert (minutes[0][2], minutes[2][0]) == pytest.approx((10, 10))
+
+
+def test_a_remote_place_keeps_its_long_times(read):
+    zones = Zones(x=[0, 0, 0], y=[0, 0.03, 3], geographic=True)
+    assert read("0,5,400|5,0,395|410,405,0", zones)[2] == [410, 405, 0]
 
 
 def test_the_austin_matrices(data):

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from ambulance_env.errors import InputError
-from ambulance_env.importers import archives
 from ambulance_env.importers.roads import road_minutes
 from ambulance_env.importers.roads.streets import speed_limit
 from ambulance_env.importers.roads.times import read_streets
 from ambulance_env.scenario import Zones
+from ambulance_env.tables import archives
 
 osmium = pytest.importorskip("osmium")
 

@@ -7,9 +7,8 @@ import pytest
 from openpyxl import Workbook
 
 from ambulance_env.errors import InputError
-from ambulance_env.tables import rows, text
+from ambulance_env.tables import archives, text
 from ambulance_env.tables.cells import to_numbers
-from ambulance_env.tables.rows import read_grid
 from ambulance_env.tables.table import read_table
 from ambulance_env.tables.text import read_text
 
@@ -91,11 +90,6 @@ def test_a_column_shows_its_own_decimal_mark(cells, decimal, expected):
     np.testing.assert_array_equal(to_numbers(cells, decimal), expected)
 
 
-def test_a_grid_keeps_its_first_row(saved):
-    grid = read_grid(saved("0;1,5;\n\n2,5;0;\n"))
-    assert (grid.numbers().tolist(), grid.lines) == ([[0, 1.5], [2.5, 0]], [1, 3])
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -106,7 +100,7 @@ def test_a_grid_keeps_its_first_row(saved):
         (HEADER, "no rows"),
         ("", "is empty"),
         (bytes(range(256)), "not a text file"),
-        (b"PK\x03\x04 cut short", "not a readable .xlsx"),
+        (b"PK\x03\x04 cut short", "cannot be unpacked"),
     ],
 )
 def test_faults_are_named(saved, content, message):
@@ -116,8 +110,8 @@ def test_faults_are_named(saved, content, message):
 
 def test_limits(saved, tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("sheet.xml", " " * 2000)
-    monkeypatch.setattr(rows, "MAX_UNPACKED_BYTES", 1000)
+        archive.writestr("[Content_Types].xml", " " * 2000)
+    monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to"):
         read_table(tmp_path / "book.xlsx")
     with pytest.raises(InputError, match="the limit is"):

@@ -14,7 +14,7 @@ from ambulance_env.errors import InputError
 from ambulance_env.importers.calls import LogFormat
 from ambulance_env.importers.calls.coordinates import km_between
 from ambulance_env.importers.calls.layout import FAR_KM, nearest_zone
-from ambulance_env.importers.calls.log import CallLog, read_log
+from ambulance_env.importers.calls.log import CallLog, LogFiles, read_log
 from ambulance_env.importers.calls.places import read_zone_table
 from ambulance_env.importers.calls.record import Record, read_record
 from ambulance_env.importers.calls.replay import replay_engine
@@ -99,7 +99,7 @@ def _margin(differences: Array, days: Array) -> float:
 
 def validate(
     scenario: ScenarioLike,
-    log: str | Path,
+    log: LogFiles,
     *,
     since: Moment | None = None,
     until: Moment | None = None,
@@ -118,12 +118,12 @@ def validate(
     table = read_zone_table(Path(zones), reading, report) if zones else record.zones
     if since is None and until is None:
         since = record.until
-    read = read_log(Path(log), reading, table, report, since=since, until=until)
+    read = read_log(log, reading, table, report, since=since, until=until)
     calls = _in_scenario(read, city, report)
     timed = calls.on_scene.notna().to_numpy()
     if not timed.any():
         raise InputError(
-            f"{log} has no on-scene times to compare with. Name them: --column on_scene=NAME."
+            f"{read.path} has no on-scene times to compare with. Name them: --column on_scene=NAME."
         )
     if replications is None:
         replications = int(np.clip(_SIMULATED_CALLS // len(calls), 1, 20))

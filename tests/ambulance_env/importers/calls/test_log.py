@@ -5,41 +5,8 @@ import pandas as pd
 import pytest
 
 from ambulance_env.errors import InputError
-from ambulance_env.importers.calls import LogFormat
-from ambulance_env.importers.calls.log import read_log
-from ambulance_env.importers.calls.report import Report
-from tests.ambulance_env.importers.calls.town import TIMES, make_log, write
-
-LOG = make_log()
-STAGES = ["dispatched", "enroute", "on_scene", "closed"]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(frame, **form):
-        report = Report()
-        log = read_log(write(tmp_path / "log.csv", frame), LogFormat(**form), None, report)
-        assert report.rows == len(frame) == len(log.calls) + sum(report.skipped.values())
-        return log, report
-
-    return read
-
-
-def minutes(later, earlier):
-    return ((later - earlier) / pd.Timedelta(minutes=1)).to_numpy()
-
-
-def assert_same(log, truth=LOG):
-    calls = log.calls
-    np.testing.assert_allclose(calls.time, minutes(truth.Received, pd.Timestamp(0)), 0, 1e-3)
-    for stage, name in zip(STAGES, TIMES[1:], strict=True):
-        np.testing.assert_allclose(calls[stage], minutes(truth[name], truth.Received), 0, 1e-3)
-    np.testing.assert_allclose(log.points, truth[["Lon", "Lat"]])
-    assert calls.priority.tolist() == (truth.Priority - 1).tolist()
-
-
-def with_times(change, log=LOG):
-    return log.assign(**{name: change(log[name]) for name in TIMES})
+from tests.ambulance_env.importers.calls.reading import LOG, assert_same, minutes, with_times
+from tests.ambulance_env.importers.calls.town import TIMES, make_log
 
 
 def edited(**cells):
@@ -148,7 +115,10 @@ def test_a_number_used_again_is_another_incident(read):
     assert_same(read(LOG.assign(Incident=LOG.Incident % 10))[0])
 
 
-@pytest.mark.parametrize("where", [["type=Medical", "type=crash"], ["TYPE!=fire"]])
+@pytest.mark.parametrize(
+    "where",
+    [["type=Medical", "type=crash"], ["TYPE!=fire"], ["type=med*", "type=*AS*"], ["type!=F*"]],
+)
 def test_where(read, where):
     medical = LOG.assign(Type=np.resize(["MEDICAL", "Crash"], len(LOG)))
     log, report = read(pd.concat([make_log(9, seed=1).assign(Type="Fire"), medical]), where=where)
@@ -175,6 +145,15 @@ def test_names_of_priorities(read, names, order):
 def test_the_responses_show_a_scale_that_counts_down(read):
     truth = make_log(200)
     assert_same(read(truth.assign(Priority=4 - truth.Priority))[0], truth)
+
+
+@pytest.mark.parametrize("order", ["E3AB2", "ABCDE", "EDCBA", "CAEBD"])
+def test_letters_go_by_their_responses(read, order):
+    log = make_log(200)
+    rank = log.Incident % 5
+    arrival = log["En Route"] + pd.to_timedelta(2 + 3 * rank, unit="m")
+    log = log.assign(Priority=np.array([*order])[rank], **{"On Scene": arrival})
+    assert read(log)[0].priorities == [*order]
 
 
 def test_spellings_of_one_priority_are_joined_and_blanks_come_last(read):

@@ -7,50 +7,68 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from ambulance_env.errors import InputError
-from ambulance_env.tables.rows import MAX_UNPACKED_BYTES
 
+MAX_UNPACKED_BYTES = 2_000_000_000
+ZIP, GZIP, BZIP2 = b"PK\x03", b"\x1f\x8b", b"BZh"
+"""The bytes that each kind of archive starts with."""
+
+_DAMAGED = "{} cannot be unpacked ({}). Get a whole copy of it."
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, OSError, RuntimeError)
 
 
 def members(archive: Path) -> list[str]:
-    """The files in a zip, without those that macOS adds."""
+    """Return the names of the files in a zip, without the hidden ones that macOS adds."""
     try:
         with zipfile.ZipFile(archive) as opened:
             names = [member.filename for member in opened.infolist() if not member.is_dir()]
     except zipfile.BadZipFile as error:
-        raise _damaged(archive, error) from None
+        raise InputError(_DAMAGED.format(archive, error)) from None
     return [name for name in names if not PurePosixPath(name).name.startswith(".")]
 
 
 @contextmanager
 def unpacked(path: Path, wanted: Callable[[str], bool]) -> Iterator[Path]:
-    """Yield the file, or a temporary copy of what it packs: of a zip, the one `wanted` name."""
+    """Unpack a file for as long as the context lasts, if it is packed.
+
+    Args:
+        path: An archive, or any other file.
+        wanted: Picks the one file to take from a zip, by its name.
+
+    Yields:
+        A temporary copy of what the archive holds, or `path` itself if it is no archive.
+
+    Raises:
+        InputError: If the archive is damaged or too large, or `wanted` does not pick one file.
+    """
     with path.open("rb") as file:
         start = file.read(3)
-    if not start.startswith((b"PK\x03", b"\x1f\x8b", b"BZh")):
+    if not start.startswith((ZIP, GZIP, BZIP2)):
         _check_size(path, path.stat().st_size)
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "unpacked")
         try:
-            with _opened(path, start, wanted) as source, copy.open("wb") as target:
+            with _open_packed(path, start, wanted) as source, copy.open("wb") as target:
                 while block := source.read(2**20):
                     _check_size(path, target.tell() + len(block))
                     target.write(block)
         except _DAMAGE as error:
-            raise _damaged(path, error) from None
+            raise InputError(_DAMAGED.format(path, error)) from None
         yield copy
 
 
 @contextmanager
-def _opened(path: Path, start: bytes, wanted: Callable[[str], bool]) -> Iterator[IO[bytes] | Any]:
-    if not start.startswith(b"PK"):
-        with bz2.open(path) if start == b"BZh" else gzip.open(path) as source:
+def _open_packed(
+    path: Path, start: bytes, wanted: Callable[[str], bool]
+) -> Iterator[IO[bytes] | BufferedIOBase]:
+    if start != ZIP:
+        with bz2.open(path) if start == BZIP2 else gzip.open(path) as source:
             yield source
         return
     names = members(path)
@@ -72,7 +90,3 @@ def _check_size(path: Path, size: int) -> None:
             f"{path} holds more than the limit of {MAX_UNPACKED_BYTES / 1e6:,.0f} MB. "
             "Cut it down to the service's area."
         )
-
-
-def _damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} cannot be unpacked ({error}). Get a whole copy of it.")
