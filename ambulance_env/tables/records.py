@@ -114,7 +114,7 @@ def _keyed_records(document: Record) -> list[Record]:
         return []
     if all(key.isdigit() for key in dicts[0]):  # pandas writes {column: {row number: cell}}.
         return [{name: _get(document, name, row) for name in document} for row in dicts[0]]
-    return [{"key": key} | record for key, record in zip(document, dicts, strict=True)]
+    return [{"key": key, **record} for key, record in zip(document, dicts, strict=True)]
 
 
 def _is_feature(record: Record) -> bool:

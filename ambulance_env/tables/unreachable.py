@@ -47,7 +47,7 @@ def describe_unreachable(
     destinations: Sequence[str],
 ) -> str:
     """Return a sentence that counts the cells of `find_unreachable`, and cites the first."""
-    first = np.unravel_index(found.argmax(), found.shape)
+    first = tuple(map(int, np.unravel_index(found.argmax(), found.shape)))
     return (
         f"{found.sum():,} time(s) seem to stand for an unreachable place, such as "
         f"{values[first]:.10g} from {origins[first[-2]]!r} to {destinations[first[-1]]!r}."
