@@ -1,4 +1,4 @@
-"""Load policies from text: `composite:aggregate=sen`, `closest+dmexclp`, a run or `file.py:name`."""
+"""Load a policy from text: `composite:aggregate=sen`, `closest+dmexclp`, a run or `file.py:X`."""
 
 import inspect
 import math

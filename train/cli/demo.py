@@ -1,3 +1,5 @@
+"""The `ambulance demo` command."""
+
 import itertools
 import shlex
 from pathlib import Path
@@ -59,7 +61,7 @@ def demo(
 
 
 def _unused_folder(out: Path) -> Path:
-    """`out` or, if it holds anything, the first of out/2, out/3, ... that does not exist."""
+    """Make and return `out` or, if it holds anything, the first free one of out/2, out/3, ..."""
     out.mkdir(parents=True, exist_ok=True)
     if not any(out.iterdir()):
         return out

@@ -1,3 +1,5 @@
+"""The `ambulance evaluate` command."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -57,6 +59,7 @@ def evaluate(
 
 
 def _present(result: "Comparison", out: Path | None, as_json: bool) -> None:
+    """Print a comparison, and write its files if there is a folder for them."""
     from train.studies.comparison.tables import show_comparison, write_comparison
 
     if as_json:

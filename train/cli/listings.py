@@ -1,3 +1,5 @@
+"""The `ambulance scenarios` and `ambulance policies` commands."""
+
 import inspect
 
 from train.output import JsonFlag, say, show_json, show_table
@@ -54,6 +56,7 @@ def policies(as_json: JsonFlag = False) -> None:
 
 
 def _as_typed(value: object) -> str | None:
+    """Return a parameter's default as a user would type it, or None if it has none to type."""
     if isinstance(value, tuple):
         return "/".join(map(str, value))
     return None if value is None or value is inspect.Parameter.empty else str(value)

@@ -1,3 +1,5 @@
+"""The `ambulance report` command."""
+
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -67,7 +69,7 @@ def report(
 
 
 def present(study: "Study", files: dict[str, object], as_json: bool) -> None:
-    """Print the table and the answer."""
+    """Print a study's table and its answer in words; or all that and `files` as JSON."""
     from train.studies.comparison.tables import show_comparison
     from train.studies.report.answer import answer
 

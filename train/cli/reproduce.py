@@ -1,4 +1,4 @@
-"""`ambulance reproduce`."""
+"""The `ambulance reproduce` command."""
 
 from functools import partial
 from pathlib import Path

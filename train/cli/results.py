@@ -1,3 +1,5 @@
+"""The `ambulance results` command."""
+
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -31,9 +33,9 @@ def results(
 
     planned = []
     for name in scenarios or BUILT_IN:
-        is_lees = BUILT_IN.get(name, ())[:2] == ("grids", "grid")
+        is_lee_grid = BUILT_IN.get(name, ())[:2] == ("grids", "grid")
         planned += [
-            load_scenario(name, ambulances=n) for n in (_GRID_FLEETS if is_lees else [None])
+            load_scenario(name, ambulances=n) for n in (_GRID_FLEETS if is_lee_grid else [None])
         ]
     study = Study(work, calls, seeds, steps, note)
     cases = [Case(s, {entry.name: entry for entry in study.entries(s)}) for s in planned]

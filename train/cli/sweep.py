@@ -1,4 +1,4 @@
-"""`ambulance sweep`."""
+"""The `ambulance sweep` command."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

@@ -1,4 +1,4 @@
-"""`ambulance tune`."""
+"""The `ambulance tune` command."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,7 +29,7 @@ _COLUMNS = {
 
 def tune(
     scenario: ScenarioArgument,
-    policy: Annotated[str, typer.Option(help="A rule, rules joined by '+', or module:Class.")],
+    policy: Annotated[str, typer.Option(help="A rule, rules joined by '+', or file.py:Class.")],
     grid: Annotated[
         list[str] | None,
         typer.Option(
@@ -86,6 +86,7 @@ def tune(
 
 
 def _parse(items: list[str]) -> dict[str, list[str]]:
+    """Return the grid that the `--grid NAME=A,B` flags give."""
     from ambulance_env.errors import InputError
 
     grid = {}
@@ -98,6 +99,7 @@ def _parse(items: list[str]) -> dict[str, list[str]]:
 
 
 def _present(trials: list["Trial"], objective: str, as_json: bool) -> None:
+    """Print the trials, which are ranked with the best first."""
     if as_json:
         rows = [{"policy": trial.policy, **trial.measures} for trial in trials]
         show_json({"policy": trials[0].policy, "objective": objective, "trials": rows})

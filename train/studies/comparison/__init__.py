@@ -1,1 +1,1 @@
-"""Comparing policies on the same calls."""
+"""Show a comparison of policies as tables, files and a plot."""

@@ -1,4 +1,4 @@
-"""The response-time plot."""
+"""Plot the distribution of response times under each policy."""
 
 import numpy as np
 from matplotlib import rc_context
@@ -10,6 +10,7 @@ from ambulance_env.rendering.names import printable
 
 @rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False})
 def responses_chart(comparison: Comparison) -> Figure:
+    """Draw the share of calls reached within each time, and each policy's gain on the first."""
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     share, gain = figure.subplots(1, 2, sharex=True)
     baseline = comparison.outcomes[0]

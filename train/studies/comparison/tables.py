@@ -1,4 +1,4 @@
-"""A comparison as tables and files."""
+"""Print a comparison as tables, and write it to files."""
 
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ _HEADER = ("mean (min)", "change", "90th pct", "on time (%)", "change")
 
 
 def show_comparison(comparison: Comparison) -> None:
+    """Print a table of the policies' measures, and one by priority if there are several."""
     results, scenario = comparison.summary()["results"], comparison.scenario
     extras = {"utilisation": ("busy (%)", 100), "rejected": ("rejected (%)", 100)}
     extras["relocations_per_day"] = ("relocations a day", 1)
@@ -45,6 +46,7 @@ def show_comparison(comparison: Comparison) -> None:
 
 
 def _cells(result: dict[str, Any], is_baseline: bool) -> tuple[str, ...]:
+    """Return the text under `_HEADER` for one result, or for one priority's part of it."""
     change = result["change"]
     digits = 3 if result["mean_response"]["mean"] < 3 else 2
     return (
@@ -57,7 +59,7 @@ def _cells(result: dict[str, Any], is_baseline: bool) -> tuple[str, ...]:
 
 
 def tidy_rows(comparison: Comparison) -> list[dict[str, object]]:
-    """One row for each policy, priority and measure. An empty priority is all calls."""
+    """Return a row for each policy, priority and measure. An empty priority is all calls."""
     return [
         {"policy": result["policy"], "priority": priority, "calls": part["calls"], "measure": name}
         | part[name]
@@ -69,6 +71,7 @@ def tidy_rows(comparison: Comparison) -> list[dict[str, object]]:
 
 
 def write_comparison(comparison: Comparison, folder: Path) -> None:
+    """Write results.json, results.csv and response-times.png in a folder."""
     from train.studies.comparison.plots import responses_chart
 
     write_json(folder / "results.json", comparison.summary())

@@ -1,4 +1,4 @@
-"""The answer in words. It claims a difference only where the 95% interval excludes zero."""
+"""Put a comparison into words, claiming a difference only where its interval excludes zero."""
 
 import math
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ from train.studies.report.breakdowns import NOISE
 
 
 class Measure(NamedTuple):
+    """How to speak of a measure: its name, and the unit of a change once multiplied by `scale`."""
+
     words: str
     unit: str
     scale: float
@@ -31,12 +33,21 @@ _GAINING = ("better", "mixed")
 
 
 def direction(change: Interval) -> int:
-    """1 if it surely rose, -1 if it surely fell, and otherwise 0."""
+    """Return 1 if a change's interval is above zero, -1 if it is below, and otherwise 0."""
     return (change["low"] > NOISE) - (change["high"] < -NOISE)
 
 
 @dataclass(frozen=True)
 class Change:
+    """A paired change in one measure, whose `str` is a clause such as "mean response falls by...".
+
+    Attributes:
+        measure: The measure.
+        subject: The clause's subject, which names the measure and any priority.
+        estimate: The change, in the measure's own unit.
+        before: The mean under the policy that it is compared with.
+    """
+
     measure: Measure
     subject: str
     estimate: Interval
@@ -44,12 +55,12 @@ class Change:
 
     @property
     def verdict(self) -> int:
-        """1 if surely better, -1 if surely worse, and otherwise 0."""
+        """1 if the change is clearly for the better, -1 if for the worse, and otherwise 0."""
         return direction(self.estimate) * self.measure.better
 
     @property
     def brief(self) -> str:
-        """For a headline."""
+        """The clause without its interval, for a headline. A time's change is also a percentage."""
         if self.measure.scale != 1 or not self.before > 0:
             return self._movement
         return f"{self._movement} ({abs(self.estimate['mean']) / self.before:.1%})"
@@ -75,7 +86,7 @@ class Change:
         )
 
     def _amount(self, value: float) -> str:
-        """With two figures of the change, and enough to show the interval's width and ends."""
+        """Format a value with enough decimals to show the change, and its interval's ends."""
         scale, estimate = self.measure.scale, self.estimate
         low, high, mean = estimate["low"], estimate["high"], abs(estimate["mean"])
         sizes = [high - low, mean / 10, abs(low), abs(high)] if self.verdict else [high - low]
@@ -85,7 +96,14 @@ class Change:
 
 
 class Contrast:
-    """One policy against another, on the same calls."""
+    """One policy's outcome against another's, on the same calls.
+
+    Attributes:
+        main: The changes in mean response and in the share on time, for all calls.
+        gains: Every clear change for the better, the deciding measures first.
+        losses: Every clear change for the worse, in the same order.
+        is_same: Whether every replication gave the same results under both.
+    """
 
     def __init__(self, outcome: Outcome, other: Outcome) -> None:
         self.outcome, self.name = outcome, outcome.policy
@@ -109,6 +127,7 @@ class Contrast:
 
     @property
     def verdict(self) -> str:
+        """One of "better", "worse", "mixed", "no clear difference" and "the same"."""
         if self.is_same:
             return "the same"
         if not any(change.verdict for change in self._deciding):
@@ -119,12 +138,14 @@ class Contrast:
 
     @property
     def details(self) -> list[str]:
+        """A sentence for each main change, and for each other one that explains the verdict."""
         notable = self._deciding if self.verdict == "better" else self.losses + self.gains
         rest = [change for change in notable if change.verdict and change not in self.main]
         return [_sentence(str(change)) for change in self.main + rest]
 
 
 def _changes(samples: Samples, other: Samples, prefix: str) -> list[Change]:
+    """Return the change in each of `MEASURES`, with `prefix` before each one's subject."""
     return [
         Change(
             measure,
@@ -141,15 +162,18 @@ def _sentence(text: str) -> str:
 
 
 class Answer(NamedTuple):
+    """What a report says first: a headline, and the sentences that support it."""
+
     headline: str
     details: list[str]
     featured: int
-    """The outcome that the headline is about."""
+    """The index of the outcome that the headline is about."""
     verdicts: list[str]
-    """Of each outcome, against the first."""
+    """Each outcome's verdict against the first."""
 
 
 def answer(comparison: Comparison) -> Answer:
+    """Return which policy is best, by how much and how surely, in words."""
     baseline, *others = comparison.outcomes
     contrasts = [Contrast(outcome, baseline) for outcome in others]
     verdicts = ["baseline", *(contrast.verdict for contrast in contrasts)]
@@ -184,6 +208,7 @@ def answer(comparison: Comparison) -> Answer:
 
 
 def _headline(featured: Contrast, baseline: str, contrasts: list[Contrast]) -> str:
+    """Return the one sentence that sums up the featured policy against the baseline."""
     name, verdict, alone = featured.name, featured.verdict, len(contrasts) == 1
     if verdict == "better":
         return f"{name} beats {baseline}: {featured.gains[0].brief}."
@@ -200,7 +225,7 @@ def _headline(featured: Contrast, baseline: str, contrasts: list[Contrast]) -> s
 
 
 def _against_rivals(featured: Contrast, contrasts: list[Contrast]) -> list[str]:
-    """Beating the baseline by the most does not show that a policy beats the rest."""
+    """Return sentences on the featured policy against each other that beats the baseline."""
     rivals = [one for one in contrasts if one is not featured and one.verdict in _GAINING]
     if featured.verdict not in _GAINING:
         return []
@@ -221,6 +246,7 @@ def _against_rivals(featured: Contrast, contrasts: list[Contrast]) -> list[str]:
 
 
 def _extra_work(outcome: Outcome, baseline: Outcome) -> list[str]:
+    """Return sentences on the relocations and driving that a policy adds to the baseline's."""
     sentences = []
     for name, words in (
         ("relocations_per_day", "Crews make {:,.0f} more relocations a day."),
@@ -233,4 +259,5 @@ def _extra_work(outcome: Outcome, baseline: Outcome) -> list[str]:
 
 
 def _listed(names: list[str]) -> str:
+    """Join names as "a, b and c"."""
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

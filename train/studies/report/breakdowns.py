@@ -1,4 +1,4 @@
-"""Results by zone, by hour and by crew, gathered as the replications go by."""
+"""Break a policy's results down by zone, by hour and by crew."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Estimates(NamedTuple):
 
     @property
     def is_clear(self) -> Array:
-        """Whether each interval excludes zero."""
+        """Whether each group's interval excludes zero, as [groups]."""
         return np.abs(self.mean) > self.half + NOISE
 
 
@@ -36,7 +36,7 @@ class Groups(NamedTuple):
 
     @property
     def calls(self) -> Array:
-        """The number of calls in each group, over all replications. [groups]"""
+        """The number of calls in each group over all replications, as [groups]."""
         return self.counts.sum(axis=0)
 
     def mean(self) -> Estimates:
@@ -49,7 +49,17 @@ class Groups(NamedTuple):
 
 
 def per_call(totals: Array, calls: Array) -> Estimates:
-    """The ratio estimator, from [replications, groups]; only replications are independent."""
+    """Estimate each group's mean per call by the ratio estimator.
+
+    Calls within a replication are correlated, so the interval comes from the replications.
+
+    Args:
+        totals: The sum of some quantity over the calls, as [replications, groups].
+        calls: The number of calls, in the same shape.
+
+    Returns:
+        The estimates. A group that too few replications had a call in gets no interval.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = totals.sum(axis=0) / calls.sum(axis=0)
         seen = np.count_nonzero(calls, axis=0)

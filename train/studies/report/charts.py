@@ -41,16 +41,19 @@ _UNCLEAR = "#ededeb"  # lighter than any change
 
 
 def colour(index: int) -> str:
+    """Return the colour that the policy at this place in the comparison has in every chart."""
     return _COLOURS[index % len(_COLOURS)]
 
 
 def _line(index: int) -> dict[str, Any]:
+    """Return the colour and dashes of the policy at this place, as arguments for `plot`."""
     dashes = _DASHES[index % len(_DASHES)]
     return {"color": colour(index), "linestyle": (0, dashes) if dashes else "-"}
 
 
 @contextmanager
 def chart_style() -> Iterator[None]:
+    """Apply the report's style to the charts that are drawn and saved within the block."""
     lines = [_line(index) for index in range(len(_COLOURS) * len(_DASHES))]
     style: Any = {
         "axes.prop_cycle": cycler(**{key: [line[key] for line in lines] for key in lines[0]}),
@@ -77,6 +80,7 @@ def chart_style() -> Iterator[None]:
 
 
 def _pair(height: float = 3.8) -> tuple[Figure, Axes, Axes]:
+    """Return a figure, and its left and right axes, which share their x axis."""
     figure = Figure(figsize=(10, height), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
     return figure, left, right
@@ -88,6 +92,7 @@ def _legend(figure: Figure, lines: Sequence[Any], names: Sequence[str]) -> None:
 
 
 def hours_chart(study: Study) -> Figure:
+    """Draw mean response by hour of the day, and each policy's change from the first."""
     figure, level, change = _pair()
     baseline = study.breakdowns[0].hours
     # An hour that few replications run into would be mostly noise.
@@ -106,6 +111,7 @@ def hours_chart(study: Study) -> Figure:
 
 
 def crews_chart(study: Study) -> Figure:
+    """Draw a row for each policy, with a dot at each crew's utilisation."""
     count = len(study.breakdowns)
     figure = Figure(figsize=(10, 0.8 + 0.42 * count), layout="constrained")
     axes = figure.subplots()
@@ -121,7 +127,15 @@ def crews_chart(study: Study) -> Figure:
 
 
 def learning_chart(runs: dict[str, Learning], policies: Sequence[str]) -> Figure:
-    """Runs that had the same validation calls. A policy keeps its line from the other charts."""
+    """Draw validation results against training steps, with the rules' levels for comparison.
+
+    Args:
+        runs: The curves of runs that had the same validation calls, by policy.
+        policies: All the policies of the report, so that each keeps its line from the other charts.
+
+    Returns:
+        The figure.
+    """
     figure, *panels = _pair(4.1)
     rules = next(iter(runs.values())).rules
     names = [*policies, *(name for name in rules if name not in policies)]
@@ -145,7 +159,7 @@ def learning_chart(runs: dict[str, Learning], policies: Sequence[str]) -> Figure
 
 
 def zones_chart(scenario: Scenario, layout: Layout, change: Estimates, limit: float) -> Figure:
-    """Coloured up to `limit` minutes either way."""
+    """Map each zone's clear change in mean response, on a scale of `limit` minutes either way."""
     figure = Figure(figsize=(10, 5.8) if len(layout.views) > 1 else (4.3, 4.9))
     colours = ScalarMappable(Normalize(-limit, limit), _GAIN_AND_LOSS)
     shades = colours.to_rgba(np.nan_to_num(change.mean))

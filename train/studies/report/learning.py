@@ -1,4 +1,4 @@
-"""The learning curves of the policies that are training runs."""
+"""Read the learning curves of the policies that are training runs."""
 
 import warnings
 from pathlib import Path
@@ -10,24 +10,28 @@ from ambulance_env.evaluation.catalogue import BUILT_IN, JOINER
 
 
 class Level(BaseModel):
-    """On the validation calls."""
+    """A policy's results on a run's validation calls."""
 
     mean_response: float
     on_time: float
 
 
 class Point(Level):
+    """The validation results after so many training steps."""
+
     steps: int
 
 
 class Learning(BaseModel):
+    """A run's validation curve, the point whose model it kept, and the rules' results."""
+
     curve: list[Point]
     best: Point
     rules: dict[str, Level]
 
 
 def learning_of(policy: str) -> Learning | None:
-    """That of the run which is the policy, or one of its parts."""
+    """Return the curve of the run folder that a policy's text names, alone or joined, if any."""
     for part in (policy, *JOINER.split(policy)):
         if part not in BUILT_IN and (Path(part) / RECORD).is_file():
             try:

@@ -1,4 +1,4 @@
-"""Putting the page together."""
+"""Put a study's tables, charts and replay together in one HTML page."""
 
 import base64
 import io
@@ -25,6 +25,7 @@ from train.studies.report.tables import crews_table, results_table
 
 
 def write_report(study: Study, path: Path) -> None:
+    """Write a study as one HTML file that needs no network."""
     pages = Environment(
         loader=PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -40,7 +41,7 @@ def write_report(study: Study, path: Path) -> None:
 
 
 def write_plots(study: Study, folder: Path) -> None:
-    """What `evaluate --out` writes, and the learning curves of the first runs that compare."""
+    """Write what `evaluate --out` does, and the learning curves of the first group of runs."""
     with charts.chart_style():
         write_comparison(study.comparison, folder)
         learning = charts.learning_chart(study.runs[0], study.names)
@@ -48,6 +49,7 @@ def write_plots(study: Study, folder: Path) -> None:
 
 
 def _contents(study: Study) -> dict[str, Any]:
+    """Return the variables of the template `report.html`."""
     comparison, names = study.comparison, study.names
     scenario, results = comparison.scenario, comparison.summary()["results"]
     layout = lay_out(scenario)
@@ -78,7 +80,7 @@ def _contents(study: Study) -> dict[str, Any]:
 
 
 def _maps(study: Study, layout: Layout) -> list[dict[str, Any]]:
-    """For each policy but the baseline, all on one scale."""
+    """Return a map of the changes by zone for each policy but the baseline, all on one scale."""
     baseline, *others = study.breakdowns
     changes = [breakdown.zones.change(baseline.zones) for breakdown in others]
     clear = [change.mean[change.is_clear] for change in changes]
@@ -95,14 +97,16 @@ def _maps(study: Study, layout: Layout) -> list[dict[str, Any]]:
 
 
 def _svg(figure: Figure) -> str:
+    """Return a figure as the data URL of an SVG image."""
     figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
-    return _address("svg+xml", image.getvalue())
+    return _data_url("svg+xml", image.getvalue())
 
 
 def _png(figure: Figure) -> str:
+    """Return a figure as the data URL of a PNG image."""
     figure.savefig(image := io.BytesIO(), format="png", dpi=150)
-    return _address("png", image.getvalue())
+    return _data_url("png", image.getvalue())
 
 
-def _address(kind: str, image: bytes) -> str:
+def _data_url(kind: str, image: bytes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(image).decode()}"

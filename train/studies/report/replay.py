@@ -1,4 +1,4 @@
-"""The start of the first replication, told from its records for the page to play back."""
+"""Rebuild the start of the first replication from its records, for the page to play back."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ _ARRIVED = {Purpose.RESPONSE: Status.ON_SCENE, Purpose.TRANSPORT: Status.AT_HOSP
 
 
 class Spell(NamedTuple):
-    """What a unit does from `start` until its next spell."""
+    """A unit's status and journey, from the minute `start` until its next spell."""
 
     start: float
     status: int
@@ -31,15 +31,17 @@ class Spell(NamedTuple):
 
 
 class Replay(NamedTuple):
+    """The calls of a short run, and what each unit did during it."""
+
     calls: Array
     spells: list[list[Spell]]
-    """For each unit."""
+    """Each unit's spells, in order of time."""
     start: float
     """Minutes after Monday 00:00 at which the clock read 0."""
 
 
 def record_replay(prepared: Scenario, policy: Policy, seed: int) -> Replay:
-    """About a day's calls, after the warm-up, in the scenario that the policy has prepared."""
+    """Simulate the warm-up and about a day's calls, in the scenario that the policy prepared."""
     horizon, per_day = prepared.horizon, prepared.demand.calls_per_day
     calls = int(np.clip(per_day, _FEWEST_CALLS, _MOST_CALLS))
     if horizon.days is None:
@@ -60,7 +62,17 @@ def record_replay(prepared: Scenario, policy: Policy, seed: int) -> Replay:
 
 
 def unit_spells(run: Records, unit: int, home: int, shift: Shift | None) -> list[Spell]:
-    """Trips say when a unit drove, and their calls say what it did in between."""
+    """Work out what a unit did: trips say when it drove, and their calls what it did in between.
+
+    Args:
+        run: A replication's records, with its trips.
+        unit: The unit's number.
+        home: The zone in which it starts each shift.
+        shift: Its shift, or None if it is always on duty.
+
+    Returns:
+        Its spells, in order of time.
+    """
     spells: list[Spell] = []
     zone, since = home, 0.0
     last = max(run.trips["end"].max(initial=0), np.nanmax(run.calls["closed"], initial=0))
@@ -93,7 +105,7 @@ def unit_spells(run: Records, unit: int, home: int, shift: Shift | None) -> list
 def _resting(
     since: float, until: float, zone: int, home: int, shift: Shift | None, start: float
 ) -> Iterator[Spell]:
-    """A unit with nothing to do is free or off duty, and starts each shift at home."""
+    """Yield a jobless unit's spells between two times: free, or off duty and then at home."""
     if shift is None:
         if since < until:
             yield Spell(since, Status.IDLE, zone, zone)
@@ -109,7 +121,7 @@ def _resting(
 
 
 def replay_data(scenario: Scenario, layout: Layout, replays: Sequence[Replay]) -> dict[str, Any]:
-    """What replay.js reads."""
+    """Return the map and every policy's replay, as the JSON that replay.js reads."""
     calls, begin = replays[0].calls, scenario.horizon.warm_up_days * MINUTES_PER_DAY
     reached = [(one.calls["time"] + one.calls["response"]).max(initial=begin) for one in replays]
     scale = 10_000 / np.ptp(layout.views[0], axis=0).max()
@@ -143,6 +155,7 @@ def replay_data(scenario: Scenario, layout: Layout, replays: Sequence[Replay]) -
 
 
 def _policy_data(replay: Replay, begin: float) -> dict[str, Any]:
+    """Return one policy's part of `replay_data`, from the minute `begin` on."""
     calls, units = replay.calls, []
     for spells in replay.spells:
         first = max(sum(spell.start <= begin for spell in spells) - 1, 0)

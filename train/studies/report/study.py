@@ -1,4 +1,4 @@
-"""Running the policies, and keeping all that a report shows."""
+"""Run the policies of a report, and keep all that it shows."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,14 +25,15 @@ class Study:
 
     @property
     def names(self) -> list[str]:
+        """The name of each policy or case, in order."""
         return [outcome.policy for outcome in self.comparison.outcomes]
 
     @property
     def runs(self) -> list[dict[str, Learning]]:
-        """The training runs, grouped by their validation calls, which the rules' levels tell."""
+        """The learning curves by policy, in groups of runs that had the same validation calls."""
         groups: dict[str, dict[str, Learning]] = {}
         for name, run in zip(self.names, self.learning, strict=True):
-            if run:
+            if run:  # The rules get the same results only on the same calls.
                 groups.setdefault(run.model_dump_json(include={"rules"}), {})[name] = run
         return list(groups.values())
 

@@ -11,19 +11,22 @@ _TONES = {1: "better", 0: "unclear", -1: "worse"}
 
 
 class Cell(NamedTuple):
+    """A table's cell: an estimate, its change from the baseline, and that change's CSS class."""
+
     text: str
     change: str = ""
     tone: str = ""
 
 
 class Table(NamedTuple):
+    """A header, and a row of cells for each policy."""
+
     header: list[str]
     rows: list[list[Cell]]
-    """One for each policy."""
 
 
 def results_table(results: list[dict[str, Any]]) -> Table:
-    """From the results of `Comparison.summary`, for all calls or for one priority."""
+    """Tabulate the `results` of `Comparison.summary`, or their parts for one priority."""
     titles = {
         "mean_response": "Mean response (min)",
         "p90_response": "90th percentile (min)",
@@ -48,6 +51,7 @@ def results_table(results: list[dict[str, Any]]) -> Table:
 
 
 def crews_table(study: Study, results: list[dict[str, Any]]) -> Table:
+    """Tabulate how busy the crews are under each policy, and how much they drive and relocate."""
     per_crew = 1 / len(study.comparison.scenario.fleet)
     header = [
         "Busy (%)",

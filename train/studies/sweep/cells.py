@@ -1,4 +1,4 @@
-"""A study as cells: one policy on one scenario, fleet size and seed."""
+"""Expand a study into cells, each of one policy on one scenario, fleet size and seed."""
 
 import itertools
 import math
@@ -22,17 +22,19 @@ MAX_CELLS = 100_000
 
 
 class Variant(NamedTuple):
-    """A policy, or how to train one."""
+    """One policy of a study, or the settings with which to train one."""
 
     label: str
     parameters: dict[str, Any]
-    """Its values from a grid."""
+    """The values that it takes from a grid."""
     policy: Packed | None
-    """With `settings`, the one to imitate."""
+    """The policy; or, if there are `settings`, any policy that training starts by imitating."""
     settings: dict[str, Any] | None = None
 
 
 class Cell(NamedTuple):
+    """One evaluation, with any training that it needs, which a worker does as a whole."""
+
     scenario: str
     ambulances: int
     policy: str
@@ -50,6 +52,8 @@ class Cell(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """A study, its scenarios by name, its cells, and the files that its workers need."""
+
     study: Study
     scenarios: dict[str, Scenario]
     cells: list[Cell]
@@ -85,6 +89,7 @@ def plan_sweep(path: Path) -> Plan:
 
 @contextmanager
 def _at(place: object) -> Iterator[None]:
+    """Put a place in the sweep's file before the message of any InputError in the block."""
     try:
         yield
     except InputError as error:
@@ -92,6 +97,7 @@ def _at(place: object) -> Iterator[None]:
 
 
 def _check_size(study: Study) -> None:
+    """Refuse a study of more than `MAX_CELLS` cells, before any is made."""
     grids = [each.grid for each in study.policies] + [each.grid for each in study.training]
     count = sum(math.prod(map(len, grid.values())) for grid in grids)
     count *= len(study.scenarios) * max(len(study.ambulances), 1) * len(study.seeds)
@@ -100,6 +106,7 @@ def _check_size(study: Study) -> None:
 
 
 def _scenario(name: str, study: Study) -> Scenario:
+    """Load one of the study's scenarios, and check that it has the target's priority."""
     with _at("scenarios"):
         scenario = load_scenario(name)
     priorities = [priority.name for priority in scenario.priorities]
@@ -115,6 +122,7 @@ def _combinations(grid: Grid) -> Iterator[dict[str, Any]]:
 
 
 def _packed(text: str, inputs: Inputs) -> Packed:
+    """Check that a policy loads, and add its files to those that the workers get."""
     try:
         load_policy(text)  # so that a bad one is refused before the work starts
     except InputError:
@@ -125,6 +133,7 @@ def _packed(text: str, inputs: Inputs) -> Packed:
 
 
 def _fixed(policies: Policies, inputs: Inputs) -> Iterator[Variant]:
+    """Yield a variant for each combination in the grid of a policy that needs no training."""
     if not policies.grid:
         yield Variant(policies.policy, {}, _packed(policies.policy, inputs))
         return
@@ -138,6 +147,7 @@ def _fixed(policies: Policies, inputs: Inputs) -> Iterator[Variant]:
 
 
 def _learned(training: Training, scenario: Scenario, inputs: Inputs) -> Iterator[Variant]:
+    """Yield a variant for each combination in a learner's grid, with its full settings."""
     for values in _combinations(training.grid):
         given = training.set | values
         settings = tuned_settings(training.learner, scenario, **given)
@@ -150,6 +160,7 @@ def _learned(training: Training, scenario: Scenario, inputs: Inputs) -> Iterator
 def _cell(
     study: Study, name: str, scenario: Packed, ambulances: int, variant: Variant, seed: int
 ) -> Cell:
+    """Return a cell, with digests of all that its model and its result depend on."""
     policy, settings = variant.policy, variant.settings and variant.settings | {"seed": seed}
     subject = digest(code_digest(), scenario.digest, ambulances, policy and policy.digest, settings)
     job = {

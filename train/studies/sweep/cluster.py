@@ -1,4 +1,4 @@
-"""Running requests on a Dask cluster, with no shared disk."""
+"""Run a sweep's requests on a Dask cluster, with no shared disk."""
 
 import uuid
 from collections.abc import Callable, Mapping
@@ -19,13 +19,24 @@ def run_on_cluster(
     address: str,
     progress: Callable[[str], None],
 ) -> Replies:
+    """Send the requests to a cluster's workers. Closing the generator cancels the rest.
+
+    Args:
+        files: What the workers' folder must hold, by relative path.
+        requests: The pickled arguments of `worker.work`, by the cell's key.
+        address: The address of the Dask scheduler.
+        progress: Is given a line of text if the cluster has no workers yet.
+
+    Yields:
+        Each request's key and its pickled reply, as they finish.
+    """
     distributed = import_extra("distributed", "cluster")
     import_extra("cloudpickle", "cluster").register_pickle_by_value(worker_pool)
     name = f"ambulance-sweep-{uuid.uuid4().hex}"
 
-    # These two are local so that they too are sent whole, and not by name.
+    # These two are local so that they too are pickled by value, and not by name.
     class Plugin(distributed.WorkerPlugin):  # type: ignore[name-defined]
-        """The scheduler keeps it, and so gives the files once to each worker that ever joins."""
+        """Gives each Dask worker, even one that joins later, a pool that has the files."""
 
         def setup(self, worker: Any) -> None:
             self.pool = WorkerPool(files, worker.local_directory)
@@ -63,6 +74,7 @@ def run_on_cluster(
 
 
 def _connect(distributed: Any, address: str) -> Any:
+    """Return a client of the scheduler, or raise an InputError if it cannot be reached."""
     try:
         if not address.strip():
             raise ValueError("the address is empty")

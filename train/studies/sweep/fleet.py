@@ -1,4 +1,4 @@
-"""How many ambulances it takes to reach a share of calls on time."""
+"""Work out how many ambulances it takes to reach a share of calls on time."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,12 +7,12 @@ from ambulance_env.evaluation.intervals import Interval, spell
 
 
 class Need(NamedTuple):
-    """Of the fleet sizes tried. Each is None if there is no such size."""
+    """Which of the fleet sizes tried reach a target. A field is None if no size fits it."""
 
     ambulances: int | None
     """The smallest above `too_few` whose mean reaches the target."""
     on_time: Interval | None
-    """With that many."""
+    """The share of calls on time with that many ambulances."""
     too_few: int | None
     """The largest whose whole interval is below the target."""
     enough: int | None
@@ -20,6 +20,7 @@ class Need(NamedTuple):
 
 
 def fleet_needed(on_time: Mapping[int, Interval], target: float) -> Need:
+    """Return the sizes that bound the need, from the share on time with each size tried."""
     too_few = max((size for size, each in on_time.items() if each["high"] < target), default=None)
     larger = [size for size in sorted(on_time) if size > (too_few or 0)]
     estimate = next((size for size in larger if on_time[size]["mean"] >= target), None)
@@ -28,6 +29,7 @@ def fleet_needed(on_time: Mapping[int, Interval], target: float) -> Need:
 
 
 def spell_need(need: Need) -> str:
+    """Return a need in words, with what to try next if the sizes tried do not bound it."""
     least, most = need.too_few and need.too_few + 1, need.enough
     if least and most:
         bounds = f"Exactly {most} are needed."

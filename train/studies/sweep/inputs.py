@@ -1,4 +1,4 @@
-"""The files that workers are sent, and digests of all that a result depends on."""
+"""Gather the files that workers are sent, and digests of all that a result depends on."""
 
 import ast
 import hashlib
@@ -20,7 +20,7 @@ from ambulance_env.scenario import Scenario
 from ambulance_env.scenario.catalogue import BUILT_IN
 
 Files = dict[str, bytes]
-"""By relative path, with forward slashes."""
+"""The contents of files by their relative paths, which have forward slashes."""
 
 _PACKAGES = ("ambulance_env", "agents", "train")
 _CODE = (
@@ -34,6 +34,7 @@ _CODE = (
 
 
 def digest(*values: object) -> str:
+    """Return a short hash of values that JSON can hold."""
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:20]
 
 
@@ -42,38 +43,44 @@ def _files_digest(files: Mapping[str, bytes]) -> str:
 
 
 def read_files(folder: Path, paths: Iterable[Path]) -> Files:
+    """Return the contents of those of `paths` that are files, by their path from `folder`."""
     return {p.relative_to(folder).as_posix(): p.read_bytes() for p in paths if p.is_file()}
 
 
 @cache
 def code_digest() -> str:
-    """Of the installed source that results depend on, whatever its line endings."""
+    """Return a hash of the installed source that results depend on, ignoring line endings."""
     root = Path(__file__).parents[3]
     files = read_files(root, (path for pattern in _CODE for path in root.glob(pattern)))
     return _files_digest({name: text.replace(b"\r\n", b"\n") for name, text in files.items()})
 
 
 class Packed(NamedTuple):
-    """A scenario or a policy."""
+    """A scenario or a policy as a worker gets it, with a digest of its contents."""
 
     text: str
-    """What a worker calls it."""
+    """The name or path by which a worker loads it."""
     digest: str
 
 
 class Inputs:
-    """Gathers, from the working folder, the `files` of the folder in which workers run."""
+    """Gathers the `files` of the folder in which workers run, from the working folder.
+
+    Args:
+        data: The files and folders that the user's own policies read.
+    """
 
     def __init__(self, data: Iterable[str]) -> None:
         self.files: Files = {}
         for name in data:
-            path = _within_reach(Path(name))
+            path = _in_working_folder(Path(name))
             if path is None or not path.exists():
                 raise InputError(f"files: there is no {name} in the folder of the sweep's file.")
             self.files |= read_files(Path(), [path, *path.rglob("*")])
         self._data = _files_digest(self.files)
 
     def scenario(self, name: str, scenario: Scenario) -> Packed:
+        """Add a scenario's files, unless it is built in, and return how a worker finds it."""
         if name not in BUILT_IN:
             name = f".scenarios/{scenario.fingerprint}"
             with TemporaryDirectory() as scratch:
@@ -82,12 +89,13 @@ class Inputs:
         return Packed(name, scenario.fingerprint)
 
     def policy(self, text: str) -> Packed:
-        """Of a policy that has been loaded once."""
+        """Add the files of a policy that has been loaded once, and return how a worker finds it."""
         texts = [text] if Path(text).exists() else catalogue.JOINER.split(text)
         parts = [self._part(each) for each in texts]
         return Packed("+".join(part.text for part in parts), digest(*(p.digest for p in parts)))
 
     def _part(self, text: str) -> Packed:
+        """Do as `policy` does, for one of the policies joined by '+'."""
         if text.partition(":")[0] in catalogue.BUILT_IN:
             return Packed(text, digest(text))
         if (run := Path(text)).exists():
@@ -106,7 +114,7 @@ class Inputs:
             return Packed(text, digest(text, _files_digest(_installed(module)), self._data))
         files = _with_imports(path)
         code = _files_digest(files)
-        folder = (_within_reach(path.parent) or Path(".policies", code)).as_posix()
+        folder = (_in_working_folder(path.parent) or Path(".policies", code)).as_posix()
         self._add(folder, files)
         return Packed(f"{folder}/{path.name}{rest}", digest(path.name, rest, code, self._data))
 
@@ -114,14 +122,14 @@ class Inputs:
         self.files |= {Path(folder, name).as_posix(): content for name, content in files.items()}
 
 
-def _within_reach(path: Path) -> Path | None:
-    """The path from the working folder, if it lies inside."""
+def _in_working_folder(path: Path) -> Path | None:
+    """Return a path relative to the working folder, or None if it lies outside."""
     whole = Path(os.path.normpath(path.absolute()))
     return whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else None
 
 
 def _with_imports(path: Path) -> Files:
-    """A Python file, and the modules and packages beside it that it imports, however indirectly."""
+    """Read a Python file, and all the modules beside it that it imports, however indirectly."""
     folder, found, waiting = path.parent, {path}, [path]
     # Unless the file lies in this project, an `agents` or `train` beside it is the user's own.
     ours = _PACKAGES if folder.resolve() == AGENTS_FOLDER.parent.resolve() else ()
@@ -134,6 +142,7 @@ def _with_imports(path: Path) -> Files:
 
 
 def _imports(path: Path) -> set[str]:
+    """Return the top-level names of the modules that a Python file imports."""
     try:
         nodes = list(ast.walk(ast.parse(path.read_bytes())))
     except (SyntaxError, ValueError):  # It matters only if it is imported, which will say so.
@@ -149,7 +158,7 @@ def _imports(path: Path) -> set[str]:
 
 
 def _installed(module: str) -> Files:
-    """The source of the package that an imported module belongs to."""
+    """Read the source of the package that an imported module belongs to."""
     top = sys.modules[module.partition(".")[0]]
     if not hasattr(top, "__path__"):
         return _with_imports(Path(str(top.__file__)))

@@ -1,4 +1,4 @@
-"""A sweep's finished cells as one table, and as a summary over the seeds."""
+"""Turn a sweep's finished cells into one table, and into a summary over the seeds."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,11 +18,19 @@ _MEASURES = ("mean_response", "p90_response", "on_time", "utilisation")
 
 
 def _place(cell: Cell) -> dict[str, Any]:
+    """Return the columns that name a cell, apart from its seed."""
     return {name: getattr(cell, name) for name in ("scenario", "ambulances", "policy")}
 
 
 def sweep_table(sweep: Sweep) -> list[dict[str, object]]:
-    """One row for each cell, priority and measure. Changes are from the first policy."""
+    """Return a sweep's results as the rows of its results.csv, ready for `pandas.DataFrame`.
+
+    Args:
+        sweep: A sweep, of which only the finished cells are used.
+
+    Returns:
+        A row for each cell, priority and measure. Changes are from the study's first policy.
+    """
     plan, rows = sweep.plan, []
     names = dict.fromkeys(name for cell in plan.cells for name in cell.parameters)
     baselines = {
@@ -44,18 +52,19 @@ def sweep_table(sweep: Sweep) -> list[dict[str, object]]:
 
 
 def _over_seeds(seeds: Sequence[Finished], measure: str, priority: str | None = None) -> Interval:
-    """A rule's replications are all independent, but a learner's share their seed's model."""
+    """Return a measure's interval over the cells that differ only in their seed."""
     samples = [
         (outcome.samples if priority is None else outcome.by_priority[priority])[measure]
         for _, outcome, _ in seeds
     ]
+    # A rule's replications are all independent, but a learner's share their seed's model.
     if seeds[0].cell.run and len(seeds) > 1:
         return interval([interval(each)["mean"] for each in samples])
     return interval(np.concatenate(samples))
 
 
 def summary(sweep: Sweep) -> dict[str, Any]:
-    """What `ambulance sweep --json` prints."""
+    """Return what `ambulance sweep --json` prints."""
     study, finished, failed = sweep.plan.study, sweep.finished, sweep.failed
     groups: dict[tuple[str, int, str], list[Finished]] = {}
     for each in finished:
@@ -91,7 +100,7 @@ def summary(sweep: Sweep) -> dict[str, Any]:
 
 
 def write_results(sweep: Sweep) -> dict[str, Any]:
-    """Write results.csv and results.json. Returns the summary."""
+    """Write results.csv and results.json in the sweep's folder, and return its summary."""
     found, folder = summary(sweep), sweep.store.folder
     write_csv(folder / "results.csv", sweep_table(sweep))
     write_json(folder / "results.json", found)
@@ -99,6 +108,7 @@ def write_results(sweep: Sweep) -> dict[str, Any]:
 
 
 def show_summary(found: dict[str, Any]) -> None:
+    """Print a sweep's summary as a table, followed by the fleet that each policy needs."""
     if not found["results"]:
         return
     show_table(

@@ -1,4 +1,4 @@
-"""Working out the cells that are not yet kept."""
+"""Run those cells of a sweep that have no stored result yet."""
 
 import pickle
 from collections.abc import Callable
@@ -15,7 +15,15 @@ from train.studies.sweep.worker_pool import run_locally
 
 
 class Sweep:
-    """The study in a TOML file, with its results in the folder `out`."""
+    """A study of scenarios, fleet sizes, policies and seeds, which carries on where it stopped.
+
+    Args:
+        path: The study's TOML file.
+        out: The folder for its results, which may hold those of an earlier run.
+
+    Raises:
+        InputError: If the file, or anything that it names, is wrong.
+    """
 
     def __init__(self, path: str | Path, out: str | Path) -> None:
         self.plan, self.store = plan_sweep(Path(path)), Store(Path(out))
@@ -26,10 +34,12 @@ class Sweep:
 
     @property
     def finished(self) -> list[Finished]:
+        """The cells that have a result, each with its outcome and its warnings."""
         return [each for each in self._finished if each]
 
     @property
     def failed(self) -> list[tuple[Cell, str]]:
+        """The cells that failed in the last `run`, each with its error's message."""
         errors = self._errors
         return [(cell, errors[cell.key]) for cell in self.plan.cells if cell.key in errors]
 
@@ -41,9 +51,16 @@ class Sweep:
         progress: Callable[[str], None] | None = None,
         meter: Meter | None = None,
     ) -> None:
-        """Use local processes, by default one for each core, or else a Dask cluster.
+        """Work out the cells that have no result. One that fails does not stop the others.
 
-        `progress` is given a line of text at the start and after each cell.
+        Args:
+            workers: How many local processes to use. By default there is one for each core.
+            scheduler: The address of a Dask scheduler, to use in place of local processes.
+            progress: Is given a line of text at the start and after each cell.
+            meter: Is given a title and the share of the cells that is done, at the same moments.
+
+        Raises:
+            InputError: If `workers` is below 1 or comes with a scheduler, or that does not answer.
         """
         progress, meter = progress or (lambda _: None), meter or (lambda *_: None)
         if workers is not None and (scheduler is not None or workers < 1):
@@ -75,6 +92,7 @@ class Sweep:
                 meter("Sweep", count / len(requests))
 
     def _requests(self, cells: list[Cell]) -> dict[str, bytes]:
+        """Return each cell's pickled request by its key. A cell whose run was altered fails."""
         requests = {}
         for cell in cells:
             try:

@@ -1,4 +1,4 @@
-"""Finished cells and trained runs, kept under the digests of what they depend on."""
+"""Keep finished cells and trained runs, under the digests of what they depend on."""
 
 import json
 from pathlib import Path
@@ -17,12 +17,16 @@ from train.studies.sweep.worker_pool import write_files
 
 
 class Finished(NamedTuple):
+    """A cell with its outcome, and the warnings that working it out gave."""
+
     cell: Cell
     outcome: Outcome
     warnings: list[str]
 
 
 class Store:
+    """A sweep's output folder, with a JSON file for each cell and a folder for each run."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         (folder / "cells").mkdir(parents=True, exist_ok=True)
@@ -31,10 +35,11 @@ class Store:
         return self.folder / "cells" / f"{cell.key}.json"
 
     def run_folder(self, cell: Cell) -> Path | None:
+        """Return where the run that a cell trains is kept, or None if it trains nothing."""
         return self.folder / "runs" / cell.run if cell.run else None
 
     def finished(self, cell: Cell) -> Finished | None:
-        """A cell is to be done again if its file is damaged or its run has gone."""
+        """Return a cell's result, or None if it is missing or damaged, or its run has gone."""
         if (run := self.run_folder(cell)) and not run.exists():
             return None
         try:
@@ -51,7 +56,7 @@ class Store:
             return None
 
     def trained(self, cell: Cell) -> Files | None:
-        """The model that an earlier sweep trained for this cell."""
+        """Return the files of the model that an earlier sweep trained for this cell, if any."""
         run = self.run_folder(cell)
         if run is None or not run.exists():
             return None
@@ -60,6 +65,7 @@ class Store:
         return read_files(run, (run / RECORD, run / MODEL))
 
     def keep(self, cell: Cell, reply: dict[str, Any]) -> None:
+        """Store the outcome and the trained run that a worker's reply holds."""
         if "run" in reply and (run := self.run_folder(cell)) and not run.exists():
             with whole_folder(run) as draft:
                 write_files(draft, reply["run"])

@@ -1,4 +1,4 @@
-"""What a sweep's TOML file says."""
+"""The settings in a sweep's TOML file."""
 
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,10 +12,12 @@ from ambulance_env.scenario.values import MAX_AMBULANCES, Name, Positive, Value
 
 
 def _listed(value: Any) -> Any:
+    """Let a single value stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
 def _fleet_sizes(value: Any) -> Any:
+    """Return a list of sizes from one size, a list, or a table of `from`, `to` and `step`."""
     if not isinstance(value, dict):
         return _listed(value)
     given = {"step": 1} | value
@@ -61,18 +63,23 @@ class Training(Value):
 
 
 class Target(Value):
+    """The share of calls that a fleet should reach on time: of one priority, or of all."""
+
     on_time: Annotated[float, Field(gt=0, le=1)] = 0.9
     priority: Name | None = None
 
 
 def _bare_text(value: Any) -> Any:
+    """Let a policy's text stand for a table with no grid."""
     return {"policy": value} if isinstance(value, str) else value
 
 
 class Study(Value):
+    """All that a sweep's file says. docs/sweeps.md describes each setting."""
+
     scenarios: Annotated[tuple[Text, ...], Some, Listed, Distinct]
     ambulances: Annotated[tuple[Fleet, ...], BeforeValidator(_fleet_sizes), Distinct] = ()
-    """With none, each scenario's own fleet."""
+    """The fleet sizes. If there are none, each scenario keeps its own fleet."""
     policies: Annotated[
         tuple[Annotated[Policies, BeforeValidator(_bare_text)], ...], Some, Listed
     ] = Field(default_factory=lambda: (Policies(policy="closest"),))
@@ -85,10 +92,11 @@ class Study(Value):
     days: Positive | None = None
     target: Target = Field(default_factory=Target)
     files: Annotated[tuple[Text, ...], Listed] = ()
-    """What the user's own policies read."""
+    """The files and folders that the user's own policies read."""
 
 
 def read_study(path: Path) -> Study:
+    """Read a sweep's file, naming it in any error."""
     settings = read_settings(path)
     try:
         return Study(**settings)

@@ -1,6 +1,6 @@
 """The process that works out cells, one at a time, in a folder that holds the sweep's inputs.
 
-Requests come on standard input and replies go on standard output; `worker_pool.py` is the other end.
+Requests come on standard input and replies go on standard output, from and to `worker_pool.py`.
 """
 
 import os
@@ -27,7 +27,15 @@ _scenarios: dict[str, Scenario] = {}
 
 
 def work(job: dict[str, Any], run: Files | None) -> dict[str, Any]:
-    """An `outcome` or an `error`, any `warnings`, and the `run` if one had to be trained."""
+    """Work out one cell.
+
+    Args:
+        job: The cell's `job`.
+        run: The files of a model that was trained for it before, if there is one.
+
+    Returns:
+        An `outcome` or an `error`, any `warnings`, and the `run` if one had to be trained.
+    """
     reply: dict[str, Any] = {}
     with warnings.catch_warnings(record=True) as caught, TemporaryDirectory(dir=".") as scratch:
         try:
@@ -56,6 +64,7 @@ def work(job: dict[str, Any], run: Files | None) -> dict[str, Any]:
 
 
 def _scenario(job: dict[str, Any]) -> Scenario:
+    """Load a job's scenario, checking that this worker's code and data match the sweep's."""
     name = job["scenario"]
     if job["code"] != code_digest():
         raise InputError("The worker has another version of ambulance-env. Install the same one.")
@@ -68,6 +77,7 @@ def _scenario(job: dict[str, Any]) -> Scenario:
 
 
 def _train(scenario: Scenario, folder: Path, learner: str, **settings: Any) -> Files:
+    """Train into a folder, and return the run's files."""
     from train.training import train
 
     train(learner, scenario, folder, **settings)
@@ -75,7 +85,7 @@ def _train(scenario: Scenario, folder: Path, learner: str, **settings: Any) -> F
 
 
 def _listen(stream: IO[bytes], requests: "queue.SimpleQueue[bytes]") -> None:
-    """The stream ends when whoever started this process does, and so must the cell under way."""
+    """Queue the requests, and end this process, cell and all, when the sweep closes the pipe."""
     with suppress(EOFError, pickle.UnpicklingError):
         while True:
             requests.put(pickle.load(stream))
@@ -83,13 +93,14 @@ def _listen(stream: IO[bytes], requests: "queue.SimpleQueue[bytes]") -> None:
 
 
 def main() -> None:
+    """Answer requests until the sweep ends or sends none for a while."""
     # The pipes are moved aside, so that a policy can print.
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(sys.stderr.fileno(), 1)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
-    code_digest()  # of the files as they were imported
+    code_digest()  # It is cached now, while the files are as they were imported.
     with suppress(queue.Empty):
         while True:
             reply = work(*pickle.loads(requests.get(timeout=_IDLE_SECONDS)))

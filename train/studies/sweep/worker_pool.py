@@ -2,7 +2,7 @@
 
 Even a Dask worker hands its cells to these. Its own threads share torch's seed, it would keep an
 old version of a user's module, and a `train.py` in its folder may hide this package. For that
-last reason this module is sent to it whole, and imports only the standard library.
+last reason this module is pickled by value, and imports only the standard library.
 """
 
 import os
@@ -29,6 +29,7 @@ _ATTEMPTS = 2
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write files into a folder by their relative paths, making subfolders as needed."""
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -38,11 +39,13 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def failure(message: str) -> bytes:
-    """The reply for a request that no worker answered."""
+    """Return the pickled reply for a request that no worker answered."""
     return pickle.dumps({"error": message})
 
 
 class _Process:
+    """One worker process, started in the folder that holds the sweep's files."""
+
     def __init__(self, folder: Path) -> None:
         self._log = TemporaryFile(dir=folder)  # noqa: SIM115
         self.child: Any = subprocess.Popen(
@@ -56,12 +59,13 @@ class _Process:
         )
 
     def ask(self, request: bytes) -> bytes:
+        """Send a request, and wait for its reply."""
         pickle.dump(request, self.child.stdin)
         self.child.stdin.flush()
         return pickle.load(self.child.stdout)
 
     def end(self) -> str:
-        """Returns how it ended."""
+        """End the process, and return a sentence on how it ended."""
         with suppress(subprocess.TimeoutExpired):
             self.child.wait(1)
         self.child.kill()
@@ -76,7 +80,12 @@ class _Process:
 
 
 class WorkerPool:
-    """One process for each thread that calls `run` at once. They are kept between requests."""
+    """Worker processes, one for each thread that calls `run` at once, kept between requests.
+
+    Args:
+        files: What the workers' folder must hold, by relative path.
+        within: Where to make that folder, if not among the system's temporary files.
+    """
 
     def __init__(self, files: Mapping[str, bytes], within: str | None = None) -> None:
         self._folder = Path(mkdtemp(prefix="ambulance-sweep-", dir=within))
@@ -86,7 +95,7 @@ class WorkerPool:
         self._lock, self._stopped = threading.Lock(), False
 
     def run(self, request: bytes) -> bytes | None:
-        """The reply, or None if the pool was stopped. If a process dies, a new one tries again."""
+        """Return the reply, or None if the pool was stopped. If a process dies, another retries."""
         for attempt in range(_ATTEMPTS):
             with self._lock:
                 if self._stopped:
@@ -105,6 +114,7 @@ class WorkerPool:
         return None if self._stopped else failure(ending)
 
     def stop(self) -> None:
+        """Kill the processes and remove their folder."""
         with self._lock:
             self._stopped = True
             for process in (*self._busy, *self._idle):
@@ -116,6 +126,7 @@ class WorkerPool:
 
 
 def run_locally(files: Mapping[str, bytes], requests: Mapping[str, bytes], workers: int) -> Replies:
+    """Yield each request's key and reply as they finish, using `workers` local processes."""
     pool, threads = WorkerPool(files), ThreadPoolExecutor(workers)
     try:
         keys = {threads.submit(pool.run, request): key for key, request in requests.items()}
