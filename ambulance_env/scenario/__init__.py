@@ -1,4 +1,4 @@
-"""Scenarios and their parts."""
+"""The description of an ambulance service: `Scenario`, its parts, and `load_scenario`."""
 
 from ambulance_env.scenario.catalogue import load_scenario
 from ambulance_env.scenario.demand import Calls, Demand, Priority

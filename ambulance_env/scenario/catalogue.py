@@ -1,11 +1,12 @@
-"""Finding a scenario by its name or its folder."""
+"""Find a scenario by its built-in name, its folder, or the name of a fetched city."""
 
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from weakref import WeakValueDictionary
 
-from ambulance_env.errors import unknown
+from ambulance_env.errors import InputError, unknown
+from ambulance_env.scenario.fetched import CITIES, city_folder, holds_scenario
 from ambulance_env.scenario.geography import Travel
 from ambulance_env.scenario.model import Scenario
 
@@ -26,6 +27,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
 
 @cache
 def _built_in(name: str) -> Scenario:
+    """Generate a built-in scenario, once in each process."""
     module, function, *arguments = BUILT_IN[name]
     return getattr(import_module(f"{__package__}.{module}"), function)(*arguments)
 
@@ -34,7 +36,13 @@ _in_use: WeakValueDictionary[int, Travel] = WeakValueDictionary()
 
 
 def _sharing_travel(scenario: Scenario) -> Scenario:
-    """Environments that open the same folder hold its matrices once."""
+    """Return the scenario with the travel matrices of an equal one that is already in memory.
+
+    Many environments often open the same folder, and the matrices are most of its size.
+
+    Returns:
+        An equal scenario.
+    """
     for travel in list(_in_use.values()):
         if travel == scenario.travel:
             return scenario.replace(travel=travel)
@@ -42,20 +50,50 @@ def _sharing_travel(scenario: Scenario) -> Scenario:
     return scenario
 
 
+def _locate(name: str | Path) -> Path:
+    """Return the folder or file that a name stands for, or raise an InputError."""
+    if isinstance(name, str) and name in CITIES and not holds_scenario(Path(name)):
+        if not holds_scenario(city_folder(name)):
+            beside = f" ./{name} is not a scenario folder." if Path(name).exists() else ""
+            raise InputError(
+                f"The city {name!r} has not been fetched.{beside} Run: ambulance fetch {name}"
+            )
+        return city_folder(name)
+    if isinstance(name, str | Path) and Path(name).exists():
+        return Path(name)
+    raise unknown("scenario or folder", str(name), [*BUILT_IN, *CITIES])
+
+
 def load_scenario(
     scenario: ScenarioLike, *, ambulances: int | None = None, days: float | None = None
 ) -> Scenario:
-    """A scenario from a built-in name, a folder or a value, with another fleet size or length."""
+    """Return a scenario, optionally with another fleet size or length of replication.
+
+    Nothing is ever downloaded here.
+
+    Args:
+        scenario: A `Scenario`; the name of a built-in one; the path of a scenario's folder or of
+            its .toml file; or the name of a city that `ambulance fetch` has fetched. A scenario
+            folder of the same name as a city, in the working folder, comes before the city.
+        ambulances: The size of the fleet, changed as by `Scenario.with_ambulances`.
+        days: The days that are counted in each replication.
+
+    Returns:
+        The checked scenario.
+
+    Raises:
+        InputError: If there is no such scenario, the city has not been fetched, a file has a
+            mistake in it, or `ambulances` or `days` is out of range.
+    """
     if isinstance(scenario, Scenario):
         found = scenario
     elif isinstance(scenario, str) and scenario in BUILT_IN:
         found = _built_in(scenario)
-    elif isinstance(scenario, str | Path) and Path(scenario).exists():
-        from ambulance_env.scenario.folder import read_folder
-
-        found = _sharing_travel(read_folder(Path(scenario)))
     else:
-        raise unknown("scenario or folder", str(scenario), BUILT_IN)
+        # Imported here so that the built-in scenarios do not wait for the table readers.
+        from ambulance_env.scenario.folder.reading import read_folder
+
+        found = _sharing_travel(read_folder(_locate(scenario)))
     if ambulances is not None:
         found = found.with_ambulances(ambulances)
     return found if days is None else found.with_days(days)

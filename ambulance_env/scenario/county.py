@@ -23,6 +23,7 @@ _ZONES, _MEDIAN_POPULATION, _LOCAL_SPEED = (680, 300, 260), (1500, 900, 150), (3
 
 
 def _points(random: RandomState) -> Array:
+    """Return the zones' coordinates in km, [zones, 2]: the city's, the towns', the country's."""
     city, towns, country = _ZONES
     centres = scatter(random, _TOWNS, 0.85 * _WIDTH, 0.85 * _HEIGHT)
     return np.vstack(
@@ -35,6 +36,7 @@ def _points(random: RandomState) -> Array:
 
 
 def _priorities() -> tuple[Priority, ...]:
+    """Return three priorities, with the paper's rules for reassignment and escalation."""
     first = Priority(
         name="1",
         target=10,
@@ -52,6 +54,7 @@ def _priorities() -> tuple[Priority, ...]:
 
 
 def county() -> Scenario:
+    """Generate the scenario `county`: 1,240 zones, 58 ambulances and 400 calls a day."""
     random = RandomState(2007)
     points = _points(random)
     population = random.lognormal(np.log(np.repeat(_MEDIAN_POPULATION, _ZONES)), 0.8)

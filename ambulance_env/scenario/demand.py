@@ -1,8 +1,9 @@
-"""Calls: their priorities, their rates, and recorded lists of them."""
+"""The calls of a scenario: their priorities, their Poisson rates, and recorded lists of them."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ambulance_env.scenario.durations import Duration, as_duration
@@ -23,41 +24,61 @@ _NO_TIME = Duration(mean=0)
 
 
 class Priority(Value):
-    """A class of calls. A scenario lists the most urgent first."""
+    """A class of calls, with its target and the work that each one takes.
+
+    A scenario lists its most urgent priority first. Times are in minutes. Each duration may be a
+    `Duration`, a dict of its fields, or a number for a constant.
+
+    Args:
+        name: The name that tables and results use.
+        target: A response within this time is on time.
+        weight: What one such call counts for in the reward.
+        sirens: Whether the response drives with lights and sirens. No other trip does.
+        dispatch_delay: The duration from the call until a unit can be sent.
+        turn_out: The duration from dispatch until a unit at rest moves.
+        on_scene: The duration at the scene.
+        transport: The share of patients who are taken to hospital.
+        handover: The duration at the hospital.
+        hospitals: The names of the hospitals that take these patients, of which the nearest is
+            used. Empty means all of them.
+        advanced: The share of calls that only advanced units may serve.
+        units: The shares of calls that need 1, 2, ... units. The first to arrive ends the response.
+        deadline: The response time that the caller asks for, if it is not the target. 0 means as
+            soon as possible.
+        reassign_from: The names of less urgent priorities whose units may be taken for this one
+            before they reach the scene.
+        escalate_after: The time without a unit on scene after which a call counts as one level more
+            urgent. None means never.
+        hold: Whether a policy may hold a call back, to be offered again later.
+        reject: Whether a policy may turn a call down.
+        max_wait: A call that has no unit after this time is rejected. None means never.
+
+    Raises:
+        InputError: If a field is unknown, missing or out of range.
+    """
 
     name: Name
     target: Minutes
-    """A response within this many minutes is on time."""
     weight: Minutes = 1.0
-    """What one such call counts for in the reward."""
     sirens: bool = True
-    """Whether the response drives with lights and sirens. No other trip does."""
     dispatch_delay: AnyDuration = _NO_TIME
     turn_out: AnyDuration = _NO_TIME
-    """From dispatch until a unit at rest moves."""
     on_scene: AnyDuration = _NO_TIME
     transport: Share = 0.0
     handover: AnyDuration = _NO_TIME
     hospitals: tuple[Name, ...] = ()
-    """The hospitals that take these patients; none means all. The nearest is used."""
     advanced: Share = 0.0
-    """The share of calls that only advanced units may serve."""
     units: Annotated[tuple[Share, ...], Field(min_length=1, max_length=16)] = (1.0,)
-    """The shares of calls that need 1, 2, ... units. The first to arrive ends the response."""
     deadline: Minutes | None = None
-    """The response asked for, where it is not the target; 0 is as soon as possible."""
     reassign_from: tuple[Name, ...] = ()
-    """Less urgent priorities whose units may be taken before they reach the scene."""
     escalate_after: Positive | None = None
-    """Minutes unreached at this level, after which a call counts as one level more urgent."""
     hold: bool = False
     reject: bool = False
     max_wait: Minutes | None = None
-    """A call that has no unit after this many minutes is rejected."""
 
     @property
     def reach(self) -> float:
-        """The drive that leaves a call just on time, after the mean delays."""
+        """The longest drive, in minutes, that is on time after the mean delay and turn-out."""
         return max(0.0, self.target - self.dispatch_delay.expected - self.turn_out.expected)
 
     @field_validator("units")
@@ -69,11 +90,22 @@ class Priority(Value):
 
 
 class Demand(Value):
-    """Poisson calls per hour.
+    """The rates of Poisson calls by zone, priority and time.
 
-    `rates` is [zones], [priorities, zones] or [patterns, priorities, zones]. In period t the rates
-    are `rates[patterns[t]] * profile[t]`, where `profile` is [periods] or [periods, priorities].
-    Both lists repeat, from Monday 00:00. With `arrival_step`, calls come at its multiples.
+    In period t the rates are `rates[patterns[t]] * profile[t]`. Both `patterns` and `profile`
+    repeat, starting from Monday 00:00, and the length of one must be a multiple of the other's.
+
+    Args:
+        rates: Calls per hour, as [zones], [priorities, zones] or [patterns, priorities, zones]. It
+            is stored in the last form. A pattern is one way in which calls are spread over the map.
+        profile: The factor on the rates in each period, as [periods] or [periods, priorities].
+        patterns: The index of the pattern in each period, [periods].
+        period_minutes: The length of a period.
+        arrival_step: If above 0, calls arrive only at multiples of this many minutes.
+
+    Raises:
+        InputError: If a value is negative or not finite, the shapes disagree, or there would be no
+            calls.
     """
 
     rates: Array
@@ -84,7 +116,7 @@ class Demand(Value):
 
     @field_validator("rates", mode="before")
     @classmethod
-    def _rates(cls, values: Any) -> Array:
+    def _rates(cls, values: ArrayLike) -> Array:
         rates = numbers(values, np.float64)
         if not 1 <= rates.ndim <= 3 or not rates.size:
             raise ValueError(f"must be [patterns, priorities, zones] or less, not {rates.shape}")
@@ -95,7 +127,7 @@ class Demand(Value):
 
     @field_validator("profile", mode="before")
     @classmethod
-    def _profile(cls, values: Any) -> Array:
+    def _profile(cls, values: ArrayLike) -> Array:
         profile = numbers(values, np.float64)
         if profile.ndim not in (1, 2) or not profile.size:
             raise ValueError(f"must be [periods] or [periods, priorities], not {profile.shape}")
@@ -103,7 +135,7 @@ class Demand(Value):
 
     @field_validator("patterns", mode="before")
     @classmethod
-    def _patterns(cls, values: Any) -> Array:
+    def _patterns(cls, values: ArrayLike) -> Array:
         patterns = numbers(values, np.int32)
         if patterns.ndim != 1 or not patterns.size:
             raise ValueError("must list one pattern for each period")
@@ -124,21 +156,26 @@ class Demand(Value):
 
     @property
     def periods(self) -> int:
+        """The number of periods after which the rates repeat."""
         return max(len(self.profile), len(self.patterns))
 
     def schedule(self) -> tuple[Array, Array]:
-        """The pattern [periods] and the profile [periods, priorities] over one whole cycle."""
+        """Lay `patterns` and `profile` out over one whole cycle.
+
+        Returns:
+            The pattern of each period, [periods], and its factors, [periods, priorities].
+        """
         periods = np.arange(self.periods)
         profile = self.profile[periods % len(self.profile)] * np.ones(self.rates.shape[1])
         return self.patterns[periods % len(self.patterns)], profile
 
     def by_period(self) -> Array:
-        """Calls per hour, [periods, priorities]."""
+        """Return the calls per hour in all zones together, [periods, priorities]."""
         patterns, profile = self.schedule()
         return self.rates.sum(axis=2)[patterns] * profile
 
     def by_zone(self) -> Array:
-        """Calls per hour, [priorities, zones], averaged over the cycle."""
+        """Return the calls per hour averaged over the cycle, [priorities, zones]."""
         patterns, profile = self.schedule()
         weights = np.zeros(self.rates.shape[:2])
         np.add.at(weights, patterns, profile / self.periods)
@@ -146,11 +183,12 @@ class Demand(Value):
 
     @property
     def calls_per_day(self) -> float:
+        """The mean number of calls in a day, of all priorities together."""
         return float(self.by_period().sum(axis=1).mean() * 24)
 
 
-def call_column(name: str, values: Any) -> Array:
-    """One checked column of `Calls`."""
+def call_column(name: str, values: ArrayLike) -> Array:
+    """Return one column of `Calls` as a read-only array, or raise a ValueError for a bad value."""
     if name in ("zone", "priority"):
         return numbers(values, np.int32)
     most = 1 if name in ("transport", "advanced") else MAX_MINUTES
@@ -161,10 +199,27 @@ def call_column(name: str, values: Any) -> Array:
 
 
 class Calls(Value):
-    """Recorded calls to replay, as columns, in order of time.
+    """Recorded calls to replay, as columns of equal length in order of time.
 
-    `time` is in minutes from the horizon's start. `zone`, `priority` and `hospital` are indices.
-    What an optional column leaves out, as a whole or as NaN, is drawn from the call's priority.
+    Only `time` and `zone` are required. What another column leaves out, as a whole or as NaN, is
+    drawn from the call's priority. Times are in minutes.
+
+    Args:
+        time: When each call arrives, counted from the horizon's start.
+        zone: The index of its zone.
+        priority: The index of its priority. Without this column every call has the first.
+        dispatch_delay: The time until a unit can be sent.
+        turn_out: The time from dispatch until a unit at rest moves.
+        on_scene: The time at the scene.
+        transport: 1 if the patient is taken to hospital, and 0 if not.
+        hospital: The index of that hospital. By default it is the nearest that takes the patient.
+        handover: The time at the hospital.
+        advanced: 1 if only an advanced unit may serve the call, and 0 if any may.
+        units: The number of units that it needs.
+        deadline: The response time that the caller asks for. 0 means as soon as possible.
+
+    Raises:
+        InputError: If a value is out of range, the lengths differ, or the times are out of order.
     """
 
     time: Array
@@ -182,7 +237,7 @@ class Calls(Value):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _column(cls, values: Any, info: ValidationInfo) -> Array | None:
+    def _column(cls, values: ArrayLike | None, info: ValidationInfo) -> Array | None:
         return None if values is None else call_column(str(info.field_name), values)
 
     @model_validator(mode="after")

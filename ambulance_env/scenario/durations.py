@@ -1,7 +1,7 @@
 """Distributions of durations, in minutes."""
 
 import math
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -18,9 +18,23 @@ _PARAMETERS = {
 
 
 class Duration(Value):
-    """A distribution. Wherever one is expected, a plain number is a constant.
+    """The distribution of a duration, in minutes.
 
-    `quantiles` are evenly spaced, from the least value to the greatest, and joined by lines.
+    Wherever a duration is expected, a plain number stands for a constant one.
+
+    Args:
+        distribution: "constant" or "exponential", which take `mean`; "lognormal", which takes
+            `mean` and `sd`; "weibull", which takes `mean` and `shape`; or "empirical", which takes
+            `quantiles`.
+        mean: The mean of the duration.
+        sd: The standard deviation of the duration itself, not of its logarithm.
+        shape: The Weibull shape parameter, at least 0.1.
+        quantiles: Two or more quantiles at evenly spaced probabilities, from the least value to the
+            greatest. The distribution is uniform between neighbours.
+
+    Raises:
+        InputError: If the parameters are not exactly those of the distribution, or are out of
+            range.
     """
 
     distribution: Literal["constant", "exponential", "lognormal", "weibull", "empirical"] = (
@@ -49,12 +63,14 @@ class Duration(Value):
 
     @property
     def expected(self) -> float:
+        """The mean in minutes, which unlike `mean` an empirical distribution has too."""
         if self.quantiles is None:
             return self.mean or 0.0
         return math.fsum(self.quantiles[:-1] + self.quantiles[1:]) / (2 * len(self.quantiles) - 2)
 
     @property
     def variance(self) -> float:
+        """The variance, in minutes squared."""
         mean = self.expected
         if self.quantiles is not None:
             low, high = np.array(self.quantiles[:-1]), np.array(self.quantiles[1:])
@@ -66,5 +82,6 @@ class Duration(Value):
         return mean**2 if self.distribution == "exponential" else (self.sd or 0.0) ** 2
 
 
-def as_duration(value: Any) -> Any:
+def as_duration(value: object) -> object:
+    """Turn a plain number into the fields of a constant `Duration`, and pass anything else on."""
     return {"mean": value} if isinstance(value, int | float | np.number) else value

@@ -1,12 +1,25 @@
-"""Changing the size of a fleet."""
+"""Choose the ambulances to add or remove when the size of a fleet changes."""
 
 import numpy as np
 
-from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.fields import ScenarioFields
 from ambulance_env.scenario.service import Ambulance
 
 
-def resized(scenario: Scenario, count: int) -> list[Ambulance]:
+def resized(scenario: ScenarioFields, count: int) -> list[Ambulance]:
+    """Return the scenario's fleet, grown or shrunk to `count` ambulances.
+
+    Each zone's demand belongs to its nearest station, and ambulances are apportioned among the
+    stations by the Sainte-Lague method, starting from the fleet as it stands. If any ambulance has
+    no station, the last are dropped, or new ones start in zones by their index, as in Lee (2011).
+
+    Args:
+        scenario: The scenario whose fleet is the starting point.
+        count: The new size.
+
+    Returns:
+        The ambulances that are kept, in their order, followed by any new ones.
+    """
     fleet = list(scenario.fleet)
     if not scenario.stations or any(unit.station is None for unit in fleet):
         zones = len(scenario.zones)
@@ -16,7 +29,6 @@ def resized(scenario: Scenario, count: int) -> list[Ambulance]:
     nearest = scenario.travel.typical()[[s.zone for s in scenario.stations]].argmin(axis=0)
     demand = np.bincount(nearest, scenario.demand.by_zone().sum(axis=0), len(names))
     homes = [names.index(str(unit.station)) for unit in fleet]
-    # Seats by Sainte-Lague's method, from the fleet as it stands.
     while len(fleet) > count:
         crews = np.bincount(homes, minlength=len(names))
         need = (demand / (2 * crews - 1))[homes]

@@ -1,8 +1,9 @@
 """Zones, the places in them, and travel between them."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
 from ambulance_env.scenario.values import (
@@ -20,7 +21,20 @@ KM_PER_DEGREE = 111.195
 
 
 class Zones(Value):
-    """Where each zone is: longitude and latitude if `geographic`, else on a plane."""
+    """The points into which the map is divided. Every call, station and hospital is at one.
+
+    Coordinates serve to draw maps and to group zones. Driving times come from `Travel` alone.
+
+    Args:
+        x: Each zone's longitude if `geographic`, or else its place from west to east, [zones].
+        y: Each zone's latitude if `geographic`, or else its place from south to north, [zones].
+        names: A different name for each zone, or none at all.
+        geographic: Whether the coordinates are in degrees.
+
+    Raises:
+        InputError: If the lengths differ, a name is repeated, a coordinate is out of range, or
+            there are more than 8,000 zones.
+    """
 
     x: Array
     y: Array
@@ -29,7 +43,7 @@ class Zones(Value):
 
     @field_validator("x", "y", mode="before")
     @classmethod
-    def _coordinates(cls, values: Any) -> Array:
+    def _coordinates(cls, values: ArrayLike) -> Array:
         return numbers(values, np.float64, least=-1e8)
 
     @model_validator(mode="after")
@@ -50,31 +64,59 @@ class Zones(Value):
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """What files call the zones: their names or, with none, their indices."""
+        """What files call each zone: its name or, if the zones have none, its index as text."""
         return self.names or tuple(map(str, range(len(self))))
 
-    def planar(self, x: Any = None, y: Any = None) -> Array:
-        """The zones, or the points given, as [n, 2] on a plane: in km if geographic."""
-        points = np.column_stack((self.x, self.y) if x is None else (x, y))
+    def planar(self, x: ArrayLike | None = None, y: ArrayLike | None = None) -> Array:
+        """Project the zones, or other points, onto a plane on which distances can be measured.
+
+        Args:
+            x: The points' first coordinates, in the zones' own units, [points]. By default the
+                points are the zones.
+            y: Their second coordinates, [points].
+
+        Returns:
+            Coordinates, [points, 2]: in km if the zones are geographic, and otherwise unchanged.
+        """
+        points = np.column_stack((self.x, self.y) if x is None or y is None else (x, y))
         if not self.geographic:
             return points
         return points * KM_PER_DEGREE * np.array([np.cos(np.radians(self.y.mean())), 1.0])
 
 
 class Place(Value):
-    """A station or a hospital."""
+    """A station or a hospital.
+
+    Args:
+        name: The name by which ambulances, priorities and tables refer to it.
+        zone: The index of the zone that it is in.
+
+    Raises:
+        InputError: If the name is empty or the zone is not a whole number from 0.
+    """
 
     name: Name
     zone: Index
 
 
 class Travel(Value):
-    """Expected driving minutes, from the row's zone to the column's.
+    """Expected driving times between zones, in minutes.
 
-    `sirens` and `normal` are [zones, zones] or [periods, zones, zones]. Without `normal`, driving
-    without lights and sirens takes `normal_factor` times as long. `factors` scale both, period by
-    period. Each list repeats, from Monday 00:00. The diagonal is the time within a zone. `noise`
-    is the standard deviation of the logarithm of actual over expected time.
+    The matrices of the periods, and `factors`, each repeat, starting from Monday 00:00.
+
+    Args:
+        sirens: The time from the row's zone to the column's with lights and sirens, as [zones,
+            zones] or [periods, zones, zones]. It is stored in the second form. The diagonal is the
+            time of a drive within a zone.
+        normal: The same for driving without lights and sirens.
+        normal_factor: Without `normal`, how many times as long normal driving takes.
+        factors: A factor on all times for each period, as for rush hours.
+        period_minutes: The length of a period.
+        noise: The standard deviation of the logarithm of a drive's actual over its expected time.
+
+    Raises:
+        InputError: If a time is negative or missing, a matrix is not square, the two differ in
+            shape, or both `normal` and `normal_factor` are given.
     """
 
     sirens: Array
@@ -86,7 +128,7 @@ class Travel(Value):
 
     @field_validator("sirens", "normal", mode="before")
     @classmethod
-    def _matrices(cls, values: Any) -> Array | None:
+    def _matrices(cls, values: ArrayLike | None) -> Array | None:
         if values is None:
             return None
         minutes = numbers(values, np.float32)
@@ -105,7 +147,14 @@ class Travel(Value):
         return self
 
     def typical(self, sirens: bool = True) -> Array:
-        """Minutes [zones, zones] averaged over the periods, for planning."""
+        """Average the driving times over the periods, for planning that ignores the time of day.
+
+        Args:
+            sirens: Whether the drive is with lights and sirens.
+
+        Returns:
+            Minutes from the row's zone to the column's, [zones, zones].
+        """
         matrices = self.sirens if sirens or self.normal is None else self.normal
         factor = float(np.mean(self.factors)) * (1.0 if sirens else self.normal_factor)
         return matrices.mean(axis=0) * np.float32(factor)

@@ -20,6 +20,7 @@ HOT_ZONES: dict[str, dict[int, float]] = {
 
 
 def _calls_per_hour(pattern: str) -> Array:
+    """Return each zone's calls per hour under a pattern, [zones]. They sum to one a minute."""
     hot = HOT_ZONES[pattern]
     shares = np.full(SIDE**2, (1 - sum(hot.values())) / (SIDE**2 - len(hot)))
     shares[list(hot)] = list(hot.values())
@@ -27,6 +28,7 @@ def _calls_per_hour(pattern: str) -> Array:
 
 
 def grid(pattern: str) -> Scenario:
+    """Generate the grid with a call pattern from `HOT_ZONES`, eight ambulances and no stations."""
     row, column = np.divmod(np.arange(SIDE**2), SIDE)
     service = Duration(distribution="exponential", mean=1)
     return Scenario(
@@ -44,7 +46,14 @@ def grid(pattern: str) -> Scenario:
 
 
 def shifting() -> Scenario:
-    """The patterns and the fleet sizes cycle at different rates, from a random point."""
+    """Generate the grid on which the call pattern and the size of the fleet change with time.
+
+    The two cycle at different rates, and each replication starts at a random point of the cycle, so
+    a policy cannot tell them from the clock.
+
+    Returns:
+        The scenario `grid-shifting`.
+    """
     period, fleet_period = 1000, 1300
     # Six units are always on duty; the next two in two fleet periods of three; the last in one.
     shifts = [None] * 6 + [

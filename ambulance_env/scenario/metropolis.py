@@ -26,6 +26,7 @@ _TRAFFIC = (0.8,) * 6 + (1.0, 1.4, 1.4) + (1.0,) * 8 + (1.4, 1.4) + (1.0,) * 3 +
 
 
 def _priorities(hospitals: tuple[Place, ...]) -> tuple[Priority, ...]:
+    """Return the emergency, urgent and routine priorities. Emergencies go to major hospitals."""
     routine = Priority(
         name="routine",
         target=15,
@@ -45,7 +46,8 @@ def _priorities(hospitals: tuple[Place, ...]) -> tuple[Priority, ...]:
 
 
 def _shares(random: RandomState, km_out: Array) -> Array:
-    """[patterns, zones]. By day, half the calls follow the jobs, which are nearer the centre."""
+    """Return each zone's share of the calls by night and by day, [patterns, zones]."""
+    # By day, half the calls follow the jobs, which are nearer the centre than the homes are.
     homes = random.lognormal(0, 0.5, len(km_out)) * np.exp(-km_out / 25)
     jobs = homes * np.exp(-km_out / 8)
     homes, jobs = homes / homes.sum(), jobs / jobs.sum()
@@ -53,6 +55,7 @@ def _shares(random: RandomState, km_out: Array) -> Array:
 
 
 def metropolis() -> Scenario:
+    """Generate the scenario `metropolis`: 800 zones, 80 ambulances and 1,200 calls a day."""
     random = RandomState(2015)
     inner = random.normal(0, 9, (_INNER_ZONES, 2))
     points = np.vstack([inner, scatter(random, _OUTER_ZONES, _DIAMETER, _DIAMETER)]).round(2)

@@ -1,4 +1,7 @@
-"""Wong et al.'s network of nine zones and four medical centres."""
+"""Wong et al.'s network of nine zones and four medical centres.
+
+The paper gives the counts, the periods and the time along a link. The rest is ours.
+"""
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -16,7 +19,7 @@ CENTRES = {"NW": (0.5, 1.5), "NE": (1.5, 1.5), "SW": (0.5, 0.5), "SE": (1.5, 0.5
 
 
 def nine_zones() -> Scenario:
-    """The paper gives the counts, the periods and the links' time. The rest is ours."""
+    """Generate the scenario `nine-zones`: 40 ambulances, and 300 calls in four hours."""
     row, column = np.divmod(np.arange(9), 3)
     x, y = np.vstack([np.column_stack([column, 2 - row]), list(CENTRES.values())]).T
     has_calls = np.arange(len(x)) < 9  # Each centre is a zone of its own.

@@ -16,15 +16,21 @@ _LOCAL_KM = 8.0  # about how much of a trip is on local streets
 
 
 def scatter(random: RandomState, count: int, width: float, height: float) -> Array:
-    """[count, 2] points spread evenly over an ellipse."""
+    """Return `count` points drawn uniformly from an ellipse about the origin, [count, 2]."""
     radius, angle = np.sqrt(random.rand(count)) / 2, 2 * np.pi * random.rand(count)
     return np.column_stack((width * radius * np.cos(angle), height * radius * np.sin(angle)))
 
 
 def driving_minutes(points: Array, local_speeds: Array, main_speed: float) -> Array:
-    """[zones, zones]. A trip's ends are driven at their zones' speeds, and the rest on main roads.
+    """Make up driving times: a trip's ends are on local streets, and the rest on main roads.
 
-    Speeds are in km/h. A trip within a zone is half as long as one to its nearest neighbour.
+    Args:
+        points: The zones' coordinates in km, [zones, 2].
+        local_speeds: The speed on each zone's streets in km/h, [zones].
+        main_speed: The speed on main roads in km/h.
+
+    Returns:
+        Minutes, [zones, zones]. A trip within a zone is half as far as its nearest neighbour.
     """
     x, y = points.T
     km = _DETOUR * np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
@@ -36,7 +42,17 @@ def driving_minutes(points: Array, local_speeds: Array, main_speed: float) -> Ar
 
 
 def medians(prefix: str, count: int, minutes: Array, demand: Array) -> tuple[Place, ...]:
-    """Places added one by one, each where it most shortens the mean drive to a call."""
+    """Site places by the greedy p-median heuristic: each where it most shortens the mean drive.
+
+    Args:
+        prefix: The places are named `prefix-1`, `prefix-2`, ...
+        count: The number of places.
+        minutes: Driving times, [zones, zones].
+        demand: The weight of each zone, [zones].
+
+    Returns:
+        The places, in the order in which they were chosen.
+    """
     weighted = (minutes * demand).astype(np.float32)
     nearest, shortened = weighted.max(axis=0), np.empty_like(weighted)
     places = []
@@ -48,4 +64,5 @@ def medians(prefix: str, count: int, minutes: Array, demand: Array) -> tuple[Pla
 
 
 def lognormal(mean: float) -> Duration:
+    """Return a lognormal duration whose standard deviation is half its mean."""
     return Duration(distribution="lognormal", mean=mean, sd=mean / 2)

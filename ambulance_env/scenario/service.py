@@ -11,7 +11,16 @@ Interval = Annotated[Positive, Field(ge=0.01)]
 
 
 class Shift(Value):
-    """On duty for `minutes`, from `start` minutes after Monday 00:00 and `every` so often."""
+    """A repeating spell on duty. A crew finishes its job after the shift ends.
+
+    Args:
+        start: When the first spell starts, in minutes after Monday 00:00.
+        minutes: How long each spell lasts.
+        every: The minutes from one start to the next: a day by default.
+
+    Raises:
+        InputError: If a value is out of range, or `minutes` is not less than `every`.
+    """
 
     start: Minutes
     minutes: Interval
@@ -25,14 +34,26 @@ class Shift(Value):
 
 
 class Ambulance(Value):
-    """A unit, whose home is a `station` (by name) or, with no station, a `zone`."""
+    """One vehicle with its crew, also called a unit. Its home is either a station or a zone.
+
+    Args:
+        name: Its name in results and in the advisor's messages. By default it is `unit-` and its
+            index in the fleet.
+        station: The name of its home station.
+        zone: The index of its home zone, if it has no station.
+        advanced: Whether it can serve calls that need an advanced unit.
+        pace: The crew's driving time as a multiple of the expected time.
+        shift: When it is on duty. None means always.
+
+    Raises:
+        InputError: If a value is out of range, or it has both a station and a zone, or neither.
+    """
 
     name: Name | None = None
     station: Name | None = None
     zone: Index | None = None
     advanced: bool = True
     pace: Annotated[Positive, Field(le=100)] = 1.0
-    """The crew's driving time over the expected."""
     shift: Shift | None = None
 
     @model_validator(mode="after")
@@ -43,29 +64,52 @@ class Ambulance(Value):
 
 
 class Operations(Value):
+    """The rules by which a service works, which hold whatever the policy.
+
+    Args:
+        after_job: Where a freed unit goes unless a policy says otherwise: to its "home", nowhere
+            ("stay"), or to the site at which it last waited ("last_site").
+        queue: Which waiting call a freed unit takes: the oldest of the most urgent ("priority"),
+            the "nearest" of the most urgent, or the "oldest" of all.
+        dispatch_on_the_way: Whether a free unit can be dispatched before it has reached its site.
+        sites: Where units may be posted: at "stations" only, or in all "zones" too. With no
+            stations it is any zone.
+        instant_relocation: Whether a move to a site takes no time.
+        move_up_after_dispatch: Whether a policy is offered a move-up after each dispatch.
+        move_up_interval: The minutes between move-ups that are offered on a timer. None means that
+            there is no timer.
+        hold_minutes: A held call is offered again after this long.
+        max_hold: A call that has waited this many minutes can no longer be held.
+        rejection_minutes: A rejected call is late, and its response time is its wait plus this.
+
+    Raises:
+        InputError: If a field is unknown or its value is not allowed.
+    """
+
     after_job: Literal["home", "stay", "last_site"] = "home"
-    """Where a free unit goes unless a policy says otherwise."""
     queue: Literal["priority", "nearest", "oldest"] = "priority"
-    """A freed unit takes the oldest or the nearest of the most urgent calls, or the oldest."""
     dispatch_on_the_way: bool = True
-    """Whether a free unit can be dispatched before it has reached its site."""
     sites: Literal["stations", "zones"] = "stations"
-    """Where units may be posted. With no stations it is any zone."""
     instant_relocation: bool = False
     move_up_after_dispatch: bool = True
     move_up_interval: Interval | None = None
     hold_minutes: Interval = 5.0
-    """A held call is offered again after this long."""
     max_hold: Minutes = 60.0
-    """A call that has waited this long cannot be held."""
     rejection_minutes: Minutes = 120.0
-    """A rejected call is late, and its response is its wait plus this."""
 
 
 class Horizon(Value):
-    """One replication: `warm_up_days` that are not counted, then `days` or so many `calls`.
+    """The length of one replication: a warm-up, and then so many days or so many calls.
 
-    `start` is in minutes after Monday 00:00; `random_start` adds up to that many minutes.
+    Args:
+        days: The days that are counted.
+        calls: The number of calls that are counted, in place of `days`.
+        warm_up_days: The days before that, which are simulated and not counted.
+        start: When the replication starts, in minutes after Monday 00:00.
+        random_start: Up to this many minutes more, drawn uniformly for each replication.
+
+    Raises:
+        InputError: If a value is out of range, or both `days` and `calls` are given, or neither.
     """
 
     days: Positive | None = None

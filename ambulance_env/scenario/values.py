@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from typing import Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ambulance_env.errors import InputError
@@ -25,8 +25,8 @@ Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 Index = Annotated[int, Field(ge=0)]
 
 
-def _as_name(name: Any) -> Any:
-    """A whole number is a name too. A data frame with gaps holds 7 as 7.0."""
+def _as_name(name: object) -> object:
+    """Turn a whole number into a name, even 7.0, which is how a data frame with gaps holds 7."""
     if isinstance(name, float) and name.is_integer():
         name = int(name)
     return str(name) if isinstance(name, int | np.integer) else name
@@ -46,6 +46,15 @@ _nested = ContextVar("nested", default=False)
 
 
 class Value(BaseModel):
+    """An immutable record that is checked when it is made, and compared by its contents.
+
+    Args:
+        **fields: The values of the subclass's fields.
+
+    Raises:
+        InputError: If a field is unknown, missing or wrong. The message has the field's path.
+    """
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True
     )
@@ -65,7 +74,7 @@ class Value(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known(cls, fields: Any) -> Any:
+    def _refuse_unknown_fields(cls, fields: Any) -> Any:
         for name in fields if isinstance(fields, Mapping) else ():
             if name not in cls.model_fields:
                 close = difflib.get_close_matches(str(name).lower(), cls.model_fields, n=1)
@@ -74,14 +83,32 @@ class Value(BaseModel):
                 raise ValueError(f"there is no setting {name!r}. {cure}")
         return fields
 
-    def replace(self, **changes: Any) -> Self:
-        """A checked copy with some fields changed."""
+    def replace(self, **changes: object) -> Self:
+        """Make a copy with some fields changed, and check it as a new value is checked.
+
+        Args:
+            **changes: The new values, by field name.
+
+        Returns:
+            The copy. It shares the arrays that did not change, which are read-only.
+
+        Raises:
+            InputError: If a field is unknown or the result is not valid.
+        """
         return type(self)(
             **{name: getattr(self, name) for name in type(self).model_fields} | changes
         )
 
     def settings(self, exclude: Collection[str] = ()) -> dict[str, Any]:
-        """The fields that differ from their defaults, as dicts, lists, numbers and arrays."""
+        """List the fields that differ from their defaults.
+
+        Args:
+            exclude: The names of fields to leave out.
+
+        Returns:
+            The values by name, as dicts, lists, text, numbers and arrays, with the parts that are
+            nested in this one listed likewise.
+        """
         return {
             name: _unpacked(getattr(self, name))
             for name, field in type(self).model_fields.items()
@@ -94,20 +121,22 @@ class Value(BaseModel):
         )
 
 
-def _unpacked(value: Any) -> Any:
+def _unpacked(value: object) -> object:
+    """Return a field's value with its tuples as lists, and its nested values as their settings."""
     if isinstance(value, tuple):
         return [_unpacked(item) for item in value]
     return value.settings() if isinstance(value, Value) else value
 
 
-def _same(one: Any, other: Any) -> bool:
+def _same(one: object, other: object) -> bool:
+    """Return whether two fields are equal, counting NaN in an array as equal to NaN."""
     if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
         return np.array_equal(one, other, equal_nan=True)
     return type(one) is type(other) and bool(one == other)
 
 
 def explain(error: ValidationError, subject: str) -> str:
-    """One sentence for pydantic's first complaint."""
+    """Word pydantic's first complaint as one sentence, which names the field or else `subject`."""
     first = error.errors()[0]
     path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
     where = path.lstrip(".") or subject
@@ -123,7 +152,7 @@ def explain(error: ValidationError, subject: str) -> str:
 
 
 class BadNumber(ValueError):
-    """A value of an array, with its position, so that a reader can name the line."""
+    """A bad value in an array, with its position, so that a file's reader can name the line."""
 
     def __init__(self, value: object, at: list[int], cause: str) -> None:
         super().__init__(f"the value {value} at {at} is {cause}")
@@ -131,18 +160,33 @@ class BadNumber(ValueError):
 
 
 def numbers(
-    values: Any,
+    values: ArrayLike,
     dtype: DTypeLike,
     *,
     least: float = 0,
     most: float = MAX_MINUTES,
     gaps: bool = False,
 ) -> Array:
-    """A read-only array within bounds. With `gaps`, NaN stands for a missing value."""
+    """Check an array of numbers, and make it read-only.
+
+    Args:
+        values: Anything that NumPy can make an array of.
+        dtype: The type of the result. For an integer type the values must be whole.
+        least: The lowest value allowed.
+        most: The highest value allowed.
+        gaps: Whether NaN is allowed, for a missing value.
+
+    Returns:
+        A C-contiguous array that nothing can change: a copy, unless `values` is already one.
+
+    Raises:
+        BadNumber: If a value is not allowed.
+        ValueError: If the values are not a rectangular array of numbers.
+    """
     try:
         given = np.asarray(values)
         if given.dtype.kind in "mMc":
-            raise TypeError(f"it holds {given.dtype}; give times as minutes")
+            raise ValueError(f"it holds {given.dtype}; give times as minutes")
         if given.dtype.kind not in "fiub":
             given = given.astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
@@ -173,11 +217,12 @@ def numbers(
 
 
 def is_frame(table: object) -> bool:
+    """Return whether an object is a data frame, without importing pandas."""
     return hasattr(table, "columns") and hasattr(table, "to_dict")
 
 
 def rows(table: Any) -> Any:
-    """A data frame as rows, without its empty cells; anything else as it is."""
+    """Turn a data frame into a dict for each row, without empty cells. Pass anything else on."""
     if not is_frame(table):
         return table
     cells = table.astype(object).where(table.notna(), None).to_dict("records")
@@ -185,7 +230,7 @@ def rows(table: Any) -> Any:
 
 
 def columns(table: Any) -> Mapping[str, Any]:
-    """A data frame as columns; anything else as it is."""
+    """Turn a data frame into an array for each column, with NaN for gaps. Pass anything else on."""
     if not is_frame(table):
         return table
     return {
@@ -197,6 +242,7 @@ def columns(table: Any) -> Mapping[str, Any]:
 
 
 def require_unique(kind: str, names: Iterable[str]) -> None:
+    """Raise a ValueError if a name is repeated. `kind` says what the names are of."""
     seen: set[str] = set()
     for name in names:
         if name in seen:

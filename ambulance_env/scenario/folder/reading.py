@@ -1,4 +1,4 @@
-"""Reading a scenario folder. Each table may be a file, or be written out in scenario.toml."""
+"""Read a scenario folder. Each table may be a file, or be written out in scenario.toml."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.demand import Priority
-from ambulance_env.scenario.folder import tables
-from ambulance_env.scenario.folder.settings import FILE_NAME, read_settings
+from ambulance_env.scenario.folder import FILE_NAME, tables
+from ambulance_env.scenario.folder.settings import read_settings
 from ambulance_env.scenario.geography import Place, Zones
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Value
@@ -54,7 +54,16 @@ def _load(
     *known: Sequence[str],
     by_period: bool = False,
 ) -> None:
-    """Put the table in place of a setting that names its file, or one file for each period."""
+    """Replace a setting that names a table's file by the table itself.
+
+    Args:
+        file: The scenario.toml, beside which the tables are.
+        section: The settings to change. Anything but a dict is left for `Scenario` to refuse.
+        name: The setting.
+        read: The function that reads this table from its path.
+        *known: The lists of names that the table may refer to, passed on to `read`.
+        by_period: Whether the setting may also be a list of files, one for each period.
+    """
     value = section.get(name) if isinstance(section, dict) else None
     if isinstance(value, str):
         section[name] = read(_inside(file, name, value), *known)
@@ -63,6 +72,7 @@ def _load(
 
 
 def _inside(file: Path, setting: str, name: str) -> Path:
+    """Return the path of a file that a setting names, which must be in the scenario's folder."""
     relative = PureWindowsPath(name)
     path = file.parent.joinpath(*relative.parts)
     if relative.anchor or "\0" in name or not path.resolve().is_relative_to(file.parent.resolve()):
@@ -76,6 +86,7 @@ def _inside(file: Path, setting: str, name: str) -> Path:
 
 
 def _part(file: Path, where: str, kind: type[V], value: Any) -> V:
+    """Build one part of the scenario early, with errors that name the file and `where` in it."""
     if isinstance(value, kind):
         return value
     if not isinstance(value, dict):
@@ -89,6 +100,7 @@ def _part(file: Path, where: str, kind: type[V], value: Any) -> V:
 
 
 def _names(file: Path, where: str, kind: type[Place | Priority], items: Any) -> list[str]:
+    """Check a list of places or priorities, and return their names, to which tables refer."""
     if not isinstance(items, list):
         raise InputError(f"{file}: {where}: give each one under a line [[{where}]].")
     return [_part(file, f"{where}[{at}]", kind, item).name for at, item in enumerate(items)]

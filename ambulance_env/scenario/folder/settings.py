@@ -1,4 +1,4 @@
-"""scenario.toml, laid out for a person to read."""
+"""Read scenario.toml, and write it in a layout that a person can read and edit."""
 
 import textwrap
 import tomllib
@@ -9,16 +9,17 @@ import tomli_w
 
 from ambulance_env.errors import InputError
 from ambulance_env.files import check_format
+from ambulance_env.scenario.folder import FILE_NAME
 from ambulance_env.tables.text import read_text
 
 FORMAT = 1
-FILE_NAME = "scenario.toml"
 _HEADING = (
     "# An ambulance-env scenario. Times are in minutes; docs/scenarios.md lists the settings."
 )
 
 
 def read_settings(path: Path) -> dict[str, Any]:
+    """Return the settings in a scenario.toml, having checked and removed its `format`."""
     try:
         settings = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -46,10 +47,12 @@ def write_settings(folder: Path, settings: dict[str, Any]) -> None:
 
 
 def _pairs(table: dict[str, Any]) -> list[str]:
+    """Return a `name = value` line for each setting that is not None."""
     return [f"{name} = {_text(value)}" for name, value in table.items() if value is not None]
 
 
 def _text(value: Any) -> str:
+    """Return a value as inline TOML, with a constant duration as a bare number."""
     if isinstance(value, dict):
         constant = value.keys() == {"mean"}
         return _text(value["mean"]) if constant else "{ " + ", ".join(_pairs(value)) + " }"

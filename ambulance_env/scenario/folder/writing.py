@@ -1,4 +1,4 @@
-"""Writing a scenario folder."""
+"""Write a scenario folder."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,23 +7,24 @@ from typing import Any
 import numpy as np
 
 from ambulance_env.files import whole_folder
+from ambulance_env.scenario.fields import ScenarioFields
 from ambulance_env.scenario.folder.settings import write_settings
 from ambulance_env.scenario.folder.sheets import write_sheet
 from ambulance_env.scenario.geography import Place, Travel, Zones
-from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import Ambulance, Shift
 from ambulance_env.scenario.values import Array
 
 Columns = dict[str, Any]
 
 
-def write_folder(scenario: Scenario, folder: Path) -> None:
+def write_folder(scenario: ScenarioFields, folder: Path) -> None:
     """Write a new folder, whole or not at all. A folder with files in it is refused."""
     with whole_folder(folder) as draft:
         _write(scenario, draft)
 
 
-def _write(scenario: Scenario, folder: Path) -> None:
+def _write(scenario: ScenarioFields, folder: Path) -> None:
+    """Write each table into an empty folder, and then the scenario.toml that names them."""
     zones = scenario.zones.labels
     tables = {
         "zones": _zones(scenario.zones),
@@ -47,22 +48,25 @@ def _write(scenario: Scenario, folder: Path) -> None:
 
 
 def _named(positions: Array, names: Sequence[str]) -> Array:
-    """The name at each position, and None for NaN."""
+    """Return the name at each position, and None where the position is NaN."""
     return np.array([*names, None], object)[np.nan_to_num(positions, nan=-1).astype(int)]
 
 
 def _zones(zones: Zones) -> Columns:
+    """Return the columns of zones.csv."""
     x, y = ("longitude", "latitude") if zones.geographic else ("x", "y")
     names = {"name": zones.names} if zones.names else {}
     return {"index": range(len(zones)), **names, x: zones.x, y: zones.y}
 
 
 def _places(places: Sequence[Place], zones: Sequence[str]) -> Columns:
+    """Return the columns of stations.csv or hospitals.csv, or none if there are no places."""
     columns = {"name": [p.name for p in places], "zone": [zones[p.zone] for p in places]}
     return columns if places else {}
 
 
 def _fleet(fleet: Sequence[Ambulance], zones: Sequence[str]) -> Columns:
+    """Return the columns of fleet.csv."""
     columns: Columns = {
         "name": [unit.name for unit in fleet],
         "station": [unit.station for unit in fleet],
@@ -75,7 +79,8 @@ def _fleet(fleet: Sequence[Ambulance], zones: Sequence[str]) -> Columns:
     return columns
 
 
-def _calls(scenario: Scenario) -> Columns:
+def _calls(scenario: ScenarioFields) -> Columns:
+    """Return the columns of calls.csv, with names for indices, or none without recorded calls."""
     names = {
         "zone": scenario.zones.labels,
         "priority": [priority.name for priority in scenario.priorities],
@@ -86,6 +91,7 @@ def _calls(scenario: Scenario) -> Columns:
 
 
 def _travel(travel: Travel, folder: Path) -> dict[str, Any]:
+    """Write the travel matrices, and return the settings of the [travel] section."""
     settings = travel.settings()
     for name in ("sirens", "normal"):
         if name in settings:
@@ -94,7 +100,8 @@ def _travel(travel: Travel, folder: Path) -> dict[str, Any]:
     return settings
 
 
-def _demand(scenario: Scenario, folder: Path) -> dict[str, Any]:
+def _demand(scenario: ScenarioFields, folder: Path) -> dict[str, Any]:
+    """Write demand.csv and any profile.csv, and return the settings of the [demand] section."""
     demand = scenario.demand
     priorities = [priority.name for priority in scenario.priorities]
     pattern, zone, priority = np.nonzero(demand.rates.transpose(0, 2, 1))
