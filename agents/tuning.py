@@ -107,7 +107,7 @@ def tune(
 
     Raises:
         InputError: If an argument or a value in the grid is wrong, or there is nothing to tune.
-    """
+    """  # noqa: DOC501 (`unknown` makes an InputError)
     scenario = load_scenario(scenario)
     if objective not in OBJECTIVE_MEASURES:
         raise unknown("objective", objective, OBJECTIVE_MEASURES)

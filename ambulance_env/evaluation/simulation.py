@@ -68,9 +68,9 @@ def run_to_end(
     name = type(policy).__name__
     try:
         policy.reset(engine)
-        while not engine.done.all():
+        while np.count_nonzero(engine.done) < engine.size:  # `all` and `any` are slower.
             engine.step(policy.act(engine))
-            if engine.masked.any():
+            if np.count_nonzero(engine.masked):
                 raise InputError(
                     f"{name}.act returned an illegal action. An action is a position in "
                     "engine.candidates, not a unit's number, and engine.legal must be true there."

@@ -3,8 +3,6 @@
 import sys
 from collections.abc import Sequence
 
-from train.cli.interrupts import EXIT_CODE, guard_process, was_interrupted
-
 __all__ = ["main"]
 
 
@@ -15,13 +13,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
         arguments: The words after `ambulance`. By default they are the process's own, and the
             command then takes over the process's handling of Ctrl-C.
     """
+    # The imports are here so that Ctrl-C is handled during them too.
     try:
+        from train.cli.interrupts import errors_as_interrupts, guard_process
+
         if arguments is None:
             guard_process()
-        from train.cli.app import run  # Only now, so that Ctrl-C is handled during the imports.
+        with errors_as_interrupts():
+            from train.cli.app import run
 
-        run(sys.argv[1:] if arguments is None else list(arguments))
-    except BaseException as error:
-        if isinstance(error, KeyboardInterrupt) or was_interrupted():
-            sys.exit(EXIT_CODE)
-        raise
+            run(sys.argv[1:] if arguments is None else list(arguments))
+    except KeyboardInterrupt:
+        sys.exit(130)

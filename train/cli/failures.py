@@ -21,7 +21,7 @@ class ExplainingGroup(TyperGroup):
             return super().invoke(ctx)
         except Exception as error:
             if was_interrupted():
-                raise KeyboardInterrupt from None
+                raise typer.Exit(130) from None
             # Until the package is loaded, an error is Typer's own, and `--help` must not load it.
             explained = _explain(error) if "ambulance_env" in sys.modules else None
             if explained is None:

@@ -20,7 +20,7 @@ from contextvars import copy_context
 from functools import partial
 from typing import NoReturn
 
-EXIT_CODE = 130
+_EXIT_CODE = 130
 _GRACE_SECONDS = 1.0  # for the main thread to unwind and tidy up by itself
 _SHOW_CURSOR = "\x1b[?25h"
 
@@ -32,6 +32,17 @@ _unsaved: list[Callable[[], None]] = []
 def was_interrupted() -> bool:
     """Return whether Ctrl-C was pressed, after which any error is taken as a result of that."""
     return _pressed.is_set()
+
+
+@contextmanager
+def errors_as_interrupts() -> Iterator[None]:
+    """Raise KeyboardInterrupt in place of whatever ends the block after Ctrl-C."""
+    try:
+        yield
+    except BaseException:
+        if was_interrupted():
+            raise KeyboardInterrupt from None
+        raise
 
 
 @contextmanager
@@ -122,4 +133,4 @@ def _exit_now() -> NoReturn:
             if stream.isatty():
                 stream.write(_SHOW_CURSOR)  # A progress bar may have hidden it.
             stream.flush()
-    os._exit(EXIT_CODE)
+    os._exit(_EXIT_CODE)

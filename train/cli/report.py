@@ -51,7 +51,8 @@ def report(
 
     def write_finished() -> None:
         if so_far:
-            write_report(so_far[-1], out)
+            note("Writing what has finished. Press Ctrl-C again to give that up.")
+            write_report(so_far[-1], out, workers)
             note(f"Stopped. {out} has the policies that had finished.")
 
     with on_interrupt(write_finished), ProgressMeter() as meter:
@@ -63,7 +64,7 @@ def report(
             meter=meter,
             progress=so_far.append,
         )
-    write_report(so_far[-1], out)
+    write_report(so_far[-1], out, workers)
     present(so_far[-1], {"report": out}, as_json)
     note(f"Wrote {out}")
 

@@ -53,3 +53,10 @@ def test_a_run_without_a_curve_is_left_out_with_a_warning(tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(record))
     with pytest.warns(UserWarning, match="no learning curve"):
         assert learning_of(f"closest+{tmp_path}") is None
+
+
+def test_the_page_is_the_same_for_any_number_of_workers(cli, tmp_path):
+    job = ("report", "grid-uniform", "--policy", "closest", "--policy", "random", "--days", 0.1)
+    for workers in (1, 2):
+        assert cli(*job, "--out", f"{workers}.html", "--workers", workers).code == 0
+    assert (tmp_path / "1.html").read_bytes() == (tmp_path / "2.html").read_bytes()

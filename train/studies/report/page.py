@@ -2,6 +2,8 @@
 
 import base64
 import io
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from ambulance_env.evaluation.workers import map_in_workers, worker_limit, workers_worth_starting
 from ambulance_env.files import write_text
-from ambulance_env.rendering.layout import Layout, lay_out
+from ambulance_env.rendering.layout import lay_out
 from ambulance_env.rendering.names import printable
 from ambulance_env.scenario.load import offered_load
 from train.output import write_figure
@@ -23,9 +26,11 @@ from train.studies.report.replay import replay_data
 from train.studies.report.study import Study
 from train.studies.report.tables import crews_table, results_table
 
+_SECONDS_PER_CHART = 0.3
 
-def write_report(study: Study, path: Path) -> None:
-    """Write a study as one HTML file that needs no network."""
+
+def write_report(study: Study, path: Path, workers: int | None = None) -> None:
+    """Write a study as one HTML file that needs no network, drawing with up to `workers`."""
     pages = Environment(
         loader=PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -36,7 +41,7 @@ def write_report(study: Study, path: Path) -> None:
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     with charts.chart_style():
-        contents = _contents(study)
+        contents = _contents(study, workers)
     write_text(path, pages.get_template("report.html").render(contents))
 
 
@@ -48,11 +53,27 @@ def write_plots(study: Study, folder: Path) -> None:
         write_figure(folder / "learning-curves.png", learning)
 
 
-def _contents(study: Study) -> dict[str, Any]:
+def _contents(study: Study, workers: int | None) -> dict[str, Any]:
     """Return the variables of the template `report.html`."""
     comparison, names = study.comparison, study.names
     scenario, results = comparison.scenario, comparison.summary()["results"]
     layout = lay_out(scenario)
+    changes = [each.zones.change(study.breakdowns[0].zones) for each in study.breakdowns[1:]]
+    clear = [change.mean[change.is_clear] for change in changes]
+    sizes = np.abs(np.concatenate([[], *clear]))
+    limit = float(np.percentile(sizes, 95)) if len(sizes) else 1.0  # one scale for all the maps
+    drawings = [
+        *(partial(_png, charts.zones_chart, scenario, layout, each, limit) for each in changes),
+        *(partial(_svg, charts.learning_chart, group, names) for group in study.runs),
+        partial(_svg, responses_chart, comparison),
+        partial(_svg, charts.hours_chart, study),
+        partial(_svg, charts.crews_chart, study),
+    ]
+    *images, responses, hours, workload = _draw(drawings, workers)
+    maps = [
+        {"image": image, "faster": int((minutes < 0).sum()), "slower": int((minutes > 0).sum())}
+        for image, minutes in zip(images, clear, strict=False)
+    ]
     return {
         "scenario": scenario,
         "comparison": comparison,
@@ -68,43 +89,35 @@ def _contents(study: Study) -> dict[str, Any]:
             for priority in scenario.priorities
             if (parts := [result["by_priority"][priority.name] for result in results])
         ],
-        "responses": _svg(responses_chart(comparison)),
-        "hours": _svg(charts.hours_chart(study)),
-        "maps": _maps(study, layout),
+        "responses": responses,
+        "hours": hours,
+        "maps": maps,
         "has_close_up": len(layout.views) > 1,
         "crews": crews_table(study, results),
-        "workload": _svg(charts.crews_chart(study)),
-        "learning": [_svg(charts.learning_chart(group, names)) for group in study.runs],
+        "workload": workload,
+        "learning": images[len(maps) :],
         "replay": replay_data(scenario, layout, study.replays),
     }
 
 
-def _maps(study: Study, layout: Layout) -> list[dict[str, Any]]:
-    """Return a map of the changes by zone for each policy but the baseline, all on one scale."""
-    baseline, *others = study.breakdowns
-    changes = [breakdown.zones.change(baseline.zones) for breakdown in others]
-    clear = [change.mean[change.is_clear] for change in changes]
-    sizes = np.abs(np.concatenate([[], *clear]))
-    limit = float(np.percentile(sizes, 95)) if len(sizes) else 1.0
-    return [
-        {
-            "image": _png(charts.zones_chart(study.comparison.scenario, layout, change, limit)),
-            "faster": int((minutes < 0).sum()),
-            "slower": int((minutes > 0).sum()),
-        }
-        for change, minutes in zip(changes, clear, strict=True)
-    ]
+def _draw(drawings: Sequence[Callable[[], str]], workers: int | None) -> list[str]:
+    """Return each drawing's image. Only forked workers can share them, as they need the style."""
+    workers = workers_worth_starting(_SECONDS_PER_CHART * len(drawings), worker_limit(workers))
+    indices = range(len(drawings))
+    return list(
+        map_in_workers(lambda index, _: drawings[index](), indices, workers, lambda _: None)
+    )
 
 
-def _svg(figure: Figure) -> str:
-    """Return a figure as the data URL of an SVG image."""
-    figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
+def _svg(chart: Callable[..., Figure], *arguments: object) -> str:
+    """Draw a chart, and return it as the data URL of an SVG image."""
+    chart(*arguments).savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
     return _data_url("svg+xml", image.getvalue())
 
 
-def _png(figure: Figure) -> str:
-    """Return a figure as the data URL of a PNG image."""
-    figure.savefig(image := io.BytesIO(), format="png", dpi=150)
+def _png(chart: Callable[..., Figure], *arguments: object) -> str:
+    """Draw a chart, and return it as the data URL of a PNG image."""
+    chart(*arguments).savefig(image := io.BytesIO(), format="png", dpi=150)
     return _data_url("png", image.getvalue())
 
 
