@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,13 +40,21 @@ def find_labels(labels: Sequence[str], names: Sequence[str]) -> NDArray[np.intp]
 
 def code_key(code: str) -> str:
     """Return a key that survives a spreadsheet: 02134, 2134.0 and 02134-1234 share one."""
-    key = unicodedata.normalize("NFKC", code).casefold().strip(" .")
+    key = unicodedata.normalize("NFKC", code).casefold().strip(" .\0")
     if _EXPONENT.fullmatch(key):
         key = f"{float(key.replace(',', '.')):f}"
     if found := _ZIP_PLUS_FOUR.fullmatch(key):
         key = found[1]
     found = _WHOLE_NUMBER.fullmatch(re.sub(r"(?<=\d)[,. ](?=\d{3}\b)", "", key))
     return found[1] if found else " ".join(key.split())
+
+
+def commonest_spellings(cells: Iterable[str]) -> dict[str, str]:
+    """Return, for each distinct cell, the commonest of the cells that share its `code_key`."""
+    usual: dict[str, str] = {}
+    return {
+        cell: usual.setdefault(code_key(cell), cell) for cell, _ in Counter(cells).most_common()
+    }
 
 
 def _loose_key(text: str) -> str:

@@ -19,7 +19,8 @@ MAX_JSON_BYTES = 500_000_000
 Json: TypeAlias = "dict[str, Json] | list[Json] | str | float | bool | None"
 Record = dict[str, Json]
 
-_OPENING = re.compile(r'(\[\s*)*\{\s*["}]|\[\s*[\[\]]')
+# JSON under a comment is still told from CSV, so that its error names the cause.
+_OPENING = re.compile(r'((//|```).*\n\s*)*((\[\s*)*\{\s*["}]|\[\s*[\[\]])')
 _SPACE = re.compile(r"[\s\x1e]*")
 _DEGREES = ("4326", "CRS84")
 

@@ -27,7 +27,7 @@ class Choices:
 
     def free(self, names: Iterable[str]) -> list[str]:
         """Return those of the names that have no role yet."""
-        taken = set(self._columns.values())
+        taken = {part for name in self._columns.values() for part in (name, *name.split("+"))}
         return [name for name in names if name not in taken]
 
     def choose(self, role: str, candidates: Iterable[str]) -> None:

@@ -58,7 +58,7 @@ RESPONSE_NAMES = tuple(
 )
 
 _NOT_A_NAME = (
-    "(?!.*(type|count|numberof|numof|noof|sequence|status|time|date|dttm|area|ground|dist|"
+    "(?!num(?!ber)|.*(type|count|numberof|numof|noof|sequence|status|time|date|dttm|area|ground|dist|"
     "latitude|longitude|zip|postcode|reason|level))"
 )
 LABEL_NAMES = {

@@ -11,12 +11,13 @@ from ambulance_env.errors import InputError
 from ambulance_env.importers.calls.coordinates import km_between
 from ambulance_env.importers.calls.files import LogFile
 from ambulance_env.importers.calls.incidents import in_order_of_time, join_rows, repeated_rows
-from ambulance_env.importers.calls.options import LogFormat
+from ambulance_env.importers.calls.options import RESOURCES, LogFormat
 from ambulance_env.importers.calls.places import Places
 from ambulance_env.importers.calls.priorities import rank_priorities
 from ambulance_env.importers.calls.report import Report
 from ambulance_env.importers.calls.times import Moment, to_minutes
 from ambulance_env.scenario.values import Array
+from ambulance_env.tables.labels import commonest_spellings
 
 LogFiles = str | Path | Sequence[str | Path]
 """A log's file, or its several files."""
@@ -139,6 +140,8 @@ def _all_rows(
         report.add_file(file.table.path, lines_before, file.report, named=len(files) > 1)
         lines_before += file.last_line
     rows = pd.concat(parts)
+    for role in RESOURCES:
+        rows[role] = rows[role].map(commonest_spellings(rows[role].tolist())).astype(object)
     if len(files) > 1:
         for role in rows.columns.intersection(["id", "priority"]):
             rows[role] = rows[role].fillna("")

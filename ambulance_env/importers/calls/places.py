@@ -172,7 +172,8 @@ def _made_unique(names: list[str]) -> Array:
 
 
 def _label(cell: str) -> str:
-    """Return a cell as a name, without the ".0" that a data frame adds to a number."""
+    """Return a cell as a name, with plain spaces and without the ".0" of a data frame."""
+    cell = " ".join(cell.replace("\0", " ").split())
     return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", cell))
 
 

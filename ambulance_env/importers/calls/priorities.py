@@ -10,7 +10,7 @@ from ambulance_env.errors import InputError, unknown
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.scenario.values import MAX_PRIORITIES, Array
 from ambulance_env.tables.cells import is_blank, name_key
-from ambulance_env.tables.labels import code_key
+from ambulance_env.tables.labels import code_key, commonest_spellings
 
 UNSTATED = "unstated"
 _SCALES = (
@@ -44,7 +44,7 @@ def rank_priorities(
     Raises:
         InputError: If there are too many priorities, or nothing shows their order.
     """
-    names = _usual_spellings(cells)
+    names = _priority_names(cells)
     values = pd.Series([names[cell] for cell in cells], dtype=object)
     present = set(names.values()) - {UNSTATED}
     members = _members(order, present)
@@ -71,14 +71,12 @@ def rank_priorities(
     return values.map(ranks).to_numpy(int), list(members)
 
 
-def _usual_spellings(cells: Sequence[str]) -> dict[str, str]:
-    """Return, for each way in which a priority is written, its commonest spelling."""
-    spellings: dict[str, str] = {}
+def _priority_names(cells: Sequence[str]) -> dict[str, str]:
+    """Return the name for each way in which a priority is written. 01 and 1.0 are named 1."""
     names = {}
-    for cell in pd.Series(cells, dtype=object).value_counts().index:
+    for cell, usual in commonest_spellings(cells).items():
         key = code_key(cell)
-        name = spellings.setdefault(key, key if key.isdigit() else cell)
-        names[cell] = UNSTATED if is_blank(cell) else name
+        names[cell] = UNSTATED if is_blank(cell) else key if key.isdigit() else usual
     return names
 
 

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -99,10 +100,22 @@ def minutes_by_the_clock(call: Stamps, stage: Stamps) -> Array:
     return np.where(np.isnan(minutes), (stage.past_hour - call.clock + 1) % 60 - 1, minutes)
 
 
-def read_stamps(cells: Sequence[str], decimal: str = ".") -> Stamps:
-    """Read a column of dates and times. `decimal` is the mark in a spreadsheet's serial days."""
+def read_stamps(cells: Sequence[str], decimal: str = ".", *, bare_clock: bool = False) -> Stamps:
+    """Read a column of dates and times.
+
+    Args:
+        cells: The text of each cell.
+        decimal: The mark in a spreadsheet's serial days.
+        bare_clock: Whether a column of numbers such as 1505, 150500 or 0.628 may be times of day.
+
+    Returns:
+        What each cell says.
+    """
     texts = np.array(cells, object)
     fields = np.full((5, len(texts)), np.nan, np.float64)
+    if bare_clock and (clock := _bare_clock(cells, decimal)) is not None:
+        fields[2] = clock
+        return Stamps(*fields)
     group, shapes = pd.factorize(np.array([text.translate(_SHAPE) for text in texts], object))
     ends = np.cumsum(np.bincount(group))
     numeric = np.zeros(len(texts), bool)
@@ -119,6 +132,25 @@ def read_stamps(cells: Sequence[str], decimal: str = ".") -> Stamps:
     numeric &= np.isnan(fields[:2]).all(axis=0)
     fields[:4, numeric] = _from_serial_numbers(to_numbers(texts[numeric], decimal))
     return Stamps(*fields)
+
+
+def _bare_clock(cells: Sequence[str], decimal: str) -> Array | None:
+    """Return minutes after midnight if cells are HHMM, HHMMSS or fractions of a day, else None."""
+    if any(":" in cell for cell in islice(filter(None, cells), 100)):
+        return None
+    values = to_numbers(cells, decimal)
+    given = values[values > 0]
+    if len(given) and given.max() < 1:
+        return (values * 864e2).round() / 60
+    # Small numbers are counts or minutes, and numbers close together are serial days.
+    if not len(given) or given.max() < 100 or np.ptp(given) < given.max() / 4:
+        return None
+    hour, rest = np.divmod(values * (100 if np.quantile(given, 0.9) <= 2400 else 1), 10_000)
+    minute, second = np.divmod(rest, 100)
+    valid = (values >= 0) & (values % 1 == 0) & (hour <= 24) & (minute < 60) & (second < 60)
+    if valid[values > 0].mean() < 0.95:
+        return None
+    return np.where(valid, 60 * hour + minute + second / 60, np.nan)
 
 
 def _tidy(text: str) -> str:

@@ -18,10 +18,13 @@ from ambulance_env.importers.calls.options import STAGES
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.importers.calls.responses import read_responses
 from ambulance_env.importers.calls.stamps import Stamps, minutes_by_the_clock, read_stamps
+from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.tables.cells import is_blank
 from ambulance_env.tables.table import Table
 
 _LONGEST_USUAL_JOB_MINUTES = 360
+_FEWEST_ROWS = 5
+"""Fewer values than this cannot overrule a column's name."""
 _POSSIBLE_MEDIAN_RESPONSE = (1, 120)
 _TYPICAL_MINUTES = dict(zip(STAGES, (1.5, 2.5, 8, 25, 40, 65), strict=True))
 """About how long after the call each stage is reached, by which unnamed stages are guessed."""
@@ -44,13 +47,14 @@ class TimeColumns:
         )
         self.timed = [*moments, *self._clocks, *self._hourless]
         """The columns that hold a time of day, those with a date first."""
+        self._durations = self._find_durations()
 
     def choose(self, choices: Choices, report: Report) -> None:
         """Fill the open roles of time, date, stages and response, and report what is left over."""
-        self._choose_call_time(choices)
+        choices.choose("time", map(self._with_am_or_pm, self._call_times(choices)))
         if not (call := choices.columns.get("time")):
             return
-        if call in self._clocks or call not in self._head.columns:
+        if not self._read(call).dated.any() or call in self._clocks:
             self._choose_date(choices)
         if "response" in choices.columns:
             choices.choose("on_scene", [""])
@@ -71,7 +75,8 @@ class TimeColumns:
     def _read(self, name: str) -> Stamps:
         if name not in self._stamps:
             cells = with_joined_column(self._head, name).text(name)
-            self._stamps[name] = read_stamps(cells, self._head.decimal)
+            is_time = bool(first_named([name], ".*(time|tm|hhmm).*"))
+            self._stamps[name] = read_stamps(cells, self._head.decimal, bare_clock=is_time)
         return self._stamps[name]
 
     def _kind(self, name: str) -> str | None:
@@ -91,6 +96,20 @@ class TimeColumns:
             return "moment" if timed else "date"
         return "clock" if timed else "hourless" if hourless else None
 
+    def _find_durations(self) -> list[str]:
+        """Return the columns of cells like 00:07:27 that are lengths of time, not times of day."""
+        clocks = {name: self._read(name).clock for name in self.timed}
+        late = {
+            name: np.quantile(clock[clock > 0], 0.9)
+            for name, clock in clocks.items()
+            if (clock > 0).sum() >= _FEWEST_ROWS
+        }
+        # The first rows of a busy log may all be from the small hours of one day.
+        whole_days = any(len(set(self._head.text(name))) > 2 for name in self._dates)
+        limit = (MINUTES_PER_DAY if whole_days else max(late.values(), default=0)) / 5
+        short = [name for name in self._clocks if late.get(name, np.inf) < limit]
+        return short + all_named(self._clocks + self._hourless, DURATION_NAME)
+
     def _delays(self, name: str, call: str) -> np.ndarray:
         """Return the minutes from one column's times to another's, where a row has both."""
         minutes = minutes_by_the_clock(self._read(call), self._read(name))
@@ -98,16 +117,15 @@ class TimeColumns:
 
     def _follows(self, name: str, call: str) -> bool:
         """Return whether a column's times mostly come soon after the call's, as a stage's do."""
-        if name in self._clocks + self._hourless and first_named([name], DURATION_NAME):
+        if name in self._durations:
             return False
         minutes = self._delays(name, call)
         soon = (minutes >= -1) & (minutes <= _LONGEST_USUAL_JOB_MINUTES)
-        # A handful of rows cannot overrule a name.
-        return len(minutes) < 5 or soon.mean() > 0.6
+        return len(minutes) < _FEWEST_ROWS or soon.mean() > 0.6
 
-    def _choose_call_time(self, choices: Choices) -> None:
-        """Choose the likeliest by its name of the columns that the stages' times follow."""
-        free = choices.free(self.timed)
+    def _call_times(self, choices: Choices) -> list[str]:
+        """Return the columns that could be the call's time, the likeliest first."""
+        free = [name for name in choices.free(self.timed) if name not in self._durations]
         staged = all_named(free, *(p for s in STAGES for p in (*NEMSIS_NAMES[s], *STAGE_NAMES[s])))
         unstaged = [name for name in free if name not in staged and name not in self._hourless]
         followers = {
@@ -121,14 +139,27 @@ class TimeColumns:
         earliest = [name for name in staged if followers[name] == len(staged) - 1 > 0]
         earliest = all_named([n for n in earliest if n not in dispatched], ".*(call|receiv).*")
         # A time that no stage follows is something else, such as when the report was filed.
-        choices.choose("time", [name for name in named if followers[name]])
-        if staged:
-            choices.choose("time", [name for name in unnamed[:1] if followers[name]] or earliest)
-        choices.choose("time", named or unnamed[:1])
-        choices.choose("time", self._hour_and_minute(choices))
-        choices.choose("time", all_named(self._hourless, *CALL_TIME_NAMES))
-        choices.choose("time", dispatched[:1])
-        choices.choose("time", all_named(self._dates, *CALL_TIME_NAMES, ".*date.*"))
+        followed = [name for name in named if followers[name]]
+        if staged and not followed:
+            followed = [name for name in unnamed[:1] if followers[name]] or earliest
+        return (
+            followed
+            or named
+            or unnamed[:1]
+            or self._hour_and_minute(choices)
+            # Cells that have lost their hours, or have only a date, get an error that says so.
+            or all_named(self._hourless, *CALL_TIME_NAMES)
+            or dispatched[:1]
+            or all_named(self._dates, *CALL_TIME_NAMES, ".*date.*")
+        )
+
+    def _with_am_or_pm(self, name: str) -> str:
+        """Return the name of a column of times, joined to any that holds their AM and PM."""
+        if self._read(name).twelve_hour:
+            for other in self._head.columns:
+                if {cell.lower() for cell in self._head.text(other)} - {""} == {"am", "pm"}:
+                    return f"{name}+{other}"
+        return name
 
     def _hour_and_minute(self, choices: Choices) -> list[str]:
         """Return ["Hour+Minute"] if the time of day is in two such columns, or else []."""

@@ -48,7 +48,7 @@ def to_text(minutes: float) -> str:
 def read_stamp_columns(table: Table, columns: Mapping[str, str]) -> dict[str, Stamps]:
     """Read the cells of `time`, with its date if that is in another column, and of each stage."""
     stamps = {
-        role: read_stamps(table.text(columns[role]), table.decimal)
+        role: read_stamps(table.text(columns[role]), table.decimal, bare_clock=role != "date")
         for role in ("time", "date", *STAGES)
         if role in columns
     }

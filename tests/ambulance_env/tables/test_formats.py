@@ -165,6 +165,7 @@ def test_a_shapefile_without_its_other_parts(tmp_path):
     ("content", "message"),
     [
         (b'[\n{"name": }]', "line 2: this is not valid JSON"),
+        (b'// Exported today\n[{"name": 1}]', "line 1: this is not valid JSON"),
         (b'{"error": "not found"}', "holds no records"),
         (b"[" * 100_000, "holds no records"),
         (b"<!DOCTYPE html><p>Not found, sorry", "is a web page"),
@@ -172,7 +173,7 @@ def test_a_shapefile_without_its_other_parts(tmp_path):
         (b"\xd0\xcf\x11\xe0 cut short", "not a readable workbook"),
         (gzip.compress(CSV.encode())[:-9], "cannot be unpacked"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_damaged_file_is_named(tmp_path, content, message):
     (tmp_path / "table").write_bytes(content)

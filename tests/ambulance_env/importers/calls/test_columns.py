@@ -5,7 +5,13 @@ import pandas as pd
 import pytest
 
 from ambulance_env.errors import InputError
-from tests.ambulance_env.importers.calls.reading import LOG, assert_same, minutes, spelled
+from tests.ambulance_env.importers.calls.reading import (
+    LOG,
+    assert_same,
+    minutes,
+    spelled,
+    with_times,
+)
 from tests.ambulance_env.importers.calls.town import TIMES, make_log
 
 RESPONSE = LOG["On Scene"] - LOG.Received
@@ -57,6 +63,12 @@ def test_a_duration_is_not_taken_for_the_arrival(read, name):
     calls, report = read(log)
     assert_same(calls)
     assert f"{name!r} is not taken for on_scene" in " ".join(report.guessed)
+
+
+def test_a_duration_is_not_taken_for_the_calls_time(read):
+    log = spelled("%T", LOG.drop(columns=TIMES[1:]), TIMES[:1]).assign(Date=LOG.Received.dt.date)
+    durations = {"Call Time": "00:01:10", "Response Time": (pd.Timestamp(0) + RESPONSE).dt.time}
+    assert_same(read(with_first(log, **durations))[0], stages=["on_scene"])
 
 
 def test_a_time_that_no_stage_follows_is_not_the_calls(read):
@@ -126,6 +138,32 @@ def test_a_date_in_three_columns(read, month, year):
     assert_same(read(log, columns={"date": "day+month+year"})[0])
     with pytest.raises(InputError, match=r"'Day'.*date=YEAR\+MONTH\+DAY"):
         read(log, columns={"date": "Day"})
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda times: times.dt.strftime("%H%M"),
+        lambda times: times.dt.strftime("%H%M").astype(int),
+        lambda times: times.dt.strftime("%H%M%S").astype(int),
+        lambda times: (times - times.dt.floor("D")) / pd.Timedelta(days=1),
+    ],
+    ids=["0705", "705", "70500", "0.295"],
+)
+def test_times_of_day_as_bare_numbers(read, spell):
+    truth = with_times(lambda times: times.dt.floor("min"))
+    log = with_times(spell, truth).rename(columns={name: f"{name} Time" for name in TIMES})
+    assert_same(read(log.assign(Date=LOG.Received.dt.date))[0], truth)
+
+
+def test_am_and_pm_in_a_column_of_their_own(read):
+    log = spelled("%I:%M:%S").assign(Date=LOG.Received.dt.date, Half=LOG.Received.dt.strftime("%p"))
+    assert_same(read(log)[0])
+
+
+def test_spellings_of_one_unit_are_joined(read):
+    cells = np.resize(["Medic 1", "Medic 1", "MEDIC\xa01", "07", "07", "7.0"], len(LOG))
+    assert set(read(LOG.assign(Unit=cells))[0].unit) == {"Medic 1", "07"}
 
 
 def test_a_time_of_day_in_two_columns(read):
