@@ -12,6 +12,7 @@ from train.cli.bench import bench
 from train.cli.demo import demo
 from train.cli.evaluate import evaluate
 from train.cli.failures import ExplainingGroup
+from train.cli.fetch import fetch
 from train.cli.import_calls import import_calls
 from train.cli.import_jemss import import_jemss
 from train.cli.listings import policies, scenarios
@@ -36,6 +37,7 @@ app = typer.Typer(
 
 app.command()(demo)
 app.command()(scenarios)
+app.command()(fetch)
 app.command()(policies)
 app.command()(evaluate)
 app.command()(report)

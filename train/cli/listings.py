@@ -6,8 +6,9 @@ from train.output import JsonFlag, say, show_json, show_table
 
 
 def scenarios(as_json: JsonFlag = False) -> None:
-    """List the built-in scenarios."""
+    """List the built-in scenarios, and the real cities that can be fetched."""
     from ambulance_env.scenario.catalogue import BUILT_IN, load_scenario
+    from ambulance_env.scenario.fetched import CITIES, city_folder, holds_scenario
 
     rows = [
         {
@@ -21,10 +22,16 @@ def scenarios(as_json: JsonFlag = False) -> None:
         }
         for scenario in map(load_scenario, BUILT_IN)
     ]
+    cities = [
+        {"name": name, "fetched": holds_scenario(city_folder(name)), "description": description}
+        for name, description in CITIES.items()
+    ]
     if as_json:
-        show_json({"scenarios": rows})
-    else:
-        show_table([key.replace("_", " ") for key in rows[0]], [list(r.values()) for r in rows])
+        show_json({"scenarios": rows, "cities": cities})
+        return
+    show_table([key.replace("_", " ") for key in rows[0]], [list(r.values()) for r in rows])
+    say("\nReal cities, which work as scenarios after `ambulance fetch NAME`:")
+    show_table(list(cities[0]), [list(city.values()) for city in cities])
 
 
 def policies(as_json: JsonFlag = False) -> None:

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import tifffile
 
-from ambulance_env.errors import InputError, import_extra
+from ambulance_env.errors import InputError
 from ambulance_env.importers.jemss.config import opened
 from ambulance_env.scenario.values import Array
 from ambulance_env.tables.text import open_text
@@ -55,8 +56,8 @@ def read_raster(path: Path, box: Array | None = None) -> Raster:
 
 
 def _read_tiff(path: Path) -> Raster:
-    with import_extra("tifffile", "roads").TiffFile(path) as tiff:
-        page = tiff.pages[0]
+    with tifffile.TiffFile(path) as tiff:
+        page = tiff.pages.first
         if page.size > MAX_CELLS:
             raise InputError(f"it has over {MAX_CELLS:,} cells, the limit. Use larger cells.")
         values = page.asarray(squeeze=False)[0, 0, :, :, 0].astype(np.float64)

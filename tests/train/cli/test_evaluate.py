@@ -123,7 +123,8 @@ def test_scenarios_are_listed(cli):
     listed = {row["name"]: row for row in cli("scenarios", "--json").json["scenarios"]}
     grid = listed["grid-centred"]
     assert (grid["zones"], grid["calls_per_day"], grid["synthetic"]) == (25, 1440, True)
-    assert [row.split()[0] for row in cli("scenarios").out.splitlines()[1:]] == list(listed)
+    table = cli("scenarios").out.split("\n\n")[0]
+    assert [row.split()[0] for row in table.splitlines()[1:]] == list(listed)
 
 
 def test_policies_are_listed_with_defaults_that_can_be_typed_back(cli):
