@@ -71,7 +71,8 @@ def centroids(shapes: Sequence[bytes | None] | Sequence[str], *, geojson: bool =
     """Return the centroid of each shape in WKB or GeoJSON, or NaN if it has none: [n, 2]."""
     shapely = import_extra("shapely", "gis")
     parse = shapely.from_geojson if geojson else shapely.from_wkb
-    centres = shapely.centroid(parse(np.array(shapes, object), on_invalid="ignore"))
+    with np.errstate(all="ignore"):
+        centres = shapely.centroid(parse(np.array(shapes, object), on_invalid="ignore"))
     return shapely.bounds(centres)[:, :2]
 
 

@@ -43,7 +43,7 @@ def read_rows(source: Source, text: TextIO) -> Iterator[Row]:
         ) from None
     except InputError:
         raise
-    except (RecursionError, TypeError, ValueError):
+    except (OverflowError, RecursionError, TypeError, ValueError):
         records = []
     if not records:
         raise InputError(f"{source.path} holds no records. Give a list with one for each row.")

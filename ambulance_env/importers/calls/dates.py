@@ -10,6 +10,7 @@ from ambulance_env.importers.calls.column_names import all_named, first_named
 from ambulance_env.importers.calls.options import DateOrder
 from ambulance_env.importers.calls.report import Report
 from ambulance_env.importers.calls.stamps import Stamps, read_stamps
+from ambulance_env.scenario.values import Array
 from ambulance_env.tables.labels import code_key
 from ambulance_env.tables.table import Table
 
@@ -95,21 +96,18 @@ def choose_date_order(
     """
     if not call.ambiguous.any():
         return "month-first"
-    for columns in ([call], [call, *related]):
-        readings: dict[DateOrder, np.ndarray] = {
-            "month-first": np.concatenate([each.month_first[each.dated] for each in columns]),
-            "day-first": np.concatenate([each.day_first[each.dated] for each in columns]),
-        }
+    own, pooled = _readings([call]), _readings([call, *related])
+    for readings in (own, pooled):
         unreal = {order: np.isnan(days).sum() for order, days in readings.items()}
         best, other = sorted(readings, key=unreal.__getitem__)
         if unreal[other] > 10 * unreal[best]:
             report.guessed.append(f"Dates are {best}.")
             return best
-        if unreal[other]:
-            break
+    for readings in (pooled, own):
+        # A span is NaN, and so settles nothing, if some date is not real.
         spans = {order: np.ptp(days) for order, days in readings.items()}
         best, other = sorted(readings, key=spans.__getitem__)
-        if spans[other] > 2 * spans[best] and (len(columns) > 1 or not related):
+        if spans[other] > 2 * spans[best]:
             report.guessed.append(
                 f"Dates are {best}: that puts the calls in {spans[best] + 1:.0f} days, not "
                 f"{spans[other] + 1:.0f}. --date-order {other} changes it."
@@ -121,3 +119,11 @@ def choose_date_order(
         f"{table.text(name)[row]!r} has the day or the month first. Add --date-order day-first "
         "or --date-order month-first."
     )
+
+
+def _readings(columns: Sequence[Stamps]) -> dict[DateOrder, Array]:
+    """Return the days of all the columns' dates under each order, with NaN for an unreal one."""
+    return {
+        "month-first": np.concatenate([column.month_first[column.dated] for column in columns]),
+        "day-first": np.concatenate([column.day_first[column.dated] for column in columns]),
+    }

@@ -19,6 +19,7 @@ from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.importers.calls.responses import read_responses
 from ambulance_env.importers.calls.stamps import Stamps, minutes_by_the_clock, read_stamps
 from ambulance_env.scenario.service import MINUTES_PER_DAY
+from ambulance_env.scenario.values import Array
 from ambulance_env.tables.cells import is_blank
 from ambulance_env.tables.table import Table
 
@@ -110,7 +111,7 @@ class TimeColumns:
         short = [name for name in self._clocks if late.get(name, np.inf) < limit]
         return short + all_named(self._clocks + self._hourless, DURATION_NAME)
 
-    def _delays(self, name: str, call: str) -> np.ndarray:
+    def _delays(self, name: str, call: str) -> Array:
         """Return the minutes from one column's times to another's, where a row has both."""
         minutes = minutes_by_the_clock(self._read(call), self._read(name))
         return minutes[~np.isnan(minutes)]

@@ -179,6 +179,13 @@ def test_columns_may_differ_in_their_order_of_day_and_month(read, other, names):
     assert_same(read(spelled(other, truth, names))[0], truth)
 
 
+def test_a_stray_date_of_a_stage_does_not_unsettle_the_calls(read):
+    truth = make_log(start="2021-06-01")
+    log = spelled("%d/%m/%Y %H:%M:%S", truth)
+    log.loc[0, "Cleared"] = "01/01/2099 00:00:00"
+    assert_same(read(log)[0], truth, ["on_scene"])
+
+
 def test_stages_that_a_spreadsheet_cut_to_minutes_and_seconds(read):
     log, report = read(spelled("%M:%S.0", names=TIMES[1:]))
     assert_same(log, stages=["dispatched", "enroute", "on_scene"])

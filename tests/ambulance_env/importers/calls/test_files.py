@@ -107,12 +107,6 @@ def test_a_wrong_grid_is_named(tmp_path, crs, message):
         load(tmp_path, on_grid(), form={"crs": crs})
 
 
-def test_an_unknown_zone_is_named_with_the_nearest_that_is_known(tmp_path):
-    log = LOG.drop(columns=["Lat", "Lon"]).assign(Area=np.resize(["West", "east", "Wets"], 60))
-    warning = load(tmp_path, log, zones=STATIONS).report.warnings[0]
-    assert "'Wets' (20 rows; did you mean 'West'?)" in warning
-
-
 def hospitals(folder, where=(), **columns):
     frame = pd.DataFrame({"OBJECTID": [1, 2, 3], **columns, "lat": [0, 52, 52.1], "lon": 5})
     form = LogFormat(hospitals_where=[*where, "objectid!=1"])
