@@ -15,7 +15,7 @@ from ambulance_env.evaluation.catalogue import PolicyLike
 from ambulance_env.evaluation.measures import Records, call_measures, loss, measures
 from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.spatial.preparedness import AGGREGATES
+from ambulance_env.spatial.aggregates import AGGREGATES
 
 Point = dict[str, float]
 """The measures of one validation, by name."""

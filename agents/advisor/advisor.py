@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ambulance_env.engine.batch import require_count
+from ambulance_env.checks import require_count
 from ambulance_env.engine.live import REMEMBERED
 from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind
 from ambulance_env.errors import InputError

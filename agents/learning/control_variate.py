@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
-from ambulance_env.engine.decisions import is_eligible
+from ambulance_env.engine.draws import mean_minutes
 from ambulance_env.engine.driving import locate, mode
-from ambulance_env.engine.jobs import mean_minutes, must_turn_out
-from ambulance_env.engine.reward import weight_of
+from ambulance_env.engine.objective import weight_of
+from ambulance_env.engine.offers.dispatch import is_eligible
 from ambulance_env.engine.state import FAR, Draw, Kind, Objective, Sim, Sims, sim_at
+from ambulance_env.engine.status import must_turn_out
 from ambulance_env.native.kernel import kernel
 from ambulance_env.native.simd import (
     WIDTH,

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ambulance_env.engine.batch import DECISIONS, Terms, decision_kinds
+from ambulance_env.engine.batch import DECISIONS, decision_kinds
+from ambulance_env.engine.terms import Terms
 from ambulance_env.observations.layout import feature_groups
 from ambulance_env.scenario.values import Minutes, Positive, Share, Value
 

@@ -1,27 +1,48 @@
 """Compliance tables: for each number of free units, the stations that they should fill."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ambulance_env.engine.batch import Engine
-from ambulance_env.engine.state import Kind, Status
+from ambulance_env.engine.state import Kind, Sim, Sims, sim_at
+from ambulance_env.engine.status import is_posted
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.files import unguard_cell
+from ambulance_env.native.arrays import Floats, Ints
+from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 from ambulance_env.tables.table import read_table
 
+from .assignment import Assignment, solve_assignment
 from .coverage import Coverage, station_zones
 from .planner import MoveUpPlanner
 
-_BOTHER = 1e-3  # minutes added to each move, so that of equal plans the one with fewest wins
+_PER_MOVE = 1e-3  # minutes added to each move, so that of equal plans the one with fewest wins
+_FORBIDDEN = 1e6  # minutes, for a move that the action mask rules out
+
+Posts = tuple[Ints, Ints, Ints, Ints]
+"""The table for kernels. A *post* is a zone with stations, since those in one zone are as one.
+
+The arrays are the [free units, post] table, each post's first station, each zone's post (one
+past the last if it has none), and room for a number for each post and one more.
+"""
 
 
 @dataclass
 class Compliance(MoveUpPlanner):
-    """Keep the free units at the stations that a table lists for their number."""
+    """Keep the free units at the stations that a table lists for their number.
+
+    Args:
+        busy: The chance that a unit is busy, for making a table by expected coverage.
+        cover: The longest drive, in minutes, that covers a call; or one for each priority.
+        table: A file with the columns `free` and `station`, in place of a table that is made.
+
+    Raises:
+        InputError: If both a file and the settings for making a table are given.
+    """
 
     busy: float | None = None
     cover: float | tuple[float, ...] | None = None
@@ -35,6 +56,7 @@ class Compliance(MoveUpPlanner):
             raise InputError("busy and cover are for making a table. Leave them out, or table.")
 
     def reset(self, engine: Engine) -> None:
+        """Make or read the table."""
         super().reset(engine)
         scenario = engine.scenario
         if self.table is None:
@@ -42,56 +64,119 @@ class Compliance(MoveUpPlanner):
             listed = nested_table(coverage, len(scenario.fleet))
         else:
             listed = read_compliance_table(self.table, scenario)
-        # A unit counts for the zone that it is bound for, so stations in one zone are as one.
-        self._zones, self._stations, place = np.unique(
+        zones, stations, post_of_station = np.unique(
             station_zones(scenario), return_index=True, return_inverse=True
         )
-        self._table = listed @ np.eye(len(self._zones), dtype=int)[place]
-        self._place_of = np.full(len(scenario.zones), len(self._zones))
-        self._place_of[self._zones] = np.arange(len(self._zones))
-        self._minutes = scenario.travel.typical(sirens=False)[:, self._zones] + _BOTHER
+        table = listed @ np.eye(len(zones), dtype=np.int64)[post_of_station]
+        post_of_zone = np.full(len(scenario.zones), len(zones))
+        post_of_zone[zones] = np.arange(len(zones))
+        self._posts = table, stations, post_of_zone, np.zeros(len(zones) + 1, np.int64)
+        minutes = scenario.travel.typical(sirens=False)[:, zones]
+        self._minutes = np.ascontiguousarray(minutes, np.float64) + _PER_MOVE
+        self._places = np.zeros(len(scenario.fleet), np.int64)
+        self._assignment = Assignment.of_size(len(scenario.fleet))
 
-    def act(self, engine: Engine) -> Array:
+    def act(self, engine: Engine) -> Ints:
+        """Return the planned move-ups, and for each freed unit the nearest vacant station."""
         actions = super().act(engine)
-        posts = np.flatnonzero(engine.turn == Kind.POST.value)
-        if len(posts):
-            vacant = self._vacancies(engine, posts, arriving=1) > 0
-            minutes = np.where(vacant, engine.minutes[posts][:, 1 + self._stations], np.inf)
-            actions[posts] = (1 + self._stations[minutes.argmin(axis=1)]) * vacant.any(axis=1)
+        _post_freed_units(engine.sims, self._posts, actions)
         return actions
 
-    def plan(self, engine: Engine, replications: Array) -> None:
+    def plan(self, engine: Engine, replications: Ints) -> None:
         """Fill the table's places with the least driving. A unit bound for one costs nothing."""
-        vacancies = self._vacancies(engine, replications, arriving=0)
-        for row in np.flatnonzero((vacancies > 0).any(axis=1)):
-            index = replications[row]
-            units = engine.candidates[index, 1 : engine.count[index]]
-            bound = self._place_of[engine.units["destination"][index, units]]
-            wanted = vacancies[row] + np.bincount(bound, minlength=len(self._zones) + 1)[:-1]
-            places = np.arange(len(wanted)).repeat(np.maximum(wanted, 0))
-            moves = bound[:, None] != places
-            minutes = self._minutes[engine.zones[index, 1 : 1 + len(units)]][:, places]
-            who, where = linear_sum_assignment(minutes * moves)
-            moving = moves[who, where]
-            self.sites[index, units[who[moving]]] = self._stations[places[where[moving]]]
+        space = self._places, self._assignment
+        _plan_move_ups(engine.sims, replications, self._posts, self._minutes, space, self.sites)
 
-    def _vacancies(self, engine: Engine, replications: Array, arriving: int) -> Array:
-        """[replications, places]: the units that the table lists, less those there or due."""
-        units = engine.units
-        free = units["status"][replications] <= Status.MOVING.value
-        free &= ~units["needs_site"][replications]
-        rows, width = len(replications), len(self._zones) + 1
-        cells = (
-            self._place_of[units["destination"][replications]] + width * np.arange(rows)[:, None]
-        )
-        bound = np.bincount(cells[free], minlength=rows * width).reshape(rows, width)
-        return self._table[free.sum(axis=1) + arriving] - bound[:, :-1]
+
+@kernel(inline=True)
+def _count_vacancies(sim: Sim, posts: Posts, arriving: int) -> bool:
+    """Work out how many more units the table wants at each post, and return whether it wants any.
+
+    Args:
+        sim: The replication.
+        posts: The table, whose last array gets the result.
+        arriving: How many free units there are that have no place yet.
+
+    Returns:
+        Whether any post has a vacancy.
+    """
+    table, stations, post_of_zone, vacancies = posts
+    free, is_short = arriving, False
+    for post in range(len(vacancies)):
+        vacancies[post] = 0
+    for unit in sim.units:
+        if is_posted(unit):
+            free += 1
+            vacancies[post_of_zone[unit.destination]] -= 1
+    for post in range(len(stations)):
+        vacancies[post] += table[free, post]
+        is_short |= vacancies[post] > 0
+    return is_short
+
+
+@kernel
+def _post_freed_units(sims: Sims, posts: Posts, actions: Ints) -> None:
+    _, stations, _, vacancies = posts
+    for index in range(len(sims)):
+        sim, nearest = sim_at(sims, index), math.inf
+        if sim.turn == Kind.POST and _count_vacancies(sim, posts, 1):
+            for post in range(len(stations)):
+                action = 1 + stations[post]
+                if vacancies[post] > 0 and sim.legal[action] and sim.minutes[action] < nearest:
+                    actions[index], nearest = action, sim.minutes[action]
+
+
+@kernel
+def _plan_move_ups(
+    sims: Sims,
+    replications: Ints,
+    posts: Posts,
+    minutes: Floats,
+    space: tuple[Ints, Assignment],
+    sites: Ints,
+) -> None:
+    """Match the units that may move to the table's places, and write their stations to `sites`."""
+    (_, stations, post_of_zone, vacancies), (places, problem) = posts, space
+    for index in replications:
+        sim = sim_at(sims, index)
+        if not _count_vacancies(sim, posts, 0):
+            continue
+        units, rows = sim.candidates[1 : sim.count], 0
+        for unit in units:
+            vacancies[post_of_zone[sim.units[unit].destination]] += 1
+        for post in range(len(stations)):
+            for _ in range(vacancies[post]):
+                places[rows] = post
+                rows += 1
+        # Where units are too few, columns that cost nothing stand for leaving a place empty.
+        columns = max(rows, len(units))
+        for column in range(len(units)):
+            bound_for = post_of_zone[sim.units[units[column]].destination]
+            drives, may_move = minutes[sim.zones[1 + column]], sim.legal[1 + column]
+            for row in range(rows):
+                cost = drives[places[row]] if may_move else _FORBIDDEN
+                problem.costs[row, column] = 0.0 if places[row] == bound_for else cost
+        for column in range(len(units), columns):
+            for row in range(rows):
+                problem.costs[row, column] = 0.0
+        solve_assignment(problem, rows, columns)
+        for row in range(rows):
+            column = problem.column_of[row]
+            if 0 < problem.costs[row, column] < _FORBIDDEN:
+                sites[index, units[column]] = stations[places[row]]
 
 
 def nested_table(coverage: Coverage, units: int) -> Array:
-    """[free units, stations]. Each row adds to the last the station that gains most coverage.
+    """Return a table in which each row adds to the last the station that gains most coverage.
 
     So a fleet that complies needs at most one move after a dispatch, and none after a job.
+
+    Args:
+        coverage: The model of expected coverage.
+        units: The size of the fleet.
+
+    Returns:
+        [free units, stations] How many should wait at each station.
     """
     table = np.zeros((units + 1, len(coverage.reach)), int)
     for free in range(units):
@@ -102,7 +187,18 @@ def nested_table(coverage: Coverage, units: int) -> Array:
 
 
 def read_compliance_table(path: str, scenario: Scenario) -> Array:
-    """From the columns `free` and `station`. A number left out has the list of the one below."""
+    """Read a table from a file with the columns `free` and `station`.
+
+    Args:
+        path: The file. A number of free units that it leaves out has the list of the one below.
+        scenario: The service whose stations it names.
+
+    Returns:
+        [free units, stations] How many should wait at each station.
+
+    Raises:
+        InputError: If a row names an unknown station, or lists more places than units.
+    """
     rows = read_table(path)
     names = [station.name for station in scenario.stations] or list(scenario.zones.labels)
     lists: dict[int, Array] = {}

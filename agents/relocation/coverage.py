@@ -19,19 +19,19 @@ _MOST_BUSY = 0.9  # As it nears 1, a tenth unit at a station is worth as much as
 
 
 def busy_fraction(scenario: Scenario) -> float:
-    """The fleet's utilisation in a short run of the default rules, on simulated calls."""
+    """Return the fleet's utilisation in a short run of the default rules, on simulated calls."""
     engine = Engine(scenario.replace(calls=None, horizon=Horizon(calls=_PILOT_CALLS)), decisions=())
     engine.reset(stream="training")
     return round(min(_MOST_BUSY, fleet_measures(records(engine, 0))["utilisation"]), 2)
 
 
 def cover_minutes(scenario: Scenario) -> Array:
-    """[priorities]: the driving time that the target leaves, after the mean delays."""
+    """Return for each priority the minutes of driving that its target leaves after the delays."""
     return np.array([priority.reach for priority in scenario.priorities])
 
 
 def station_zones(scenario: Scenario) -> Array:
-    """The zones of the first sites: the stations or, with none, every zone."""
+    """Return the zones of the stations or, if there are none, of every site."""
     return scenario.site_zones[: len(scenario.stations) or None]
 
 
@@ -54,6 +54,20 @@ class Coverage:
         busy: float | None = None,
         cover: float | tuple[float, ...] | None = None,
     ) -> "Coverage":
+        """Return a scenario's model of coverage.
+
+        Args:
+            scenario: The service.
+            busy: The chance that a unit is busy; by default `busy_fraction`.
+            cover: The longest drive that covers a call, or one for each priority; by default
+                `cover_minutes`.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If a value is out of range, or no station covers any call.
+        """
         if busy is None:
             busy = busy_fraction(scenario)
         elif not 0 <= busy < 1:
@@ -78,5 +92,5 @@ class Coverage:
         return cls(busy, minutes, reach, shares)
 
     def gains(self, units: Array) -> Array:
-        """[stations]: what one more unit would add, given the number at each station."""
+        """Return the coverage that one more unit would add at each station, given those there."""
         return self.reach @ (self.demand * (1 - self.busy) * self.busy ** (units @ self.reach))

@@ -1,25 +1,35 @@
 """Dynamic MEXCLP (Jagtenberg, Bhulai and van der Mei, 2015)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import mode
-from ambulance_env.engine.state import ROUNDING, Kind, Sim, Sims, Status, sim_at
-from ambulance_env.evaluation.policy import Policy
+from ambulance_env.engine.state import ROUNDING, Kind, Sim, Sims, sim_at
+from ambulance_env.engine.status import is_posted
+from ambulance_env.evaluation.policy import CompiledPolicy
+from ambulance_env.native.arrays import Float32s, Floats, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.native.simd import WIDTH, fill, load, padded, store, total, where_less
-from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.coverage import covered_demand, discount_covered
 from ambulance_env.spatial.preparedness import TIE
+from ambulance_env.spatial.rows import Row, copy_row, padded
 
 from .coverage import Coverage
 
 
 @dataclass
-class Dmexclp(Policy):
-    """Send each freed unit to the station where it adds most to expected coverage."""
+class Dmexclp(CompiledPolicy):
+    """Send each freed unit to the station where it adds most to expected coverage.
+
+    A station's gain is the sum, over the zones that it covers, of demand x busy ** k, where k
+    is the number of other free units whose destinations cover the zone.
+
+    Args:
+        busy: The chance that a unit is busy. By default it is measured in a short run.
+        cover: The longest drive, in minutes, that covers a call; or one for each priority. By
+            default it is what the priority's target leaves after the mean delays.
+    """
 
     busy: float | None = None
     cover: float | tuple[float, ...] | None = None
@@ -28,74 +38,78 @@ class Dmexclp(Policy):
     stations_only = True
 
     def reset(self, engine: Engine) -> None:
+        """Work out the busy fraction, and each zone's demand weighted by priority."""
+        super().reset(engine)
         scenario = engine.scenario
         self._coverage = Coverage.of(scenario, self.busy, self.cover)
         weights = scenario.demand.schedule()[1].mean(axis=0)
         weights *= [priority.weight for priority in scenario.priorities]
-        self._demand = padded(scenario.demand.rates.shape)
+        self._demand = padded(scenario.demand.rates.shape)  # [pattern, priority, zone]
         self._demand[..., : len(scenario.zones)] = scenario.demand.rates * weights[:, None]
         self._uncovered = padded(self._demand.shape[1:])
 
-    def act(self, engine: Engine) -> Array:
-        actions = np.zeros(engine.size, np.int64)
-        coverage = self._coverage
-        _choose(
-            engine.sims,
-            len(coverage.reach),
-            float(coverage.busy),
-            coverage.minutes,
-            self._demand,
-            self._uncovered,
-            actions,
+    def act(self, engine: Engine) -> Ints:
+        """Return the best station for each unit that has just finished a job."""
+        sims, actions = self.sims_of(engine), np.zeros(engine.size, np.int64)
+        stations, busy, cover = (
+            len(self._coverage.reach),
+            self._coverage.busy,
+            self._coverage.minutes,
         )
+        _choose(sims, stations, float(busy), cover, self._demand, self._uncovered, actions)
         return actions
 
 
 @kernel(inline=True)
-def _reach(sim: Sim, cover: Any, priority: int, zone: int) -> tuple[Any, Any]:
-    """A zone's row of travel times, and the limit on them that the present traffic sets."""
+def _reach(sim: Sim, cover: Floats, priority: int, zone: int) -> tuple[Row, float]:
+    """Return a zone's row of travel times, and the limit that the present traffic puts on them."""
     matrix, factor = mode(sim, sim.priorities[priority].sirens)
-    return sim.travel[matrix, zone], fill((cover[priority] + ROUNDING) / factor)
+    return sim.travel[matrix, zone], (cover[priority] + ROUNDING) / factor
 
 
 @kernel(inline=True)
-def _find_uncovered(sim: Sim, busy: float, cover: Any, demand: Any, uncovered: Any) -> None:
-    """The demand that would find all its units busy. Each counts at its destination."""
+def _find_uncovered(
+    sim: Sim, busy: float, cover: Floats, demand: Float32s, uncovered: Float32s
+) -> None:
+    """Fill `uncovered` with the [priority, zone] demand that would find all its units busy."""
     for priority in range(len(cover)):
-        row = uncovered[priority]
-        for at in range(0, len(row), WIDTH):
-            store(row, at, load(demand[priority], at))
-        for index in range(len(sim.units)):
-            unit = sim.units[index]
-            if unit.status <= Status.MOVING and not unit.needs_site:
+        copy_row(demand[priority], uncovered[priority])
+        for unit in sim.units:
+            if is_posted(unit):
                 minutes, limit = _reach(sim, cover, priority, unit.destination)
-                for at in range(0, len(row), WIDTH):
-                    missed = where_less(limit, load(minutes, at), fill(1), fill(busy))
-                    store(row, at, load(row, at) * missed)
+                discount_covered(minutes, limit, busy, uncovered[priority])
 
 
 @kernel(inline=True)
-def _gain(sim: Sim, cover: Any, uncovered: Any, zone: int) -> float:
-    sums = fill(0)
+def _gain(sim: Sim, cover: Floats, uncovered: Float32s, zone: int) -> float:
+    """Return the uncovered demand that a unit in this zone would reach."""
+    gain = 0.0
     for priority in range(len(cover)):
         minutes, limit = _reach(sim, cover, priority, zone)
-        for at in range(0, len(minutes), WIDTH):
-            sums += where_less(limit, load(minutes, at), fill(0), load(uncovered[priority], at))
-    return total(sums)
+        gain += covered_demand(minutes, limit, uncovered[priority])
+    return gain
 
 
 @kernel
 def _choose(
-    sims: Sims, stations: int, busy: float, cover: Any, demand: Any, uncovered: Any, out: Any
+    sims: Sims,
+    stations: int,
+    busy: float,
+    cover: Floats,
+    demand: Float32s,
+    uncovered: Float32s,
+    actions: Ints,
 ) -> None:
-    """Of stations with equal gains, the nearest."""
+    """Choose the legal station with the greatest gain; of equals, the nearest."""
     for index in range(len(sims)):
         sim = sim_at(sims, index)
-        if sim.turn == Kind.POST:
-            _find_uncovered(sim, busy, cover, demand[sim.pattern], uncovered)
-            best = -1.0
-            for action in range(1, 1 + stations):
+        if sim.turn != Kind.POST:
+            continue
+        _find_uncovered(sim, busy, cover, demand[sim.pattern], uncovered)
+        best = -1.0
+        for action in range(1, min(1 + stations, sim.count)):
+            if sim.legal[action]:
                 gain = _gain(sim, cover, uncovered, sim.zones[action])
-                is_nearer = sim.minutes[action] < sim.minutes[out[index]]
+                is_nearer = sim.minutes[action] < sim.minutes[actions[index]]
                 if gain > best * (1 + TIE) or (gain >= best * (1 - TIE) and is_nearer):
-                    out[index], best = action, gain
+                    actions[index], best = action, gain

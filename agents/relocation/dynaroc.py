@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ambulance_env.engine.batch import Engine, require_count
+from ambulance_env.checks import require_count
+from ambulance_env.engine.batch import Engine
 from ambulance_env.errors import InputError
 from ambulance_env.native.simd import padded
 from ambulance_env.scenario.model import Scenario

@@ -8,8 +8,8 @@ import math
 from typing import Any, NamedTuple
 
 from ambulance_env.engine.driving import locate
-from ambulance_env.engine.jobs import is_available
 from ambulance_env.engine.state import FAR, NOTHING, Sim, Sims, Status, sim_at
+from ambulance_env.engine.status import is_available
 from ambulance_env.native.kernel import kernel
 from ambulance_env.native.simd import WIDTH, fill, greater, lesser, load, store, total, where_less
 from ambulance_env.native.struct import Bool, Float, Int, dtype_of

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ambulance_env.engine.batch import Engine, require_count
+from ambulance_env.checks import require_count
+from ambulance_env.engine.batch import Engine
 from ambulance_env.errors import InputError
 
 from .lee import BestPrepared
@@ -14,7 +15,8 @@ from .lee import BestPrepared
 class Andersson(BestPrepared):
     """Send the closest unit to the most urgent calls, and to others the one least missed.
 
-    A single `threshold` is for every priority but the first.
+    The arguments are those of `BestPrepared`, with the paper's values. A single `threshold` is
+    for every priority but the first.
     """
 
     threshold: float | tuple[float, ...] = 15.0
@@ -29,6 +31,7 @@ class Andersson(BestPrepared):
         self.nearest = None if self.depth is None else require_count("depth", self.depth)
 
     def reset(self, engine: Engine) -> None:
+        """Set up for a new batch, or raise InputError if its calls have only one priority."""
         if len(engine.scenario.priorities) == 1:
             raise InputError(
                 f"andersson needs calls of more than one priority, and {engine.scenario.name} has "

@@ -1,3 +1,5 @@
+"""The rule that nearly every service follows."""
+
 from ambulance_env.evaluation.policy import Policy
 
 
@@ -7,4 +9,5 @@ class Closest(Policy):
     decisions = ()  # It is the engine's default, so nothing needs asking.
 
     def choose(self, decision: object) -> int:
+        """Return the default action."""
         return 0

@@ -1,33 +1,46 @@
+"""A rule that any other should beat."""
+
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.draws import uniform
-from ambulance_env.engine.state import Draw, Kind, Sims, sim_at
+from ambulance_env.engine.state import Draw, Kind, Sim, Sims, sim_at
 from ambulance_env.evaluation.policy import Policy
+from ambulance_env.native.arrays import Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.scenario.values import Array
 
 
 @dataclass
 class Random(Policy):
     """Send any eligible unit, each as likely as the next."""
 
-    def act(self, engine: Engine) -> Array:
+    def act(self, engine: Engine) -> Ints:
+        """Return a random legal unit for each pending dispatch."""
         actions = np.zeros(engine.size, np.int64)
         _choose(engine.sims, actions)
         return actions
 
 
+@kernel(inline=True)
+def _sends_unit(sim: Sim, action: int) -> bool:
+    return sim.legal[action] and sim.candidates[action] >= 0
+
+
 @kernel
-def _choose(sims: Sims, actions: Any) -> None:
+def _choose(sims: Sims, actions: Ints) -> None:
     for index in range(len(sims)):
         sim = sim_at(sims, index)
-        if sim.kind == Kind.DISPATCH:
-            units = sim.count
-            while sim.candidates[units - 1] < 0:
-                units -= 1
-            # The call's own number keeps the choice the same in any batch.
-            actions[index] = int(uniform(sim, sim.call, Draw.CHOICE) * units)
+        if sim.kind != Kind.DISPATCH:
+            continue
+        units = 0
+        for action in range(sim.count):
+            units += _sends_unit(sim, action)
+        # The call's own random number keeps the choice the same in any batch.
+        to_pass = int(uniform(sim, sim.call, Draw.CHOICE) * units)
+        for action in range(sim.count):
+            if _sends_unit(sim, action):
+                if to_pass == 0:
+                    actions[index] = action
+                to_pass -= 1

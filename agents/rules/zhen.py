@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,15 +9,17 @@ from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import travel_minutes
 from ambulance_env.engine.state import ROUNDING, Kind, Sim, Sims, Status, sim_at
 from ambulance_env.errors import InputError
-from ambulance_env.evaluation.policy import Policy
+from ambulance_env.evaluation.policy import CompiledPolicy
+from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.values import Array
 
 
-class _Rated(Policy):
+class _Rated(CompiledPolicy):
     """A rule that scores units by their whole job. Where it scores none, the closest goes."""
 
     def reset(self, engine: Engine) -> None:
+        super().reset(engine)
         if not engine.scenario.hospitals:
             raise InputError(
                 f"Zhen's rules time the trip to hospital, but {engine.scenario.name} has no "
@@ -33,7 +34,7 @@ class _Rated(Policy):
 
     def _rated(self, engine: Engine) -> tuple[Array, Array]:
         rated = np.zeros(engine.size, np.int64), np.full((engine.size, engine.width), np.nan)
-        self._rate(engine.sims, *rated)
+        self._rate(self.sims_of(engine), *rated)
         return rated
 
     def _rate(self, sims: Sims, actions: Array, scores: Array) -> None:
@@ -58,6 +59,7 @@ class Zhen(_Rated):
                 raise InputError(f"zhen's {name} must be 0 or more, not {getattr(self, name)!r}.")
 
     def reset(self, engine: Engine) -> None:
+        """Work out the calls an hour near each unit's base, in each period."""
         super().reset(engine)
         scenario = engine.scenario
         near = scenario.travel.typical()[scenario.home_zones] <= self.radius + ROUNDING
@@ -79,12 +81,13 @@ class SoonestToHospital(_Rated):
 
 @kernel(inline=True)
 def _has_time(sim: Sim) -> bool:
+    """Return whether the decision is a dispatch whose call has a deadline above 0."""
     return sim.kind == Kind.DISPATCH and sim.calls[sim.call].deadline > 0
 
 
 @kernel(inline=True)
 def _minutes_to_hospital(sim: Sim, action: int) -> float:
-    """By way of the scene, less the time there, which is the same for every unit."""
+    """Return a unit's minutes to hospital by way of the scene, leaving out the time there."""
     call, unit = sim.calls[sim.call], sim.units[sim.candidates[action]]
     onward = travel_minutes(sim, call.zone, sim.hospital_zones[call.hospital], False)
     return sim.minutes[action] + onward * unit.pace
@@ -100,7 +103,7 @@ def _idle_in(sim: Sim, zone: int) -> int:
 
 @kernel
 def _least_missed(
-    sims: Sims, alpha: float, beta: float, calls_near: Any, out: Any, scores: Any
+    sims: Sims, alpha: float, beta: float, calls_near: Floats, out: Ints, scores: Floats
 ) -> None:
     for index in range(len(sims)):
         sim = sim_at(sims, index)
@@ -111,6 +114,8 @@ def _least_missed(
             unit = sim.candidates[action]
             if unit < 0 or sim.now + sim.minutes[action] > call.time + call.deadline + ROUNDING:
                 break
+            if not sim.legal[action]:
+                continue
             base = sim.site_zones[sim.units[unit].home]
             back = travel_minutes(sim, sim.hospital_zones[call.hospital], base, False)
             away = _minutes_to_hospital(sim, action) + back * sim.units[unit].pace
@@ -121,12 +126,12 @@ def _least_missed(
 
 
 @kernel
-def _soonest_to_hospital(sims: Sims, out: Any, scores: Any) -> None:
+def _soonest_to_hospital(sims: Sims, out: Ints, scores: Floats) -> None:
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         best = math.inf
         for action in range(sim.count if _has_time(sim) else 0):
-            if sim.candidates[action] >= 0:
+            if sim.legal[action] and sim.candidates[action] >= 0:
                 minutes = _minutes_to_hospital(sim, action)
                 scores[index, action] = -minutes
                 if minutes < best - ROUNDING:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ambulance_env.engine.batch import require_count
+from ambulance_env.checks import require_count
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ambulance_env.engine.batch import Engine, require_count
+from ambulance_env.checks import require_count
+from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import ROUNDING, Purpose
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.simulation import make_engine, run_to_end

@@ -7,9 +7,9 @@ import numpy as np
 
 from ambulance_env.engine.batch import DECISIONS, Engine
 from ambulance_env.engine.driving import locate
-from ambulance_env.engine.jobs import is_available
 from ambulance_env.engine.queue import may_hold
 from ambulance_env.engine.state import HOLD, NOTHING, Kind, Purpose, Sim, Sims, Status, sim_at
+from ambulance_env.engine.status import is_available
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.native.kernel import kernel

@@ -2,16 +2,17 @@
 
 import math
 
+from ambulance_env.engine.backlog import set_aside
 from ambulance_env.engine.draws import duration, happens, recorded, uniform
 from ambulance_env.engine.queue import enqueue
-from ambulance_env.engine.reward import open_account
+from ambulance_env.engine.reward import credit_new_call
 from ambulance_env.engine.state import NOTHING, Draw, Sim
 from ambulance_env.native.kernel import kernel
 
 
 @kernel(inline=True)
 def _poisson_arrival(sim: Sim) -> float:
-    """Invert the integral of a rate that is constant within each period."""
+    """Return the next call's time, by inverting the integral of a piecewise constant rate."""
     rates, last = sim.rates, sim.rates.shape[1] - 1
     needed = -math.log(uniform(sim, sim.arrived, Draw.TIME))
     if len(rates) == 1:
@@ -30,6 +31,7 @@ def _poisson_arrival(sim: Sim) -> float:
 
 @kernel(inline=True)
 def schedule_arrival(sim: Sim) -> None:
+    """Set the time, priority and zone of the next call; its time is infinite if none comes."""
     sim.next_arrival = math.inf
     if sim.to_come == 0 or sim.arrived == len(sim.calls):
         if math.isinf(sim.end):
@@ -83,7 +85,7 @@ def _recorded_or(sim: Sim, index: int, draw: int, otherwise: float) -> float:
 
 @kernel(inline=True)
 def open_call(sim: Sim, index: int, priority: int, zone: int) -> None:
-    """Start the record of a call made now, which needs any one unit."""
+    """Start the record of a call made now, as one that needs a single unit of any type."""
     call = sim.calls[index]
     call.time = call.ready = sim.now
     call.priority, call.zone = priority, zone
@@ -96,11 +98,14 @@ def open_call(sim: Sim, index: int, priority: int, zone: int) -> None:
     call.advanced = call.on_time = call.transported = False
     call.queued = call.held = call.rejected = False
     call.counted = sim.now >= sim.warm_up
-    open_account(sim, call)
+    for byte in range(sim.attended.shape[1]):
+        sim.attended[index, byte] = 0
+    credit_new_call(sim, call)
 
 
 @kernel(inline=True)
 def call_arrives(sim: Sim) -> None:
+    """Put the call that is due in the queue, and schedule the one after it."""
     index = sim.arrived
     priority, zone = sim.next_priority, sim.next_zone
     open_call(sim, index, priority, zone)
@@ -113,6 +118,8 @@ def call_arrives(sim: Sim) -> None:
         call.hospital = int(_recorded_or(sim, index, Draw.HOSPITAL, call.hospital))
         call.deadline = _recorded_or(sim, index, Draw.DEADLINE, call.deadline)
     enqueue(sim, index, call.ready)
+    if sim.waiting_count >= sim.backlog_sweep_at:
+        set_aside(sim)
     sim.arrived += 1
     sim.to_come -= call.counted
     schedule_arrival(sim)

@@ -1,40 +1,33 @@
 """A batch of independent replications of one scenario."""
 
-import math
-from collections.abc import Iterable
-from enum import IntEnum
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ambulance_env.engine.loop import RESTART, RESUME, SKIP, step_batch, trips_margin
-from ambulance_env.engine.state import CALL, SIM, TRIP, Kind, Objective, Stream
-from ambulance_env.engine.tables import call_capacity, fleet_rows, shared_fields
+from ambulance_env.checks import member, require_count, require_integers, require_mask
+from ambulance_env.engine.backlog import LINE_COLUMNS
+from ambulance_env.engine.loop import RESTART, RESUME, step_batch, trips_margin
+from ambulance_env.engine.state import CALL, SIM, TRIP, Kind, Stream
+from ambulance_env.engine.tables import call_capacity, fleet_rows, most_units_needed, shared_fields
+from ambulance_env.engine.terms import Terms
+from ambulance_env.engine.view import EngineView
 from ambulance_env.errors import InputError, unknown
-from ambulance_env.native.prefetch import aligned
+from ambulance_env.native.arrays import Ints, aligned
 from ambulance_env.native.struct import link
 from ambulance_env.native.times import BLOCK
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
 
-E = TypeVar("E", bound=IntEnum)
-
 DECISIONS = tuple(kind.name.lower() for kind in Kind if kind != Kind.NONE)
 _MOST_CALLS_LISTED = 32
 
 
-def member(enum: type[E], name: str) -> E:
-    """The member that users know by its lower-case name."""
-    names = [item.name.lower() for item in enum]
-    if name not in names:
-        raise unknown(enum.__name__.lower(), name, names)
-    return enum[name.upper()]
-
-
 def decision_kinds(decisions: str | Iterable[str]) -> tuple[Kind, ...]:
-    """From names, or from one text with commas between them."""
+    """Return the kinds that some names, or one text with commas between them, stand for."""
     names = [n.strip() for n in decisions.split(",")] if isinstance(decisions, str) else decisions
     for name in (names := list(names)):
         if name not in DECISIONS:
@@ -42,44 +35,38 @@ def decision_kinds(decisions: str | Iterable[str]) -> tuple[Kind, ...]:
     return tuple(sorted({Kind[name.upper()] for name in names}))
 
 
-def require_count(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
+class Engine(EngineView):
+    """The simulator: it runs each replication to its next decision of a kind that was asked for.
 
-
-class Terms(NamedTuple):
-    """What the reward counts."""
-
-    objective: str
-    relocation_cost: float
-    delay_cost: float
-    urgent_weight: float = 1.0
-
-    def numbers(self) -> dict[str, float]:
-        return dict(zip(self._fields[1:], self[1:], strict=True))
-
-    def weights(self, scenario: Scenario) -> list[float]:
-        """Of each priority."""
-        first, *others = (priority.weight for priority in scenario.priorities)
-        return [first * self.urgent_weight, *others]
-
-
-class Engine:
-    """Runs each replication to its next decision of a kind in `decisions`.
-
-    Other decisions get the default, action 0. The arrays are live views with one row for each
-    replication; `state.py` describes their fields.
+    `EngineView` lists the arrays that describe the pending decisions. They are read-only.
 
     Args:
-        size: the number of replications.
-        smooth: reward a response by what is expected when its unit is sent, and not by how
-            it turns out. That is less noisy, but sums only to about the measure.
-        nearest: list at most this many units for a dispatch, and calls for a next_call.
-        stations_only: offer no other sites, if the scenario has stations.
-        decide_in_warm_up: if false, the warm-up runs on the defaults.
-        record_trips: keep a record of each drive.
+        scenario: The service to simulate.
+        size: The number of replications.
+        decisions: The kinds to stop at, of dispatch, next_call, post and move_up. The others get
+            the default, action 0.
+        objective: What the reward counts: response_time, on_time or survival.
+        relocation_cost: What the reward loses for each move-up.
+        delay_cost: What the reward loses for each minute of response.
+        urgent_weight: A factor on the most urgent priority's weight in the reward.
+        smooth: Reward a response by what is expected when its unit is sent, and not by how it
+            turns out. That is less noisy, but sums only to about the measure.
+        nearest: List at most this many units for a dispatch, and calls for a next_call.
+        stations_only: Offer no other sites, if the scenario has stations.
+        decide_in_warm_up: If false, the warm-up runs on the defaults.
+        record_trips: Keep a record of each drive.
+
+    Attributes:
+        sites: How many sites a post lists.
+        advances: How many times the engine has been stepped or reset.
+        heartbeat: A function to call every few hundredths of a second during a long step, or
+            None. It may raise, to stop the step.
+
+    Raises:
+        InputError: If an argument is wrong, or a replication would have too many calls.
     """
+
+    heartbeat: Callable[[], None] | None = None
 
     def __init__(
         self,
@@ -97,49 +84,67 @@ class Engine:
         decide_in_warm_up: bool = True,
         record_trips: bool = False,
     ) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"An Engine needs a Scenario, as load_scenario gives: {scenario!r}.")
         self.scenario = scenario
         self.size = require_count("The number of replications", size)
         self.decisions = decision_kinds(decisions)
         self.terms = Terms(objective, relocation_cost, delay_cost, urgent_weight)
-        for name, value in self.terms.numbers().items():
-            if not 0 <= value < math.inf:
-                raise InputError(f"{name} must be 0 or more, not {value!r}.")
-        units = len(scenario.fleet)
         if nearest is None:
-            nearest = max(units, _MOST_CALLS_LISTED)
+            nearest = max(len(scenario.fleet), _MOST_CALLS_LISTED)
         self.nearest = require_count("nearest", nearest)
         self.sites = (stations_only and len(scenario.stations)) or len(scenario.site_zones)
 
         state = np.zeros(size, SIM)
         state["kind"] = state["turn"] = Kind.NONE
-        state["objective"] = member(Objective, objective)
-        for name, value in self.terms.numbers().items():
+        for name, value in self.terms.fields().items():
             state[name] = value
         state["smooth"] = smooth
         state["asked"] = sum(1 << kind for kind in self.decisions)
         if not decide_in_warm_up:
             state["ask_from"] = scenario.horizon.warm_up_days * MINUTES_PER_DAY
         state["nearest"], state["site_count"] = self.nearest, self.sites
-        width = max([3, *(self._most_candidates(kind) for kind in self.decisions)])
-        calls = call_capacity(scenario)
-        trips = calls + 2 * trips_margin.py_func(units) if record_trips else 0  # type: ignore[attr-defined]
-        self._adopt(
-            state,
-            {
-                "candidates": np.zeros((size, width), np.int64),
-                "zones": np.zeros((size, width), np.int32),
-                "minutes": np.zeros((size, width)),
-                "nearby": np.zeros((size, units + 1), np.int64),
-                "nearby_minutes": np.zeros((size, units + BLOCK)),
-                "units": np.tile(fleet_rows(scenario), (size, 1)),
-                "calls": np.zeros((size, calls), CALL),
-                "waiting": np.zeros((size, calls), np.int64),
-                "departs": np.zeros((size, units)),
-                "stays": np.zeros((size, units)),
-                "due": aligned((size, -(-units // BLOCK) * BLOCK), np.inf, np.float64),
-                "trips": np.zeros((size, trips), TRIP),
-            },
-        )
+        self._adopt(state, self._allocate(record_trips))
+
+    def _allocate(self, record_trips: bool) -> dict[str, Array]:
+        """Return the arrays of `Sim` that each replication has to itself."""
+        scenario, size, units = self.scenario, self.size, len(self.scenario.fleet)
+        width, calls = max(3, self.width), call_capacity(scenario)
+        trips = calls + 2 * trips_margin(units) if record_trips else 0
+        attended = -(-units // 8) if most_units_needed(scenario) > 1 else 0
+        lines = 2 * len(scenario.priorities)
+        lines *= len(scenario.zones) if scenario.operations.queue == "nearest" else 1
+        return {
+            "candidates": np.zeros((size, width), np.int64),
+            "legal": np.zeros((size, width), np.bool_),
+            "zones": np.zeros((size, width), np.int32),
+            "minutes": np.zeros((size, width)),
+            "eligible": np.zeros((size, units + 1), np.int64),
+            "eligible_minutes": np.zeros((size, units + BLOCK)),
+            "units": np.tile(fleet_rows(scenario), (size, 1)),
+            "calls": np.zeros((size, calls), CALL),
+            "attended": np.zeros((size, calls, attended), np.uint8),
+            "waiting": np.zeros((size, calls), np.int64),
+            "backlog_next": np.zeros((size, calls), np.int32),
+            "backlog_ends": np.zeros((size, lines, LINE_COLUMNS), np.int32),
+            "departs": np.zeros((size, units)),
+            "stays": np.zeros((size, units)),
+            "due": aligned((size, -(-units // BLOCK) * BLOCK), np.inf, np.float64),
+            "trips": np.zeros((size, trips), TRIP),
+        }
+
+    def _adopt(self, state: Array, own: dict[str, Array]) -> None:
+        """Point the structs at this engine's arrays and at the scenario's tables."""
+        self._state, self._own, self._shared = state, own, shared_fields(self.scenario)
+        for name, value in self._shared.items():
+            if isinstance(value, np.ndarray):
+                link(state, name, value, shared=True)
+            else:
+                state[name] = value
+        for name, array in own.items():
+            link(state, name, array, shared=False)
+        self._make_views()
+        self._advances = [0]  # in a list, since setting an attribute here is slow
 
     def _most_candidates(self, kind: Kind) -> int:
         units, priorities = len(self.scenario.fleet), self.scenario.priorities
@@ -156,73 +161,98 @@ class Engine:
         """The most actions that a decision can have."""
         return max((self._most_candidates(kind) for kind in self.decisions), default=1)
 
-    def _adopt(self, state: Array, own: dict[str, Array]) -> None:
-        """Point the structs at this engine's arrays and the scenario's tables."""
-        self._state, self._own, self._shared = state, own, shared_fields(self.scenario)
-        for name, value in self._shared.items():
-            if isinstance(value, np.ndarray):
-                link(state, name, value, shared=True)
-            else:
-                state[name] = value
-        for name, array in own.items():
-            link(state, name, array, shared=False)
-        self.sims = state.view(np.uint8).reshape(self.size, -1)
-        """The batch, for compiled policies: `sim_at(engine.sims, index)`."""
-        self.kind, self.turn, self.count = state["kind"], state["turn"], state["count"]
-        self.call, self.unit, self.moves = state["call"], state["unit"], state["moves"]
-        self.now, self.start, self.arrived = state["now"], state["start"], state["arrived"]
-        self.replication = state["replication"]
-        self.reward, self.cost = state["reward"], state["step_cost"]
-        self.elapsed, self.masked = state["elapsed"], state["masked"]
-        self.candidates, self.zones = own["candidates"], own["zones"]
-        self.minutes, self.units = own["minutes"], own["units"]
+    @property
+    def advances(self) -> int:
+        """How many times the engine has been stepped or reset."""
+        return self._advances[0]
 
     def reset(
         self, seed: ArrayLike = 0, replications: ArrayLike | None = None, stream: str = "evaluation"
     ) -> None:
-        """Start the replications, which are numbered from 0 unless given."""
+        """Start every replication, and run it to its first decision.
+
+        Args:
+            seed: One seed, or one for each replication.
+            replications: Their numbers: one for all, or one each. By default 0, 1, 2, ...
+            stream: The supply of calls: training, validation or evaluation.
+
+        Raises:
+            InputError: If a seed or a number is not whole, or there are not one or `size` of them.
+        """
         seeds = np.array(seed, dtype=object, ndmin=1)
+        if seeds.shape not in ((1,), (self.size,)):
+            raise InputError(f"Give one seed or {self.size}, not {seed!r}.")
+        numbers = np.arange(self.size) if replications is None else np.asarray(replications)
+        numbers = numbers.repeat(self.size) if numbers.size == 1 else numbers
+        numbers = require_integers("numbers of replications", numbers, self.size)
+        supply = member(Stream, stream)
         self._state["seed"] = [require_count("The seed", one, least=0) % 2**63 for one in seeds]
-        self._state["stream"] = member(Stream, stream)
-        self.replication[:] = np.arange(self.size) if replications is None else replications
-        self.advance(np.full(self.size, RESTART))
+        self._state["stream"], self._state["replication"] = supply, numbers
+        self._advance(np.full(self.size, RESTART))
 
     def step(self, actions: ArrayLike) -> None:
-        """Take one action in each replication. One beyond `count` gets the default."""
-        given = np.asarray(actions)
-        whole = given.astype(np.int64, copy=False) if given.dtype.kind in "iu" else None
-        if whole is None or whole.shape != (self.size,) or whole.min() < 0:
-            raise InputError(f"Expected {self.size} whole actions, each 0 or more, not {given!r}.")
-        self.advance(whole)
+        """Take one action in each replication, and run each to its next decision.
 
-    def advance(self, actions: Array) -> None:
-        """`step` without its checks, for int64 actions, which may also be SKIP or RESTART."""
-        while step_batch(self.sims, actions):
-            trips = self._own["trips"]
-            self._own["trips"] = np.concatenate([trips, np.zeros_like(trips)], axis=1, dtype=TRIP)
-            link(self._state, "trips", self._own["trips"], shared=False)
-            actions = np.where(self._state["paused"], RESUME, SKIP)
+        Args:
+            actions: [size] Positions in `candidates`. An illegal one is replaced by the default
+                and sets `masked`. A replication that has ended ignores its action.
 
-    @property
-    def done(self) -> Array:
-        return self.kind == Kind.NONE.value
+        Raises:
+            InputError: Unless there are `size` whole numbers, each 0 or more.
+        """
+        self._advance(require_integers("actions", actions, self.size))
 
-    def calls(self, index: int) -> Array:
-        """The records of the calls that one replication has had so far."""
-        return self._own["calls"][index, : self.arrived[index]]
+    def advance(self, actions: ArrayLike) -> None:
+        """Step as `step` does, where an action may also skip or restart its replication.
 
-    def waiting(self, index: int) -> Array:
-        """The numbers of the calls that lack a unit, oldest first."""
-        return self._own["waiting"][index, : self._state["waiting_count"][index]]
+        Args:
+            actions: [size] Positions in `candidates`, -1 to skip, or -2 to start again.
+        """
+        self._advance(require_integers("actions", actions, self.size, least=RESTART))
 
-    def trips(self, index: int) -> Array:
-        """The records of the drives that have ended."""
-        return self._own["trips"][index, : self._state["trip_count"][index]]
+    def _advance(self, actions: Ints) -> None:
+        self._advances[0] += 1
+        if step_batch(self.sims, actions):
+            self._finish_step()
 
-    def counted_days(self, index: int) -> float:
-        """The length of a finished replication, less the warm-up."""
-        state = self._state[index]
-        return max(0.0, float(state["end"] - state["warm_up"])) / MINUTES_PER_DAY
+    def _finish_step(self) -> None:
+        """Resume the replications that have paused, until each has reached a decision."""
+        resume, paused = np.full(self.size, RESUME), True
+        while paused:
+            trips, margin = self._own["trips"], trips_margin(self.units.shape[1])
+            if 0 < trips.shape[1] < self._state["trip_count"].max() + margin:
+                trips = np.concatenate([trips, np.zeros_like(trips)], axis=1, dtype=TRIP)
+                self._own["trips"] = trips
+                link(self._state, "trips", trips, shared=False)
+            if self.heartbeat:
+                self.heartbeat()
+            paused = step_batch(self.sims, resume)
+
+    def _number_next(self, which: Array, stride: int = 1) -> None:
+        """Give some replications the number that their next start will have."""
+        self._state["replication"][which] += stride
+
+    def rule_out(self, actions: ArrayLike) -> None:
+        """Make some actions of the pending decisions illegal, to impose a rule of one's own.
+
+        Every built-in policy keeps to the mask. The default, action 0, always stays legal.
+
+        Args:
+            actions: [size, width] True for each action to rule out.
+        """
+        width = self.legal.shape[1] if np.shape(actions) == self.legal.shape else self.width
+        ruled_out = require_mask("The actions to rule out", actions, (self.size, width))
+        self._own["legal"][:, 1:width] &= ~ruled_out[:, 1:]
+
+    @contextmanager
+    def _undisturbed(self) -> Iterator[None]:
+        """Undo what a look at the batch writes: the zones of located units, and the mask."""
+        before = {name: self._own[name].copy() for name in ("units", "legal")}
+        try:
+            yield
+        finally:
+            for name, array in before.items():
+                self._own[name][:] = array
 
     def __getstate__(self) -> dict[str, Any]:
         kept = ("scenario", "size", "decisions", "terms", "nearest", "sites", "_state", "_own")

@@ -3,9 +3,10 @@
 import math
 
 from ambulance_env.engine.reward import counted_minutes
-from ambulance_env.engine.state import NOTHING, STAGES, Purpose, Sim, Status, Unit
+from ambulance_env.engine.state import NOTHING, Purpose, Sim, Status
+from ambulance_env.engine.status import is_driving, is_for_call
+from ambulance_env.engine.waypoints import waypoint
 from ambulance_env.native.kernel import kernel
-from ambulance_env.native.simd import WIDTH, fill, lane_numbers, least, lesser, load, where_less
 from ambulance_env.native.times import set_time
 
 
@@ -26,7 +27,7 @@ def enter_period(sim: Sim) -> None:
 
 @kernel(inline=True)
 def mode(sim: Sim, sirens: bool) -> tuple[int, float]:
-    """The matrix and its factor, with lights and sirens or without."""
+    """Return the travel matrix that holds now, and its factor, with sirens or without."""
     if sirens:
         return sim.sirens_matrix, sim.sirens_factor
     return sim.normal_matrix, sim.normal_factor
@@ -34,66 +35,23 @@ def mode(sim: Sim, sirens: bool) -> tuple[int, float]:
 
 @kernel(inline=True)
 def travel_minutes(sim: Sim, origin: int, destination: int, sirens: bool) -> float:
-    """Expected, setting out now, at the usual pace."""
+    """Return the expected minutes of a drive that starts now, at the usual pace."""
     matrix, factor = mode(sim, sirens)
     return sim.travel[matrix, origin, destination] * factor
 
 
 @kernel(inline=True)
-def waypoint(sim: Sim, matrix: int, origin: int, destination: int, done: float) -> int:
-    """Where a drive is when a share of it is `done`, to the nearest of its stages."""
-    stage = int(done * STAGES + 0.5)
-    if stage <= 0 or origin == destination:
-        return origin
-    if stage >= STAGES:
-        return destination
-    # An entry holds its drive and its zone in one word, so threads can share the table.
-    zones = sim.travel.shape[1]
-    route = (matrix * zones + destination) * zones + origin + 1
-    slot = (route * STAGES + stage) & (len(sim.waypoints) - 1)
-    entry = sim.waypoints[slot]
-    if entry >> 16 != route:
-        entry = route << 16 | _best_fit(sim, matrix, origin, destination, stage / STAGES)
-        sim.waypoints[slot] = entry
-    return entry & 0xFFFF
-
-
-@kernel
-def _best_fit(sim: Sim, matrix: int, origin: int, destination: int, done: float) -> int:
-    """The zone that best fits the time driven and the time left."""
-    outward, onward = sim.travel[matrix, origin], sim.travel_to[matrix, destination]
-    whole = outward[destination]
-    driven, left = fill(whole * done), fill(whole * (1 - done))
-    best, best_zone, zone = fill(math.inf), fill(0), lane_numbers()
-    for at in range(0, len(outward), WIDTH):
-        behind, ahead = load(outward, at) - driven, load(onward, at) - left
-        misfit = behind * behind + ahead * ahead
-        best_zone = where_less(misfit, best, zone, best_zone)
-        best = lesser(misfit, best)
-        zone += fill(WIDTH)
-    return int(least(where_less(fill(least(best)), best, fill(math.inf), best_zone)))
-
-
-@kernel(inline=True)
-def is_driving(unit: Unit) -> bool:
-    return (
-        unit.status == Status.MOVING
-        or unit.status == Status.TO_SCENE
-        or unit.status == Status.TO_HOSPITAL
-    )
-
-
-@kernel(inline=True)
 def share_driven(sim: Sim, index: int) -> float:
+    """Return the share of a driving unit's drive that is done, from 0 to 1."""
     departs = sim.departs[index]
     return (sim.now - departs) / (sim.due[index] - departs) if sim.now > departs else 0.0
 
 
 @kernel(inline=True)
 def locate(sim: Sim, index: int) -> int:
-    """The unit's zone now."""
+    """Return the zone that a unit is in now, and bring its record up to date."""
     unit = sim.units[index]
-    if unit.status != Status.IDLE and unit.located < sim.now and is_driving(unit):
+    if unit.status != Status.IDLE and unit.located < sim.now and is_driving(unit.status):
         done = share_driven(sim, index)
         unit.zone = waypoint(sim, unit.matrix, unit.origin, unit.destination, done)
         unit.located = sim.now
@@ -102,7 +60,19 @@ def locate(sim: Sim, index: int) -> int:
 
 @kernel(inline=True)
 def drive(sim: Sim, index: int, zone: int, sirens: bool, delay: float, noise: float) -> float:
-    """Send a unit on from where it is, after a delay. Returns the expected driving minutes."""
+    """Start a unit's drive from its zone to another.
+
+    Args:
+        sim: The replication.
+        index: The unit's number.
+        zone: Where it goes.
+        sirens: Whether it drives with lights and sirens.
+        delay: The minutes before it sets out.
+        noise: The real driving time over the expected.
+
+    Returns:
+        The expected minutes of driving.
+    """
     unit = sim.units[index]
     unit.matrix, factor = mode(sim, sirens)
     if unit.status == Status.TO_HOSPITAL:  # The same time, from a row that stays in the cache.
@@ -110,16 +80,16 @@ def drive(sim: Sim, index: int, zone: int, sirens: bool, delay: float, noise: fl
     else:
         minutes = sim.travel[unit.matrix, unit.zone, zone] * factor * unit.pace
     unit.origin, unit.destination, unit.located = unit.zone, zone, sim.now
-    sim.departs[index] = sim.now + delay
+    sim.departs[index], unit.head_start = sim.now + delay, 0.0
     set_time(sim.due, index, sim.now + delay + minutes * noise)
     return minutes
 
 
 @kernel(inline=True)
 def end_drive(sim: Sim, index: int, completed: bool) -> None:
-    """Account for a drive that ends now, at `unit.zone`."""
+    """Add a drive that ends now, at `unit.zone`, to the unit's totals and to the trips."""
     unit = sim.units[index]
-    start = min(sim.departs[index], sim.now)
+    start = min(sim.departs[index] + unit.head_start, sim.now)
     minutes = counted_minutes(sim, start, sim.now)
     unit.driven_minutes += minutes
     if unit.purpose == Purpose.RELOCATION:
@@ -132,7 +102,7 @@ def end_drive(sim: Sim, index: int, completed: bool) -> None:
 def _record_trip(sim: Sim, index: int, start: float, completed: bool) -> None:
     unit, trip = sim.units[index], sim.trips[sim.trip_count]
     trip.unit, trip.purpose, trip.completed = index, unit.purpose, completed
-    trip.call = unit.call if unit.purpose <= Purpose.TRANSPORT else NOTHING
+    trip.call = unit.call if is_for_call(unit.purpose) else NOTHING
     trip.origin, trip.destination = unit.origin, unit.zone
     trip.start, trip.end = start, sim.now
     sim.trip_count += 1
@@ -140,5 +110,14 @@ def _record_trip(sim: Sim, index: int, start: float, completed: bool) -> None:
 
 @kernel
 def stop_short(sim: Sim, index: int) -> None:
+    """End a unit's drive in the zone that it has reached."""
     locate(sim, index)
     end_drive(sim, index, False)
+
+
+@kernel(inline=True)
+def come_to_rest(sim: Sim, index: int) -> None:
+    """Make a unit idle in the zone where it is."""
+    unit = sim.units[index]
+    unit.status, unit.destination, unit.expected = Status.IDLE, unit.zone, sim.now
+    set_time(sim.due, index, math.inf)

@@ -1,46 +1,38 @@
-"""What happens to a unit: one function for each event."""
+"""A unit's job, from its dispatch until it is free again: one function for each event."""
 
-import math
+import numpy as np
 
-from ambulance_env.engine.draws import duration, happens, travel_noise
-from ambulance_env.engine.driving import drive, end_drive, is_driving, stop_short
+from ambulance_env.engine.backlog import bring_forward
+from ambulance_env.engine.draws import duration, happens, mean_minutes, travel_noise
+from ambulance_env.engine.driving import come_to_rest, drive, end_drive, stop_short
+from ambulance_env.engine.objective import is_late
+from ambulance_env.engine.posting import reach_site
 from ambulance_env.engine.queue import dequeue, enqueue, review_at
 from ambulance_env.engine.reward import charge, counted_minutes
-from ambulance_env.engine.state import NOTHING, ROUNDING, Draw, Purpose, Sim, Status, Unit
+from ambulance_env.engine.roster import go_off_duty, note_freed
+from ambulance_env.engine.state import NOTHING, Call, Draw, Purpose, Sim, Status
+from ambulance_env.engine.status import is_driving, must_turn_out
 from ambulance_env.native.kernel import kernel
 from ambulance_env.native.times import set_time
 
 
 @kernel(inline=True)
-def is_available(sim: Sim, unit: Unit) -> bool:
-    """Free to be dispatched."""
-    if sim.dispatch_on_the_way:
-        return unit.status <= Status.MOVING
-    return unit.status == Status.IDLE and not unit.needs_site
+def has_attended(sim: Sim, index: int, call_index: int) -> bool:
+    """Return whether a unit has already reached a call that needs several."""
+    if sim.calls[call_index].assigned == 0:
+        return False
+    return sim.attended[call_index, index // 8] >> index % 8 & 1 == 1
 
 
 @kernel(inline=True)
-def must_turn_out(sim: Sim, index: int) -> bool:
-    """Whether the crew is not yet aboard."""
-    unit = sim.units[index]
-    if unit.status == Status.IDLE:
-        return not unit.needs_site
-    return unit.status == Status.TO_SCENE and sim.now < sim.departs[index]
-
-
-@kernel(inline=True)
-def note_freed(sim: Sim, index: int) -> None:
-    sim.first_freed = min(sim.first_freed, index) if sim.end_freed else index
-    sim.end_freed = max(sim.end_freed, index + 1)
-
-
-@kernel(inline=True)
-def mean_minutes(sim: Sim, priority: int, draw: int) -> float:
-    return sim.durations[priority, draw + 0].mean
+def mean_handover(sim: Sim, call: Call) -> float:
+    """Return the mean minutes that a call's patient takes to hand over at its hospital."""
+    return mean_minutes(sim, call.priority, Draw.HANDOVER) * sim.handover_factors[call.hospital]
 
 
 @kernel(inline=True)
 def assign(sim: Sim, index: int, call_index: int) -> None:
+    """Send a unit to a call, taking it off any drive or any call that it has not reached."""
     unit, call = sim.units[index], sim.calls[call_index]
     turn_out = expected = 0.0
     if must_turn_out(sim, index):
@@ -67,11 +59,13 @@ def assign(sim: Sim, index: int, call_index: int) -> None:
         dequeue(sim, call_index)
     else:
         review_at(sim, call, sim.now)
+    if sim.backlog_count:
+        bring_forward(sim, call)
 
 
 @kernel
 def leave_call(sim: Sim, index: int) -> None:
-    """The call that a unit was driving to is dispatched again."""
+    """Take a unit off the call that it is driving to, which is offered for dispatch again."""
     call_index = sim.units[index].call
     call = sim.calls[call_index]
     if call.assigned == call.needed:
@@ -82,10 +76,9 @@ def leave_call(sim: Sim, index: int) -> None:
 
 
 @kernel(inline=True)
-def _stay_for(sim: Sim, index: int, status: int, draw: int, minutes: float) -> None:
+def _stay(sim: Sim, index: int, status: int, expected: float, minutes: float) -> None:
     unit = sim.units[index]
-    unit.status = status
-    unit.expected = sim.now + mean_minutes(sim, sim.calls[unit.call].priority, draw)
+    unit.status, unit.expected = status, sim.now + expected
     set_time(sim.due, index, sim.now + minutes)
 
 
@@ -94,13 +87,16 @@ def _reach_scene(sim: Sim, index: int) -> None:
     unit = sim.units[index]
     call = sim.calls[unit.call]
     unit.jobs += call.counted
+    if sim.attended.shape[1]:
+        sim.attended[unit.call, index // 8] |= np.uint8(1 << index % 8)
     if call.unit == NOTHING:
         call.unit = index
         call.response = sim.now - call.time
-        call.on_time = call.response <= sim.priorities[call.priority].target + ROUNDING
+        call.on_time = not is_late(sim.priorities[call.priority], call.response)
         if not sim.smooth:
             charge(sim, call, call.response)
-    _stay_for(sim, index, Status.ON_SCENE, Draw.ON_SCENE, sim.stays[index])
+    expected = mean_minutes(sim, call.priority, Draw.ON_SCENE)
+    _stay(sim, index, Status.ON_SCENE, expected, sim.stays[index])
 
 
 @kernel(inline=True)
@@ -109,14 +105,21 @@ def _leave_for_hospital(sim: Sim, index: int) -> None:
     call = sim.calls[unit.call]
     call.transported = True
     unit.status, unit.purpose = Status.TO_HOSPITAL, Purpose.TRANSPORT
+    zone = sim.hospital_zones[call.hospital]
     noise = travel_noise(sim, unit.call, Draw.TRANSPORT_NOISE)
-    unit.expected = sim.now + drive(
-        sim, index, sim.hospital_zones[call.hospital], False, 0.0, noise
-    )
+    unit.expected = sim.now + drive(sim, index, zone, False, 0.0, noise)
 
 
 @kernel(inline=True)
-def _finish_job(sim: Sim, index: int) -> None:
+def _reach_hospital(sim: Sim, index: int) -> None:
+    call_index = sim.units[index].call
+    handover = duration(sim, call_index, Draw.HANDOVER)
+    _stay(sim, index, Status.AT_HOSPITAL, mean_handover(sim, sim.calls[call_index]), handover)
+
+
+@kernel(inline=True)
+def finish_job(sim: Sim, index: int) -> None:
+    """Free a unit where it is, or send its crew off duty if the shift has ended."""
     unit = sim.units[index]
     sim.calls[unit.call].closed = sim.now
     unit.busy_minutes += counted_minutes(sim, unit.busy_since, sim.now)
@@ -132,96 +135,25 @@ def _finish_job(sim: Sim, index: int) -> None:
 
 
 @kernel(inline=True)
-def come_to_rest(sim: Sim, index: int) -> None:
-    unit = sim.units[index]
-    unit.status, unit.destination, unit.expected = Status.IDLE, unit.zone, sim.now
-    set_time(sim.due, index, math.inf)
-
-
-@kernel(inline=True)
-def _reach_site(sim: Sim, index: int) -> None:
-    come_to_rest(sim, index)
-    if not sim.dispatch_on_the_way:
-        sim.units[index].needs_call = True
-        note_freed(sim, index)
+def _is_transported(sim: Sim, call_index: int) -> bool:
+    chance = sim.priorities[sim.calls[call_index].priority].transport
+    return happens(sim, call_index, Draw.TRANSPORT, chance)
 
 
 @kernel(inline=True)
 def status_ends(sim: Sim, index: int) -> None:
+    """End a unit's present drive or stay, and start whatever follows it."""
     unit = sim.units[index]
-    if is_driving(unit):
+    if is_driving(unit.status):
         unit.zone = unit.destination
         end_drive(sim, index, True)
     if unit.status == Status.TO_SCENE:
         _reach_scene(sim, index)
     elif unit.status == Status.MOVING:
-        _reach_site(sim, index)
+        reach_site(sim, index)
     elif unit.status == Status.TO_HOSPITAL:
-        handover = duration(sim, unit.call, Draw.HANDOVER)
-        _stay_for(sim, index, Status.AT_HOSPITAL, Draw.HANDOVER, handover)
-    elif unit.status == Status.ON_SCENE and happens(
-        sim, unit.call, Draw.TRANSPORT, sim.priorities[sim.calls[unit.call].priority].transport
-    ):
+        _reach_hospital(sim, index)
+    elif unit.status == Status.ON_SCENE and _is_transported(sim, unit.call):
         _leave_for_hospital(sim, index)
     else:
-        _finish_job(sim, index)
-
-
-@kernel(inline=True)
-def post(sim: Sim, index: int, site: int) -> None:
-    """Send a free unit to a site. Unless it has just finished a job, that is a relocation."""
-    unit = sim.units[index]
-    relocation = not unit.needs_site
-    unit.needs_site = False
-    if relocation:
-        if site == NOTHING or sim.site_zones[site] == unit.destination:
-            return
-        if sim.warm_up <= sim.now <= sim.end:
-            unit.relocations += 1
-            sim.cost += sim.relocation_cost
-        if unit.status == Status.MOVING:
-            stop_short(sim, index)
-    unit.site = site
-    if site == NOTHING:
-        _reach_site(sim, index)
-        return
-    unit.status = Status.MOVING
-    unit.purpose = Purpose.RELOCATION if relocation else Purpose.RETURN
-    share = 0.0 if relocation and sim.instant_relocation else 1.0
-    unit.expected = sim.now + share * drive(sim, index, sim.site_zones[site], False, 0.0, share)
-    if sim.due[index] == sim.now:
-        unit.zone = unit.destination
-        if unit.origin != unit.zone:
-            end_drive(sim, index, True)
-        _reach_site(sim, index)
-
-
-@kernel
-def go_off_duty(sim: Sim, index: int) -> None:
-    unit = sim.units[index]
-    if unit.status == Status.MOVING:
-        stop_short(sim, index)
-    come_to_rest(sim, index)
-    unit.status = Status.OFF_DUTY
-    unit.needs_call = unit.needs_site = False
-    unit.duty_minutes += counted_minutes(sim, unit.duty_since, sim.now)
-
-
-@kernel
-def change_shifts(sim: Sim) -> None:
-    """Crews start at home. One that is on a job when its shift ends finishes the job."""
-    sim.next_shift = math.inf
-    for index in range(len(sim.units)):
-        unit = sim.units[index]
-        if unit.shift_change <= sim.now:
-            unit.on_shift = not unit.on_shift
-            rest = unit.shift_every - unit.shift_minutes
-            unit.shift_change += unit.shift_minutes if unit.on_shift else rest
-            if unit.status == Status.OFF_DUTY:
-                unit.site, unit.zone = unit.home, sim.site_zones[unit.home]
-                unit.duty_since, unit.needs_call = sim.now, True
-                note_freed(sim, index)
-                come_to_rest(sim, index)
-            elif unit.status <= Status.MOVING:
-                go_off_duty(sim, index)
-        sim.next_shift = min(sim.next_shift, unit.shift_change)
+        finish_job(sim, index)

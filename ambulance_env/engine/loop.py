@@ -1,23 +1,30 @@
 """The event loop: start a replication, and run it from one decision to the next."""
 
 import math
-from typing import Any
 
 from ambulance_env.engine.arrivals import call_arrives, schedule_arrival
-from ambulance_env.engine.decisions import carry_out, is_asked, next_decision
+from ambulance_env.engine.backlog import clear_backlog
+from ambulance_env.engine.decisions import carry_out, next_decision
 from ambulance_env.engine.draws import replication_key, uniform
-from ambulance_env.engine.driving import enter_period
-from ambulance_env.engine.jobs import change_shifts, come_to_rest, go_off_duty, status_ends
-from ambulance_env.engine.reward import pay
+from ambulance_env.engine.driving import come_to_rest, enter_period
+from ambulance_env.engine.jobs import status_ends
+from ambulance_env.engine.offers.listing import is_asked, mark_legal
+from ambulance_env.engine.reward import pay_reward
+from ambulance_env.engine.roster import follow_roster, go_off_duty
 from ambulance_env.engine.state import NOTHING, Draw, Kind, Sim, Sims, Status, sim_at
-from ambulance_env.native.kernel import kernel
+from ambulance_env.native.arrays import Ints
+from ambulance_env.native.kernel import formula, kernel
 from ambulance_env.native.prefetch import prefetch
 from ambulance_env.native.times import earliest, first_due
 
 # In place of an action.
-SKIP = -1
+SKIP = -1  # leave the replication as it is
 RESTART = -2
-RESUME = -3  # after a pause
+RESUME = -3  # carry on if it has paused
+
+# A long step pauses after this much work in a batch, so that Python can see to Ctrl-C.
+_EVENTS_BEFORE_PAUSE = 2**16
+_LEAST_EVENTS_EACH = 256
 
 
 @kernel(inline=True)
@@ -30,24 +37,19 @@ def _start_unit(sim: Sim, index: int) -> None:
     unit.driven_minutes = unit.relocation_minutes = 0.0
     unit.relocations = unit.jobs = 0
     come_to_rest(sim, index)
-    unit.on_shift, unit.shift_change = True, math.inf
-    if unit.shift_minutes:
-        into = (sim.start - unit.shift_start) % unit.shift_every
-        unit.on_shift = into < unit.shift_minutes
-        unit.shift_change = (unit.shift_minutes if unit.on_shift else unit.shift_every) - into
-        if not unit.on_shift:
-            unit.status = Status.OFF_DUTY
-    sim.next_shift = min(sim.next_shift, unit.shift_change)
+    unit.on_shift, unit.shift_change, unit.head_start = True, -math.inf, 0.0
 
 
-@kernel
-def start(sim: Sim) -> None:
+@kernel(inline=True)
+def _start(sim: Sim) -> None:
+    """Begin a replication at minute 0, with every unit at home and no calls."""
+    clear_backlog(sim)
     sim.key = replication_key(sim)
     sim.start = sim.earliest_start + sim.random_start * uniform(sim, -1, Draw.TIME)
     sim.now = sim.arrival_clock = 0.0
     sim.worth = sim.cost = sim.paid_worth = sim.paid_cost = 0.0
     sim.arrived = sim.waiting_count = sim.busy = sim.end_freed = sim.moves = sim.trip_count = 0
-    sim.next_review = sim.next_shift = sim.next_timer = math.inf
+    sim.next_review = sim.next_timer = math.inf
     if sim.asked >> Kind.MOVE_UP.value & 1 and sim.move_up_interval:
         sim.next_timer = 0.0
     sim.kind = sim.turn = Kind.NONE
@@ -56,13 +58,14 @@ def start(sim: Sim) -> None:
     sim.arrival_period = int(sim.start / sim.demand_period_minutes)
     for index in range(len(sim.units)):
         _start_unit(sim, index)
+    follow_roster(sim)
     enter_period(sim)
     schedule_arrival(sim)
 
 
 @kernel(inline=True)
 def _next_instant(sim: Sim) -> bool:
-    """Move the clock to the next events and carry out them all. False when none that matter."""
+    """Move the clock to the next events and carry them all out. Return False at the end."""
     due = sim.due
     soonest = earliest(due)
     now = min(soonest, sim.next_arrival, sim.next_review, sim.next_shift, sim.next_timer)
@@ -77,7 +80,7 @@ def _next_instant(sim: Sim) -> bool:
             status_ends(sim, index)
             index = first_due(due, now)
     if sim.next_shift <= now:
-        change_shifts(sim)
+        follow_roster(sim)
     while sim.next_arrival <= now:
         call_arrives(sim)
     if sim.next_timer <= now:
@@ -91,30 +94,36 @@ def _finish(sim: Sim) -> None:
     sim.now = max(sim.now, sim.end)
     sim.count = 1
     sim.candidates[0] = sim.call = sim.unit = NOTHING
+    mark_legal(sim)
     for index in range(len(sim.units)):
         if sim.units[index].status != Status.OFF_DUTY:
             go_off_duty(sim, index)  # to close its totals
             sim.units[index].status = Status.IDLE
 
 
-@kernel(inline=True)
+@formula
 def trips_margin(units: int) -> int:
-    """More trips than one decision or one instant can end."""
+    """Return a number of trips that is more than one decision or one instant can end."""
     return 3 * units + 1
 
 
-@kernel
-def run(sim: Sim, action: int) -> None:
-    """Carry out the pending decision, unless `action` is SKIP, and run to the next one asked."""
+@kernel(inline=True)
+def _run(sim: Sim, action: int, events: int) -> None:
+    """Carry out an action, unless it is SKIP, and run to the next decision that is asked for.
+
+    The run pauses instead after so many `events`, or when `sim.trips` needs more room.
+    """
     while True:
         if action != SKIP:
             carry_out(sim, action)
-        action = SKIP
-        sim.paused = 0 < len(sim.trips) < sim.trip_count + trips_margin(len(sim.units))
+        action, events = SKIP, events - 1
+        needs_room = 0 < len(sim.trips) < sim.trip_count + trips_margin(len(sim.units))
+        sim.paused = needs_room or events < 0
         if sim.paused:
             return
         if next_decision(sim):
             if is_asked(sim, sim.turn):
+                mark_legal(sim)
                 return
             action = 0
         elif not _next_instant(sim):
@@ -124,37 +133,54 @@ def run(sim: Sim, action: int) -> None:
 
 @kernel(inline=True)
 def warm_cache(sims: Sims, index: int, calls: int) -> None:
-    """A batch outgrows the cache, so start to load the next replications and their last calls."""
+    """Start to load the replications after `index`, since a batch outgrows the CPU's cache."""
     row, sim = sims[min(index + 2, len(sims) - 1)], sim_at(sims, min(index + 1, len(sims) - 1))
     prefetch(row, 0, len(row))
     prefetch(sim.units, 0, len(sim.units))
     prefetch(sim.due, 0, len(sim.due))
     prefetch(sim.waiting, 0, 1)
+    prefetch(sim.legal, 0, 1)
     prefetch(sim.calls, sim.arrived - calls, sim.arrived + 2)
 
 
+@kernel(inline=True)
+def step_one(sim: Sim, action: int, events: int) -> None:
+    """Take one replication's step, as `step_batch` does, pausing after so many `events`."""
+    if action == RESTART:
+        _start(sim)
+        sim.began, sim.masked, action = math.nan, False, SKIP
+    elif sim.paused:  # An action for it can only follow a step that Ctrl-C cut short.
+        action = SKIP
+    else:
+        is_legal = sim.kind == Kind.NONE or (action < sim.count and sim.legal[action])
+        sim.began, sim.masked = sim.now, not is_legal
+        action = action if is_legal else 0
+    if action == SKIP or sim.kind != Kind.NONE:
+        _run(sim, action, events)
+    if math.isnan(sim.began):
+        sim.reward = sim.step_cost = sim.elapsed = 0.0
+    elif not sim.paused:
+        sim.elapsed = sim.now - sim.began
+        pay_reward(sim)
+
+
 @kernel
-def step_batch(sims: Sims, actions: Any) -> bool:
-    """One step of each replication. Returns whether any has paused."""
-    paused = False
+def step_batch(sims: Sims, actions: Ints) -> bool:
+    """Take one action in each replication, and run each to its next decision.
+
+    Args:
+        sims: The replications.
+        actions: [replications] A candidate's position, SKIP, RESTART or RESUME. An illegal
+            action is replaced by the default, and sets `masked`.
+
+    Returns:
+        Whether any replication has paused. The step is then finished by calls with RESUME.
+    """
+    paused, events = False, max(_LEAST_EVENTS_EACH, _EVENTS_BEFORE_PAUSE // len(sims))
     for index in range(len(sims)):
         sim, action = sim_at(sims, index), actions[index]
-        if action == SKIP:
-            continue
-        warm_cache(sims, index, 7)
-        if action == RESTART:
-            start(sim)
-            sim.began, sim.masked = math.nan, False
-        elif action != RESUME:
-            sim.began, sim.masked = sim.now, action >= sim.count and sim.kind != Kind.NONE
-            action = 0 if sim.masked else action
-        if action < 0 or sim.kind != Kind.NONE:
-            run(sim, max(action, SKIP))
-        if sim.paused:
-            paused = True
-        elif math.isnan(sim.began):
-            sim.reward = sim.step_cost = sim.elapsed = 0.0
-        else:
-            sim.elapsed = sim.now - sim.began
-            pay(sim)
+        if action != SKIP and (action != RESUME or sim.paused):
+            warm_cache(sims, index, 7)
+            step_one(sim, action, events)
+            paused = paused or sim.paused
     return paused

@@ -9,7 +9,7 @@ from ambulance_env.native.kernel import kernel
 
 @kernel(inline=True)
 def urgency(sim: Sim, call: Call) -> int:
-    """The pseudo priority: 0 is the most urgent, and it rises as the call goes unreached."""
+    """Return a call's priority after escalation (Andersson's pseudo priority); 0 is the top."""
     level = int(call.priority)
     waited = sim.now - call.time + ROUNDING
     while level > 0 and waited >= sim.priorities[level].escalate_after:
@@ -20,12 +20,14 @@ def urgency(sim: Sim, call: Call) -> int:
 
 @kernel(inline=True)
 def review_at(sim: Sim, call: Call, time: float) -> None:
+    """Set when a waiting call is next offered for dispatch."""
     call.review = time
     sim.next_review = min(sim.next_review, time)
 
 
 @kernel(inline=True)
 def enqueue(sim: Sim, index: int, review: float) -> None:
+    """Put a call among those that wait, in order of age, to be offered at the time `review`."""
     place = sim.waiting_count
     while place > 0 and sim.waiting[place - 1] > index:
         sim.waiting[place] = sim.waiting[place - 1]
@@ -37,6 +39,7 @@ def enqueue(sim: Sim, index: int, review: float) -> None:
 
 @kernel(inline=True)
 def dequeue(sim: Sim, index: int) -> None:
+    """Take a call out of those that wait."""
     waiting = sim.waiting
     sim.waiting_count -= 1
     carried = waiting[sim.waiting_count]
@@ -50,7 +53,7 @@ def dequeue(sim: Sim, index: int) -> None:
 
 @kernel(inline=True)
 def call_to_review(sim: Sim) -> int:
-    """The most urgent, then oldest, of the calls that are due an offer; or -1."""
+    """Return the most urgent, then oldest, of the calls that are due an offer; or -1."""
     found, found_urgency, soonest = -1, len(sim.priorities), math.inf
     for place in range(sim.waiting_count):
         call = sim.calls[sim.waiting[place]]
@@ -63,12 +66,13 @@ def call_to_review(sim: Sim) -> int:
 
 @kernel(inline=True)
 def gives_up_at(sim: Sim, call: Call) -> float:
-    """When a call is rejected for want of a unit."""
+    """Return the time at which a call is rejected for want of a unit, which may be infinite."""
     return math.inf if call.assigned else call.time + sim.priorities[call.priority].max_wait
 
 
 @kernel(inline=True)
 def may_hold(sim: Sim, call: Call) -> bool:
+    """Return whether a call may still be left waiting although a unit could go."""
     if not sim.priorities[call.priority].hold:
         return False
     return sim.now + ROUNDING < min(call.time + sim.max_hold, gives_up_at(sim, call))
@@ -76,6 +80,7 @@ def may_hold(sim: Sim, call: Call) -> bool:
 
 @kernel(inline=True)
 def hold(sim: Sim, call: Call) -> None:
+    """Leave a call waiting, to be offered again after `hold_minutes` or at its limit."""
     call.held = True
     limit = min(call.time + sim.max_hold, gives_up_at(sim, call))
     review_at(sim, call, min(sim.now + sim.hold_minutes, limit))
@@ -83,6 +88,7 @@ def hold(sim: Sim, call: Call) -> None:
 
 @kernel
 def reject(sim: Sim, index: int) -> None:
+    """Close a call with no unit, and charge it a response of its wait plus the penalty."""
     call = sim.calls[index]
     dequeue(sim, index)
     call.rejected = True

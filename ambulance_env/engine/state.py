@@ -1,11 +1,13 @@
 """The state of one replication. Times are minutes from its start."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ambulance_env.native.arrays import Bools, Bytes, Float32s, Floats, Int32s, Ints
 from ambulance_env.native.struct import (
     Bool,
     Float,
@@ -22,7 +24,15 @@ from ambulance_env.native.struct import (
 
 
 class Kind(IntEnum):
-    """The kinds of decision. `NONE` means that the replication has ended."""
+    """The kinds of decision.
+
+    Attributes:
+        DISPATCH: A call needs a unit.
+        NEXT_CALL: A unit has come free, and calls are waiting.
+        POST: A free unit needs a site to wait at.
+        MOVE_UP: A free unit may be chosen to relocate. A `POST` for it follows.
+        NONE: The replication has ended.
+    """
 
     DISPATCH = 0
     NEXT_CALL = 1
@@ -32,8 +42,10 @@ class Kind(IntEnum):
 
 
 class Status(IntEnum):
+    """What a unit is doing. `IDLE` is free and at rest; `MOVING` is free and driving to a site."""
+
     IDLE = 0
-    MOVING = 1  # free, and driving to a site
+    MOVING = 1
     TO_SCENE = 2
     ON_SCENE = 3
     TO_HOSPITAL = 4
@@ -42,6 +54,8 @@ class Status(IntEnum):
 
 
 class Purpose(IntEnum):
+    """Why a unit drives: to a scene, to hospital, to a site after a job, or between sites."""
+
     RESPONSE = 0
     TRANSPORT = 1
     RETURN = 2
@@ -49,18 +63,24 @@ class Purpose(IntEnum):
 
 
 class Objective(IntEnum):
+    """What the reward counts of a response."""
+
     RESPONSE_TIME = 0
     ON_TIME = 1
     SURVIVAL = 2
 
 
 class AfterJob(IntEnum):
+    """Where a unit waits after a job, by default."""
+
     HOME = 0
     STAY = 1
     LAST_SITE = 2
 
 
 class Queue(IntEnum):
+    """The queue discipline: by urgency and then age, by urgency and then distance, or by age."""
+
     PRIORITY = 0
     NEAREST = 1
     OLDEST = 2
@@ -75,6 +95,8 @@ class Stream(IntEnum):
 
 
 class Distribution(IntEnum):
+    """The families that a duration can be drawn from."""
+
     CONSTANT = 0
     EXPONENTIAL = 1
     LOGNORMAL = 2
@@ -83,7 +105,7 @@ class Distribution(IntEnum):
 
 
 class Draw(IntEnum):
-    """What is random about a call. The first four are durations."""
+    """The random quantities of a call, each with its own number. The first four are durations."""
 
     DISPATCH_DELAY = 0
     TURN_OUT = 1
@@ -99,16 +121,16 @@ class Draw(IntEnum):
     ZONE = 11
     RESPONSE_NOISE = 12
     TRANSPORT_NOISE = 13
-    CHOICE = 14  # for a policy that wants one
+    CHOICE = 14  # for a policy that chooses at random
 
 
 NOTHING = -1  # no unit, call, site or hospital; as a candidate, to move nobody or to stay put
-HOLD = -2
-REJECT = -3
+HOLD = -2  # as a candidate, to leave a call waiting for now
+REJECT = -3  # as a candidate, to send no unit to a call
 
 ROUNDING = 1e-6  # minutes; clock arithmetic must not make a response of exactly the target late
-STAGES = 16  # of a drive; a unit's place is known to the nearest
-FAR = 1e9  # minutes to the zones that pad a row
+STAGES = 16  # a driving unit's place is known to the nearest of this many parts of its drive
+FAR = 1e9  # minutes to the unreal zones that pad a row of travel times
 
 
 class Call:
@@ -152,11 +174,13 @@ class Trip:
 
 
 class Unit:
+    """One ambulance and its crew."""
+
     status: Int32
     zone: Int32  # for a unit that is driving, as of `located`
-    origin: Int32
-    destination: Int32
-    matrix: Int32  # of the drive
+    origin: Int32  # the zone where its latest drive began
+    destination: Int32  # the zone where that drive ends, or where it stands
+    matrix: Int32  # the travel matrix of that drive
     purpose: Int32
     call: Int
     site: Int  # where it waits or is bound; during a job, where it last did
@@ -165,16 +189,17 @@ class Unit:
     on_shift: Bool
     needs_call: Bool  # it has just become available
     needs_site: Bool  # it has just finished a job
-    moved: Bool  # in this round of move-ups
-    pace: Float
-    located: Float
+    moved: Bool  # it has been chosen in this round of move-ups
+    pace: Float  # its driving time over the usual
+    located: Float  # when `zone` was last brought up to date
+    head_start: Float  # the minutes of its drive that were done before it was redirected
     expected: Float  # when its present status is expected to end
     busy_since: Float
     duty_since: Float
     shift_start: Float
     shift_minutes: Float  # 0 if always on duty
     shift_every: Float
-    shift_change: Float
+    shift_change: Float  # when its shift next begins or ends
     # Totals after the warm-up.
     busy_minutes: Float
     duty_minutes: Float
@@ -185,8 +210,10 @@ class Unit:
 
 
 class PriorityRow:
+    """A scenario's `Priority`, as compiled code reads it."""
+
     target: Float
-    blur: Float  # the span of expected responses, about the target, that could go either way
+    blur: Float  # the width of the band round the target in which a response may be late or not
     weight: Float
     deadline: Float
     transport: Float
@@ -202,8 +229,10 @@ class PriorityRow:
 
 
 class DurationRow:
+    """A scenario's `Duration`, as compiled code reads it."""
+
     distribution: Int
-    mean: Float
+    expected: Float
     a: Float  # lognormal: mu; Weibull: scale; empirical: first index in `Sim.quantiles`
     b: Float  # lognormal: sigma; Weibull: 1 / shape; empirical: number of intervals
 
@@ -211,44 +240,49 @@ class DurationRow:
 CALL, TRIP, UNIT = dtype_of(Call), dtype_of(Trip), dtype_of(Unit)
 PRIORITY, DURATION = dtype_of(PriorityRow), dtype_of(DurationRow)
 
-Ints = Annotated[Any, View(np.int32)]
-Floats = Annotated[Any, View(np.float64)]
+_Int32Row = Annotated[Int32s, View(np.int32)]
+_IntRow = Annotated[Ints, View(np.int64)]
+_FloatRow = Annotated[Floats, View(np.float64)]
 
 
 class Sim:
-    """One replication, as compiled code sees it. Z is the zones, padded to whole lanes."""
+    """One replication, as compiled code sees it. Z is the zones, padded for SIMD."""
 
     # The pending decision.
     kind: Int
     turn: Int  # `kind`, except that the post which completes a move-up counts as MOVE_UP
     call: Int  # of a dispatch
     unit: Int  # of a next_call or post
-    count: Int  # legal actions
+    count: Int  # how many candidates are listed
     moves: Int  # made so far in this round of move-ups
-    candidates: Annotated[Any, View(np.int64)]  # [width] units, calls or sites; or HOLD etc.
-    zones: Ints  # [width] where each candidate is
-    minutes: Floats  # [width] expected time to the scene or site
+    candidates: _IntRow  # [width] units, calls or sites; or HOLD etc.
+    legal: Annotated[Bools, View(np.bool_)]  # [width] the action mask; action 0 is always legal
+    zones: _Int32Row  # [width] where each candidate is
+    minutes: _FloatRow  # [width] expected time to the scene or site
 
-    nearby: Annotated[Any, View(np.int64)]  # [units] room to list the eligible ones
-    nearby_minutes: Floats  # [units, padded]
+    # Working space for ranking the units that are eligible for a call.
+    eligible: _IntRow  # [units + 1]
+    eligible_minutes: _FloatRow  # [units, padded]
 
     # What a dispatcher knows.
     now: Float
     start: Float  # minutes after Monday 00:00 at which the clock read 0
     units: Annotated[Sequence[Unit], View(UNIT)]
     calls: Annotated[Sequence[Call], View(CALL)]
-    arrived: Int
-    waiting: Annotated[Any, View(np.int64)]  # calls that lack a unit, oldest first
+    arrived: Int  # how many calls there have been
+    attended: Annotated[Bytes, View(np.uint8, 2)]  # [call, units / 8] bits of those who came
+    waiting: _IntRow  # calls that lack a unit, oldest first
     waiting_count: Int
-    busy: Int
+    backlog_count: Int  # more calls that lack a unit, which only a long overload leaves
+    busy: Int  # units on a job
     first_freed: Int  # every unit that needs a call or a site is in range(first_freed, end_freed)
     end_freed: Int  # 0 if there is none
-    next_review: Float
+    next_review: Float  # no waiting call is offered for dispatch before this
     next_shift: Float
-    next_timer: Float
-    next_period: Float
+    next_timer: Float  # of move-ups
+    next_period: Float  # when travel times or demand next change
     move_up_due: Bool
-    pattern: Int
+    pattern: Int  # the map of demand that holds now
     demand_period: Int
     sirens_matrix: Int
     normal_matrix: Int
@@ -256,9 +290,9 @@ class Sim:
     normal_factor: Float
 
     # What no policy may read.
-    departs: Floats  # [units]
-    stays: Floats  # [units] how long each will be on scene
-    due: Floats  # [units, padded] when each status really ends
+    departs: _FloatRow  # [units] when each drive starts, after any turn-out and less any head start
+    stays: _FloatRow  # [units] how long each will be on scene
+    due: _FloatRow  # [units, padded] when each status really ends
     next_arrival: Float
     next_priority: Int32  # this, the zone and `stays` are drawn early, so no event waits on them
     next_zone: Int32
@@ -271,7 +305,7 @@ class Sim:
     replication: Int
     key: Key
 
-    # The reward: what the calls so far would be worth with no response time, less the cost.
+    # The reward is `worth`, what the calls so far would earn if reached at once, less `cost`.
     objective: Int
     relocation_cost: Float
     delay_cost: Float  # of each minute of response, on top of the objective
@@ -279,7 +313,7 @@ class Sim:
     smooth: Bool  # charge the expected cost of a response, and never the real one
     worth: Float
     cost: Float
-    paid_worth: Float
+    paid_worth: Float  # `worth` and `cost` as they stood after the last step
     paid_cost: Float
     reward: Float  # this and the next three are of the last step
     step_cost: Float
@@ -291,38 +325,46 @@ class Sim:
     asked: Int  # one bit for each kind
     ask_from: Float
     nearest: Int  # the most units or calls to list
-    site_count: Int
+    site_count: Int  # how many sites to list
     trips: Annotated[Sequence[Trip], View(TRIP)]  # empty unless recorded
     trip_count: Int
-    paused: Bool  # for more room in `trips`
+    paused: Bool  # it stopped short of a decision, to let Python run
+
+    # The backlog; see backlog.py.
+    backlog_ends: Annotated[Int32s, View(np.int32, 2)]  # [line, 3]
+    backlog_next: _Int32Row  # [call] the call behind it in its line, NOTHING if last, 0 if in none
+    backlog_sweep_at: Int  # the `waiting_count` at which calls are next moved there
+    backlog_cost_rate: Float  # what its calls cost in all, for each minute
+    backlog_charged: Float  # when that was last added to `cost`
 
     # The scenario, shared by the batch.
-    travel: Annotated[Any, View(np.float32, 3)]  # [matrix, from, Z]
-    travel_to: Annotated[Any, View(np.float32, 3)]  # [matrix, to, Z]
-    waypoints: Annotated[Any, View(np.int64)]  # a cache of where drives are at each stage
+    travel: Annotated[Float32s, View(np.float32, 3)]  # [matrix, from, Z]
+    travel_to: Annotated[Float32s, View(np.float32, 3)]  # [matrix, to, Z]
+    waypoints: _IntRow  # a cache of where drives are at each stage
     travel_periods: Int
-    travel_factors: Floats
+    travel_factors: _FloatRow
     travel_period_minutes: Float
     normal_offset: Int  # from a period's sirens matrix to its normal one
     normal_scale: Float
     noise: Float
-    rates: Annotated[Any, View(np.float64, 2)]  # [period, priority] calls a minute, cumulative
-    patterns: Ints  # [period]
+    rates: Annotated[Floats, View(np.float64, 2)]  # [period, priority] calls a minute, cumulative
+    patterns: _Int32Row  # [period]
     demand_period_minutes: Float
     arrival_step: Float
-    zone_cdf: Annotated[Any, View(np.float64, 3)]  # [pattern, priority, zone]
-    zone_guide: Annotated[Any, View(np.int32, 3)]  # where in `zone_cdf` to start looking
-    shares: Annotated[Any, View(np.float32, 2)]  # [pattern, Z] of all calls
-    inverse_shares: Annotated[Any, View(np.float32, 2)]  # 0 where there is no demand
-    demand_zones: Ints  # [pattern] how many have demand
-    recorded: Annotated[Any, View(np.float64, 2)]  # [call, Draw] to replay; NaN is drawn
+    zone_cdf: Annotated[Floats, View(np.float64, 3)]  # [pattern, priority, zone]
+    zone_guide: Annotated[Int32s, View(np.int32, 3)]  # where in `zone_cdf` to start looking
+    shares: Annotated[Float32s, View(np.float32, 2)]  # [pattern, Z] of all calls
+    inverse_shares: Annotated[Float32s, View(np.float32, 2)]  # 0 where there is no demand
+    demand_zones: _Int32Row  # [pattern] how many have demand
+    recorded: Annotated[Floats, View(np.float64, 2)]  # [call, Draw] to replay; NaN is drawn
     priorities: Annotated[Sequence[PriorityRow], View(PRIORITY)]
-    durations: Annotated[Any, View(DURATION, 2)]  # [priority, Draw]
-    quantiles: Floats
-    units_cdf: Annotated[Any, View(np.float64, 2)]  # [priority, needed - 1]
-    site_zones: Ints  # the scenario's sites, then any other homes
-    hospital_zones: Ints
-    nearest_hospital: Annotated[Any, View(np.int32, 2)]  # [priority, zone]
+    durations: Annotated[NDArray[np.void], View(DURATION, 2)]  # [priority, Draw]
+    quantiles: _FloatRow
+    units_cdf: Annotated[Floats, View(np.float64, 2)]  # [priority, needed - 1]
+    site_zones: _Int32Row  # the scenario's sites, then any other homes
+    hospital_zones: _Int32Row
+    handover_factors: _FloatRow  # [hospital]
+    nearest_hospital: Annotated[Int32s, View(np.int32, 2)]  # [priority, zone]
     after_job: Int
     queue: Int
     dispatch_on_the_way: Bool
@@ -341,5 +383,6 @@ class Sim:
 
 SIM = dtype_of(Sim)
 
-Sims = Any  # the batch, as a [replications, bytes] array
-sim_at: Callable[[Sims, int], Sim] = accessor(Sim)
+Sims = Bytes
+"""A batch of `Sim`, as a [replications, bytes] array. In a kernel, `sim_at(sims, i)` is one."""
+sim_at = accessor(Sim)

@@ -33,7 +33,7 @@ _MOST_WAYPOINTS = 2**21
 
 
 def shared_fields(scenario: Scenario) -> dict[str, Any]:
-    """Every field of `Sim` that comes from the scenario."""
+    """Return every field of `Sim` that comes from the scenario, by name."""
     operations, horizon = scenario.operations, scenario.horizon
     return {
         **_travel(scenario.travel),
@@ -42,6 +42,7 @@ def shared_fields(scenario: Scenario) -> dict[str, Any]:
         "recorded": _recorded(scenario),
         "site_zones": _sites_and_homes(scenario)[0],
         "hospital_zones": np.array([place.zone for place in scenario.hospitals], np.int32),
+        "handover_factors": np.ones(len(scenario.hospitals)),
         "nearest_hospital": nearest_hospitals(scenario),
         "after_job": AfterJob[operations.after_job.upper()],
         "queue": Queue[operations.queue.upper()],
@@ -61,7 +62,7 @@ def shared_fields(scenario: Scenario) -> dict[str, Any]:
 
 
 def travel_tables(travel: Travel) -> tuple[Array, Array, Array]:
-    """Both ways' matrices and the waypoints: made once, however many engines use them."""
+    """Return `Sim`'s `travel`, `travel_to` and `waypoints`, which engines on one map share."""
     if id(travel) not in _matrices:
         given = [*travel.sirens, *(() if travel.normal is None else travel.normal)]
         zones = len(given[0])
@@ -91,13 +92,13 @@ def _travel(travel: Travel) -> dict[str, Any]:
 
 
 def zone_rates(scenario: Scenario) -> Array:
-    """[pattern, zone]: all priorities' calls per hour, at the mean of the profile."""
+    """Return the mean calls per hour of all priorities together, as [pattern, zone]."""
     demand = scenario.demand
     return (demand.rates * demand.schedule()[1].mean(axis=0)[:, None]).sum(axis=1)
 
 
 def share_tables(rates: Array) -> tuple[Array, Array, Array]:
-    """For each pattern: the padded shares of calls, their inverses, and how many are not 0."""
+    """Return `Sim`'s `shares`, `inverse_shares` and `demand_zones`, from [pattern, zone] rates."""
     shares, inverse = padded(rates.shape), padded(rates.shape)
     totals = rates.sum(axis=1, keepdims=True)
     np.divide(rates, totals, out=shares[:, : rates.shape[1]], where=rates > 0)
@@ -127,7 +128,7 @@ def _demand(scenario: Scenario) -> dict[str, Any]:
 
 
 def blur(scenario: Scenario, priority: Priority, more_variance: float = 0.0) -> float:
-    """The width of a uniform error that varies as a response near the target does."""
+    """Return the width of a uniform error with the variance of a response near the target."""
     driving = priority.reach**2 * math.expm1(scenario.travel.noise**2)
     return math.sqrt(12 * (driving + priority.turn_out.variance + more_variance))
 
@@ -182,7 +183,7 @@ def _recorded(scenario: Scenario) -> Array:
 
 
 def nearest_hospitals(scenario: Scenario) -> Array:
-    """[priority, zone]: of the hospitals that take the priority, the nearest by normal driving."""
+    """Return the nearest hospital that takes each priority, as [priority, zone]."""
     nearest = np.full((len(scenario.priorities), len(scenario.zones)), NOTHING, np.int32)
     travel, hospitals = scenario.travel, scenario.hospitals
     if hospitals:
@@ -195,7 +196,7 @@ def nearest_hospitals(scenario: Scenario) -> Array:
 
 
 def _sites_and_homes(scenario: Scenario) -> tuple[Array, list[int]]:
-    """The zones of the sites, with any other homes after them; and each unit's home among them."""
+    """Return the zones of the sites and then of any other homes, and each unit's among them."""
     zones = scenario.site_zones.tolist()
     stations = {station.name: site for site, station in enumerate(scenario.stations)}
     homes = []
@@ -207,6 +208,7 @@ def _sites_and_homes(scenario: Scenario) -> tuple[Array, list[int]]:
 
 
 def fleet_rows(scenario: Scenario) -> Array:
+    """Return the units' records, with what the scenario says of each filled in."""
     rows = np.zeros(len(scenario.fleet), UNIT)
     rows["home"] = _sites_and_homes(scenario)[1]
     for row, unit in zip(rows, scenario.fleet, strict=True):
@@ -217,8 +219,16 @@ def fleet_rows(scenario: Scenario) -> Array:
     return rows
 
 
+def most_units_needed(scenario: Scenario) -> int:
+    """Return a bound on the number of units that one call can need."""
+    most = max(len(priority.units) for priority in scenario.priorities)
+    if scenario.calls is not None and scenario.calls.units is not None:
+        most = max(most, int(np.nan_to_num(scenario.calls.units).max(initial=0)))
+    return most
+
+
 def call_capacity(scenario: Scenario) -> int:
-    """Room for a replication's calls, with nine standard deviations to spare."""
+    """Return how many calls a replication needs room for, or raise InputError if too many."""
     if scenario.calls is not None:
         return len(scenario.calls)
     demand, horizon = scenario.demand, scenario.horizon
@@ -231,4 +241,5 @@ def call_capacity(scenario: Scenario) -> int:
             f"One replication would have about {expected:,.0f} calls, and the limit is "
             f"{MAX_CALLS:,}. Use fewer days and more replications."
         )
+    # Nine standard deviations to spare.
     return int(expected + 9 * math.sqrt(expected)) + 32 + (horizon.calls or 0)

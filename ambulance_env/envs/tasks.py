@@ -7,8 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ambulance_env.engine.batch import Engine, member, require_count
-from ambulance_env.engine.loop import RESTART, SKIP, step_batch
+from ambulance_env.checks import member, require_count
+from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.loop import RESTART, SKIP
 from ambulance_env.engine.state import Stream
 from ambulance_env.envs.threads import Results, Threads
 from ambulance_env.errors import InputError
@@ -51,7 +52,7 @@ class Task:
 
     def restart(self, which: Array, otherwise: Array | int = SKIP) -> Seen:
         """Start the next episode of some replications, while the others take an action."""
-        self.engine.replication[which] += 1
+        self.engine._number_next(which)
         return self.step(np.where(which, RESTART, otherwise))
 
 
@@ -107,7 +108,7 @@ class DispatchTask(Task):
         if self._threads:
             observations, masks, self.results = self._threads.step(actions)
             return observations, masks
-        step_batch(self.engine.sims, actions)
+        self.engine._advance(actions)
         return self.observer.observe()
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ambulance_env.engine.loop import step_batch
+from ambulance_env.engine.loop import RESUME, step_batch
 from ambulance_env.engine.state import Kind, Sims, sim_at
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.observer import Observer
@@ -64,7 +64,9 @@ class Threads:
                 except IndexError:
                     return
                 sims = observer.engine.sims[part]
-                step_batch(sims, actions[part])
+                paused = step_batch(sims, actions[part])
+                while paused:
+                    paused = step_batch(sims, np.full(len(sims), RESUME))
                 observations[part] = 0
                 observer.fill(sims, observations[part], masks[part])
                 _collect(sims, part.start, *results)

@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from ambulance_env.checks import require_mask
 from ambulance_env.envs.tasks import AggregateTask, DispatchTask, FeatureNames, Task
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.evaluation.measures import measures, records
@@ -55,6 +56,7 @@ class _TaskVectorEnv(VectorEnv[Array, Array, Array]):
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         which = (options or {}).get("reset_mask", self._everyone)
+        which = require_mask("reset_mask", which, (self.num_envs,))
         if seed is None and self._seeds is not None:
             observations, self._masks = self.task.restart(which)
         elif not which.all():

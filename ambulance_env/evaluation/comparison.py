@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ambulance_env.engine.batch import require_count
+from ambulance_env.checks import require_count
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.catalogue import PolicyLike, load_policy
 from ambulance_env.evaluation.intervals import interval

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
-from ambulance_env.engine.reward import SURVIVAL_INTERCEPT, SURVIVAL_SLOPE
+from ambulance_env.engine.objective import survival_chance
 from ambulance_env.scenario.values import Array
 
 OBJECTIVE_MEASURES = {
@@ -17,24 +17,32 @@ OBJECTIVE_MEASURES = {
 
 
 class Records(NamedTuple):
-    """One replication, as structured arrays; `engine/state.py` describes the fields."""
+    """What happened in one replication. Times are minutes from its start.
+
+    docs/own-rule.md lists the fields of the three structured arrays.
+
+    Attributes:
+        calls: [calls] Every call, with `counted` false in the warm-up.
+        trips: [trips] Every drive, if they were recorded.
+        units: [units] Each unit's totals after the warm-up.
+        days: The length of the replication, less the warm-up.
+        start: The minutes after Monday 00:00 at which it began.
+    """
 
     calls: Array
-    """Every call, with `counted` false in the warm-up."""
     trips: Array
     units: Array
     days: float
-    """The time counted."""
     start: float
-    """Minutes after Monday 00:00 at which the replication's clock read 0."""
 
     @property
     def counted(self) -> Array:
+        """The calls after the warm-up."""
         return self.calls[np.searchsorted(self.calls["counted"], True) :]
 
 
 def records(engine: Engine, index: int) -> Records:
-    """Views of the engine's arrays, which hold until it is reset."""
+    """Return one replication's records, as read-only views that hold until the next reset."""
     return Records(
         engine.calls(index),
         engine.trips(index),
@@ -45,6 +53,7 @@ def records(engine: Engine, index: int) -> Records:
 
 
 def call_measures(calls: Array) -> dict[str, float]:
+    """Return the number of some calls, their mean and 90th percentile response, and shares."""
     count = len(calls)
     if not count:
         names = ("mean_response", "p90_response", "on_time", "survival", "rejected")
@@ -52,24 +61,25 @@ def call_measures(calls: Array) -> dict[str, float]:
     response = np.sort(calls["response"])
     below, between = divmod(0.9 * (count - 1), 1)
     low, high = response[int(below)], response[min(int(below) + 1, count - 1)]
-    odds = np.exp(-SURVIVAL_INTERCEPT - SURVIVAL_SLOPE * response)
     return {
         "calls": count,
         "mean_response": float(response.sum()) / count,
         "p90_response": float(low + (high - low) * between),
         "on_time": int(np.count_nonzero(calls["on_time"])) / count,
-        "survival": float((odds / (1 + odds)).sum()) / count,
+        "survival": float(survival_chance(response).sum()) / count,
         "rejected": int(np.count_nonzero(calls["rejected"])) / count,
     }
 
 
 def loss(measured: dict[str, float], objective: str) -> float:
-    """What the objective makes least: the minutes, the share late, or minus the survival."""
+    """Return the measure that an objective minimises: minutes, share late or minus survival."""
     value = measured[OBJECTIVE_MEASURES[objective]]
     return {"response_time": value, "on_time": 1 - value, "survival": -value}[objective]
 
 
 def fleet_measures(replication: Records) -> dict[str, float]:
+    """Return the fleet's utilisation, and its relocations and minutes of driving a day."""
+
     def per(field: str, amount: float) -> float:
         return float(replication.units[field].sum()) / amount if amount > 0 else math.nan
 
@@ -83,4 +93,5 @@ def fleet_measures(replication: Records) -> dict[str, float]:
 
 
 def measures(replication: Records) -> dict[str, float]:
+    """Return every measure of a replication, by name."""
     return call_measures(replication.counted) | fleet_measures(replication)

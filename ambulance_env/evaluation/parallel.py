@@ -12,7 +12,7 @@ from functools import partial
 from itertools import pairwise
 from typing import TypeVar
 
-from ambulance_env.engine.batch import require_count
+from ambulance_env.checks import require_count
 from ambulance_env.evaluation.measures import Records
 from ambulance_env.evaluation.own_files import is_in_agents
 from ambulance_env.evaluation.policy import Combined, Policy

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ambulance_env.engine.batch import Engine, require_count
+from ambulance_env.checks import require_count
+from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import CALL, TRIP
 from ambulance_env.engine.tables import call_capacity
 from ambulance_env.errors import InputError

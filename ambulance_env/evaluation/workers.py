@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
-from ambulance_env.engine.batch import require_count
+from ambulance_env.checks import require_count
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation import worker_process
 from ambulance_env.evaluation.worker_process import (

@@ -1,16 +1,30 @@
-"""The decorator for all compiled code."""
+"""The decorators for all compiled code."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 import numba
+import numpy as np
+from numba import types
+from numba.extending import register_jitable
 
 from ambulance_env.native.compile_cache import cache_on_disk
+from ambulance_env.native.inlining import InlineCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 INTERPRETED: bool = bool(numba.config.DISABLE_JIT)
 """Whether `NUMBA_DISABLE_JIT=1` is set, so that kernels run as plain Python."""
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINE_OPTIONS = _OPTIONS | {
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "pipeline_class": InlineCompiler,
+}
+
+if INTERPRETED:
+    np.seterr(all="ignore")  # Compiled code wraps round and divides by zero without a word.
 
 
 @overload
@@ -35,16 +49,40 @@ def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = F
     def decorate(function: F) -> F:
         if INTERPRETED:
             return function
-        options = {
-            "nogil": True,
-            "error_model": "numpy",
-            "_nrt": allocates,
-            "no_cfunc_wrapper": True,
-        }
         if inline:
-            return numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function)
-        dispatcher = numba.njit(**options)(function)
-        cache_on_disk(dispatcher)
+            dispatcher = numba.njit(_nrt=allocates, **_INLINE_OPTIONS)(function)
+        else:
+            dispatcher = numba.njit(_nrt=allocates, **_OPTIONS)(function)
+            cache_on_disk(dispatcher)
+        _compile_once_for_all_integers(dispatcher)
         return dispatcher
 
     return decorate if function is None else decorate(function)
+
+
+def formula(function: F) -> F:
+    """Let kernels call a function, which Python can still call on numbers and on whole arrays."""
+    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+
+
+def compiled_as(intrinsic: object) -> Callable[[F], F]:
+    """Replace a Python function by a numba intrinsic that does the same, unless interpreting."""
+    replacement: Any = intrinsic
+    return lambda function: function if INTERPRETED else replacement
+
+
+def _compile_once_for_all_integers(dispatcher: Any) -> None:
+    """Widen the arguments that one kernel gives another.
+
+    numba would otherwise compile the callee again for each constant, enum and width of integer.
+    """
+
+    def widened(given: Any) -> Any:
+        given = types.unliteral(given)
+        is_integer = isinstance(given, types.Integer) and given != types.uint64
+        return types.int64 if is_integer or isinstance(given, types.IntEnumMember) else given
+
+    compile_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: compile_for(
+        tuple(map(widened, args)), keywords
+    )

@@ -1,158 +1,106 @@
-"""Sixteen float32 values at once, for loops over zones.
+"""Sixteen float32 values at once (SIMD), for loops over zones.
 
-The compiler's own vectoriser gives up on short rows and on minima. These map straight to vector
-instructions of whatever width the processor has, and round the same way on all of them.
-Rows that they read must be padded to a multiple of `WIDTH`.
+The compiler's own vectoriser gives up on short rows and on minima. These functions map straight
+to vector instructions of whatever width the processor has, and round the same way on all of them.
+A row that they read must be `padded`. The operators + - * / work lane by lane, and a number beside
+a vector stands for itself in every lane. Only kernels can call them; the bodies here are what
+runs under `NUMBA_DISABLE_JIT=1`.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any
+from typing import overload
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numpy.typing import NDArray
 
-from ambulance_env.native.prefetch import aligned
+from ambulance_env.native.arrays import Float32s, aligned
+from ambulance_env.native.kernel import compiled_as
+from ambulance_env.native.llvm_vectors import (
+    WIDTH,
+    _all_less,
+    _fill,
+    _greater,
+    _lane_numbers,
+    _least,
+    _lesser,
+    _load,
+    _store,
+    _total,
+    _where_less,
+)
 
-WIDTH = 16
-Lanes = Any
-
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_INDEX = ir.IntType(32)
+Lanes = np.typing.NDArray[np.floating]
+"""`WIDTH` float32 values, which compiled code keeps in registers."""
 
 
-def padded(shape: tuple[int, ...], value: float = 0.0) -> NDArray[np.float32]:
-    """A filled array whose rows are padded to whole lanes and start on cache lines."""
+def padded(shape: tuple[int, ...], value: float = 0.0) -> Float32s:
+    """Return an array of `value`, whose rows are padded to a multiple of `WIDTH`."""
     return aligned((*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH), value, np.float32)
 
 
-class LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+@compiled_as(_fill)
+def fill(value: float) -> Lanes:
+    """Return the value in every lane."""
+    return np.full(WIDTH, value, np.float32)
 
 
-_LANES = LanesType()
+@compiled_as(_lane_numbers)
+def lane_numbers() -> Lanes:
+    """Return 0, 1, ..., 15."""
+    return np.arange(WIDTH, dtype=np.float32)
 
 
-@register_model(LanesType)
-class _Vector(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: LanesType) -> None:
-        super().__init__(manager, lanes, _VECTOR)
+@compiled_as(_load)
+def load(row: Float32s, at: int) -> Lanes:
+    """Return `row[at : at + WIDTH]`."""
+    return row[at : at + WIDTH].copy()
 
 
-def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
-    @type_callable(operation)
-    def _type(_: Any) -> Any:
-        return lambda a, b: _LANES if a == b == _LANES else None
-
-    @lower_builtin(operation, LanesType, LanesType)
-    def _build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*args)
+@compiled_as(_store)
+def store(row: Float32s, at: int, lanes: Lanes) -> None:
+    """Write the lanes to `row[at : at + WIDTH]`."""
+    row[at : at + WIDTH] = lanes
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define_operator(getattr(operator, _name), _instruction)
-    _define_operator(getattr(operator, "i" + _name), _instruction)
+@overload
+def lesser(a: float, b: float) -> float: ...
+@overload
+def lesser(a: Lanes, b: Lanes | float) -> Lanes: ...
+@compiled_as(_lesser)
+def lesser(a: Lanes | float, b: Lanes | float) -> Lanes | float:
+    """Return the lesser of the two, lane by lane."""
+    return np.minimum(a, b)
 
 
-def _shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(lanes, lanes, ir.VectorType(_INDEX, len(order))(order))
+@overload
+def greater(a: float, b: float) -> float: ...
+@overload
+def greater(a: Lanes, b: Lanes | float) -> Lanes: ...
+@compiled_as(_greater)
+def greater(a: Lanes | float, b: Lanes | float) -> Lanes | float:
+    """Return the greater of the two, lane by lane."""
+    return np.maximum(a, b)
 
 
-def splat(builder: Any, value: Any, vector: Any = _VECTOR) -> Any:
-    first = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
-    return _shuffle(builder, first, [0] * vector.count)
+@compiled_as(_where_less)
+def where_less(
+    a: Lanes | float, b: Lanes | float, then: Lanes | float, otherwise: Lanes | float
+) -> Lanes:
+    """Return `then if a < b else otherwise`, lane by lane."""
+    return np.where(np.less(a, b), then, otherwise).astype(np.float32)
 
 
-def vector_pointer(context: Any, builder: Any, row: Any, args: Any, vector: Any = _VECTOR) -> Any:
-    data = context.make_array(row)(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
+@compiled_as(_all_less)
+def all_less(a: Lanes, b: Lanes) -> bool:
+    """Return whether `a < b` in every lane."""
+    return bool((a < b).all())
 
 
-def lesser_of(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+@compiled_as(_total)
+def total(lanes: Lanes) -> float:
+    """Return the sum of the lanes."""
+    return lanes.sum()
 
 
-def fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    """Combine the halves until one value is left."""
-    while (half := lanes.type.count // 2) > 0:
-        places = list(range(2 * half))
-        lanes = combine(
-            *(_shuffle(builder, lanes, part) for part in (places[:half], places[half:]))
-        )
-    return builder.extract_element(lanes, _INDEX(0))
-
-
-def _is_row(row: Any) -> bool:
-    return (row.dtype, row.ndim, row.layout) == (types.float32, 1, "C")
-
-
-@intrinsic
-def fill(_: Any, value: Any) -> Any:
-    """`fill(value)`: the value in every lane."""
-    return _LANES(types.float32), lambda _, builder, __, args: splat(builder, args[0])
-
-
-@intrinsic
-def lane_numbers(_: Any) -> Any:
-    """`lane_numbers()`: 0, 1, ..., 15."""
-    return _LANES(), lambda *_: _VECTOR([float(lane) for lane in range(WIDTH)])
-
-
-@intrinsic
-def load(_: Any, row: Any, at: Any) -> Any:
-    """`load(row, at)`: `row[at : at + WIDTH]`."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(vector_pointer(context, builder, row, args), align=4)
-
-    return (_LANES(row, types.intp), build) if _is_row(row) else None
-
-
-@intrinsic
-def store(_: Any, row: Any, at: Any, lanes: Any) -> Any:
-    """`store(row, at, lanes)`."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], vector_pointer(context, builder, row, args), align=4)
-
-    return (types.none(row, types.intp, _LANES), build) if _is_row(row) else None
-
-
-@intrinsic
-def lesser(_: Any, a: Any, b: Any) -> Any:
-    return _LANES(_LANES, _LANES), lambda _, builder, __, args: lesser_of(builder, *args)
-
-
-@intrinsic
-def greater(_: Any, a: Any, b: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *args), *args)
-
-    return _LANES(_LANES, _LANES), build
-
-
-@intrinsic
-def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`where_less(a, b, then, otherwise)`: lane by lane, `then if a < b else otherwise`."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", *args[:2]), *args[2:])
-
-    return _LANES(_LANES, _LANES, _LANES, _LANES), build
-
-
-@intrinsic
-def total(_: Any, lanes: Any) -> Any:
-    return types.float32(_LANES), lambda _, builder, __, args: fold(builder, args[0], builder.fadd)
-
-
-@intrinsic
-def least(_: Any, lanes: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return fold(builder, args[0], lambda a, b: lesser_of(builder, a, b))
-
-    return types.float32(_LANES), build
+@compiled_as(_least)
+def least(lanes: Lanes) -> float:
+    """Return the least of the lanes."""
+    return lanes.min()

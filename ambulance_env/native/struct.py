@@ -5,7 +5,10 @@ that Python keeps alive. So entering compiled code costs one array, a call betwe
 functions costs one register, and nothing is reference counted.
 """
 
-from typing import Annotated, Any, NamedTuple, get_type_hints
+import ctypes
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, TypeVar, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -20,14 +23,19 @@ from numba.extending import (
     register_model,
 )
 from numba.np.arrayobj import populate_array
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
+
+from ambulance_env.native.arrays import Bytes
+from ambulance_env.native.kernel import INTERPRETED
+
+T = TypeVar("T")
 
 Bool = Annotated[bool, np.bool_]
 Int8 = Annotated[int, np.int8]
 Int16 = Annotated[int, np.int16]
 Int32 = Annotated[int, np.int32]
 Int = Annotated[int, np.int64]
-Key = Annotated[Any, np.uint64]
+Key = Annotated[np.uint64, np.uint64]
 Float32 = Annotated[float, np.float32]
 Float = Annotated[float, np.float64]
 
@@ -35,7 +43,7 @@ Float = Annotated[float, np.float64]
 class View(NamedTuple):
     """Marks a struct's field as a C-ordered array."""
 
-    dtype: Any
+    dtype: DTypeLike
     ndim: int = 1
 
 
@@ -45,11 +53,14 @@ def _fields(cls: type) -> dict[str, Any]:
 
 
 def dtype_of(cls: type) -> np.dtype[np.void]:
+    """Return the record type of a class's annotated fields. A `View` is an address and a shape."""
     fields = [
         (name, np.int64, (1 + kind.ndim,)) if isinstance(kind, View) else (name, kind)
         for name, kind in _fields(cls).items()
     ]
-    return np.dtype(fields, align=True)
+    dtype = np.dtype(fields, align=True)
+    # Kernels reach fields as attributes, which in Python takes a `np.record`.
+    return np.dtype((np.record, dtype)) if INTERPRETED else dtype
 
 
 def link(structs: NDArray[np.void], name: str, array: NDArray[Any], *, shared: bool) -> None:
@@ -62,6 +73,8 @@ def link(structs: NDArray[np.void], name: str, array: NDArray[Any], *, shared: b
 
 
 class StructType(types.Type):
+    """The type that numba gives a struct: a pointer, with the type and offset of each field."""
+
     def __init__(self, cls: type) -> None:
         layout: Any = dtype_of(cls).fields
         self.fields = {
@@ -95,7 +108,7 @@ def _address(builder: Any, struct: Any, offset: int, of: Any) -> Any:
 
 
 def _load_fixed(builder: Any, pointer: Any) -> Any:
-    """Only Python changes a link. Unless told so, the compiler loads it after every store."""
+    """Load part of a link, which only Python changes, so it need not be reloaded after a store."""
     value = builder.load(pointer)
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
@@ -129,8 +142,35 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     context.pack_value(builder, kind, context.cast(builder, args[1], given, kind), pointer)
 
 
-def accessor(cls: type) -> Any:
-    """Make the compiled function `(rows, index) -> struct`, for a [n, bytes] array of them."""
+class _InterpretedStruct:
+    """A struct for kernels that run as plain Python, with each array rebuilt from its address."""
+
+    def __init__(self, cls: type, row: Bytes) -> None:
+        views = {name: kind for name, kind in _fields(cls).items() if isinstance(kind, View)}
+        record = _array_at(row.ctypes.data, (1,), dtype_of(cls))[0]
+        arrays = {
+            name: _array_at(record[name][0], tuple(record[name][1:]), view.dtype)
+            for name, view in views.items()
+        }
+        vars(self).update(arrays, _record=record)
+
+    def __getattr__(self, name: str) -> Any:
+        return self._record[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._record[name] = value
+
+
+def _array_at(address: int, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    size = int(math.prod(shape)) * np.dtype(dtype).itemsize
+    return np.ndarray(shape, dtype, (ctypes.c_uint8 * size).from_address(int(address)))
+
+
+def accessor(cls: type[T]) -> Callable[[Bytes, int], T]:
+    """Return the kernel `(rows, index) -> struct`, for a [structs, bytes] array."""
+    if INTERPRETED:
+        interpreted: Any = _InterpretedStruct
+        return lambda rows, index: interpreted(cls, rows[index])
     struct, size = StructType(cls), dtype_of(cls).itemsize
 
     @intrinsic

@@ -1,10 +1,8 @@
 """Districts: groups of zones, over which features are quicker to sum."""
 
-from typing import Any
-
 import numpy as np
 
-from ambulance_env.engine.batch import require_count
+from ambulance_env.checks import require_count
 from ambulance_env.engine.state import FAR
 from ambulance_env.engine.tables import share_tables, travel_tables, zone_rates
 from ambulance_env.native.simd import padded
@@ -13,7 +11,7 @@ from ambulance_env.scenario.values import Array
 
 
 def district_of(scenario: Scenario, most: int) -> Array:
-    """[zones]: each one's district. A zone without calls may be in any."""
+    """Return each zone's district, of at most so many. A zone without calls may be in any."""
     if require_count("districts", most) >= len(scenario.zones):
         return np.arange(len(scenario.zones))
     from ambulance_env.importers.zoning import make_zones
@@ -25,15 +23,15 @@ def district_of(scenario: Scenario, most: int) -> Array:
 
 
 def membership(scenario: Scenario, district: Array) -> Array:
-    """[zones, districts]: each zone's share of its district's calls."""
+    """Return each zone's share of its district's calls, as [zones, districts]."""
     demand = scenario.demand.rates.sum(axis=(0, 1))
     zones, shares = np.flatnonzero(demand), np.zeros((len(demand), district.max() + 1))
     shares[zones, district[zones]] = demand[zones] / np.bincount(district, demand)[district[zones]]
     return shares
 
 
-def district_tables(scenario: Scenario, districts: int | Array | None) -> dict[str, Any]:
-    """The tables of `Layout`, for so many districts or for each zone's."""
+def district_tables(scenario: Scenario, districts: int | Array | None) -> dict[str, Array]:
+    """Return the map's fields of `Layout`, given a number of districts or each zone's."""
     rates, zones = zone_rates(scenario), len(scenario.zones)
     if not isinstance(districts, np.ndarray):
         districts = district_of(scenario, zones if districts is None else districts)

@@ -1,17 +1,20 @@
 """Where and when each unit is expected to be of use, as things stand and after each action."""
 
-from ambulance_env.engine.driving import is_driving, locate, travel_minutes, waypoint
-from ambulance_env.engine.jobs import is_available, mean_minutes
+from ambulance_env.engine.draws import mean_minutes
+from ambulance_env.engine.driving import locate, travel_minutes
+from ambulance_env.engine.jobs import mean_handover
 from ambulance_env.engine.state import Call, Distribution, Draw, Sim, Status
+from ambulance_env.engine.status import is_available, is_driving, is_transporting, is_with_call
+from ambulance_env.engine.waypoints import waypoint
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.layout import Forecast, Layout
 
-NEVER = 1e6  # minutes
+NEVER = 1e6  # the minutes until a unit that is absent can set out
 
 
 @kernel
 def bound_for(sim: Sim, layout: Layout, zone: int, minutes: float, out: Forecast) -> None:
-    """The unit is free, and `minutes` from a zone that it will wait in."""
+    """Forecast a free unit that is so many minutes from the zone where it will wait."""
     out.later_zone = out.soon_zone = zone
     out.available = sim.dispatch_on_the_way or minutes == 0
     out.share, out.soon_share, out.later_share, out.wait = out.available, 1.0, 1.0, 0.0
@@ -24,6 +27,7 @@ def bound_for(sim: Sim, layout: Layout, zone: int, minutes: float, out: Forecast
 
 @kernel(inline=True)
 def _busy_for(layout: Layout, zone: int, minutes: float, out: Forecast) -> None:
+    """Forecast a unit that will be free in a zone after so many minutes."""
     out.later_zone = out.soon_zone = zone
     out.available, out.share, out.wait = False, 0.0, minutes
     out.soon_share = max(0.0, 1 - minutes / (3 * layout.reach))
@@ -34,17 +38,17 @@ def _busy_for(layout: Layout, zone: int, minutes: float, out: Forecast) -> None:
 def on_job(
     sim: Sim, layout: Layout, call: Call, status: int, minutes: float, out: Forecast
 ) -> None:
-    """The unit is expected to be `minutes` more in one status of a job."""
+    """Forecast a unit that is expected to spend so many more minutes in one status of a job."""
     priority, zone = sim.priorities[call.priority], call.zone
     if status == Status.TO_SCENE:
         minutes += mean_minutes(sim, call.priority, Draw.ON_SCENE)
-    transport = 1.0 if status >= Status.TO_HOSPITAL else priority.transport
+    transport = 1.0 if is_transporting(status) else priority.transport
     if transport > 0:
         hospital = sim.hospital_zones[call.hospital]
-        if status <= Status.ON_SCENE:
+        if is_with_call(status):
             minutes += transport * travel_minutes(sim, zone, hospital, False)
-        if status <= Status.TO_HOSPITAL:
-            minutes += transport * mean_minutes(sim, call.priority, Draw.HANDOVER)
+        if status != Status.AT_HOSPITAL:
+            minutes += transport * mean_handover(sim, call)
         zone = hospital if transport >= 0.5 else zone
     _busy_for(layout, zone, minutes, out)
     if status == Status.TO_SCENE and priority.reassignable:
@@ -53,20 +57,22 @@ def on_job(
 
 @kernel(inline=True)
 def _minutes_left(sim: Sim, index: int) -> float:
-    """From expected durations only: the drawn ones are not a dispatcher's to know."""
+    """Return the minutes left in a unit's status, from means: a dispatcher knows no draws."""
     unit = sim.units[index]
-    if is_driving(unit):
+    if is_driving(unit.status):
         return max(0.0, unit.expected - sim.now)
     draw = Draw.ON_SCENE.value if unit.status == Status.ON_SCENE else Draw.HANDOVER.value
-    stay = sim.durations[sim.calls[unit.call].priority, draw]
+    call = sim.calls[unit.call]
+    stay = sim.durations[call.priority, draw]
+    mean = stay.expected if unit.status == Status.ON_SCENE else mean_handover(sim, call)
     if stay.distribution == Distribution.EXPONENTIAL:
-        return stay.mean
-    return max(stay.mean / 4, unit.expected - sim.now)
+        return mean
+    return max(mean / 4, unit.expected - sim.now)
 
 
 @kernel(inline=True)
-def as_it_stands(sim: Sim, layout: Layout, index: int, ahead: bool, out: Forecast) -> None:
-    """Unless `ahead`, a busy unit is simply absent."""
+def as_it_stands(sim: Sim, layout: Layout, index: int, out: Forecast) -> None:
+    """Forecast a unit as it is now. Unless the layout looks ahead, a busy one is absent."""
     unit = sim.units[index]
     out.unit, out.zone, out.minutes = index, unit.zone, 0.0
     if unit.status == Status.IDLE:
@@ -78,7 +84,7 @@ def as_it_stands(sim: Sim, layout: Layout, index: int, ahead: bool, out: Forecas
         minutes = max(1e-3, _minutes_left(sim, index))
         out.minutes = minutes
         bound_for(sim, layout, unit.destination, minutes, out)
-    elif unit.status == Status.OFF_DUTY or not (ahead and unit.on_shift):
+    elif unit.status == Status.OFF_DUTY or not (layout.looks_ahead and unit.on_shift):
         absent(out)
     else:
         on_job(sim, layout, sim.calls[unit.call], unit.status, _minutes_left(sim, index), out)
@@ -88,6 +94,7 @@ def as_it_stands(sim: Sim, layout: Layout, index: int, ahead: bool, out: Forecas
 
 @kernel(inline=True)
 def absent(out: Forecast) -> None:
+    """Forecast a unit that counts for nothing at any time."""
     out.later_zone = out.soon_zone = out.zone
     out.share = out.soon_share = out.later_share = 0.0
     out.available, out.wait = False, NEVER

@@ -1,12 +1,14 @@
 """The names and places of the features. docs/environments.md says what each means."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ambulance_env.errors import unknown
+from ambulance_env.native.arrays import Float32s, Int32s
 from ambulance_env.native.struct import Bool, Float, Float32, Int, Int32, View, accessor, dtype_of
 
 BOUND = 10.0  # every feature is scaled to about 1 and clipped to plus or minus this
@@ -22,6 +24,8 @@ class Row(IntEnum):
 
 
 class Context(IntEnum):
+    """The features that the context starts with. The first four follow `Kind`."""
+
     DISPATCH = 0
     NEXT_CALL = 1
     POST = 2
@@ -37,6 +41,8 @@ class Context(IntEnum):
 
 
 class Service(IntEnum):
+    """The columns of the group `service`."""
+
     SLACK = 0
     URGENCY = 1
     KNOCK_ON = 2
@@ -62,12 +68,13 @@ DEFAULT_FEATURES = ("preparedness", "coverage")
 
 
 class Forecast:
-    """A unit now, soon (one `reach` ahead) and later (when its drive or job has ended).
+    """Where a unit is now, soon (one `reach` ahead) and later (when its drive or job has ended).
 
-    A share is how much of a unit it counts for at that time.
+    A share is how much of an available unit it counts for at that time, from 0 to 1.
     """
 
-    unit: Int32
+    unit: Int32  # negative for an action that changes no unit
+    action: Int32  # the engine's action that leads to this forecast, if any does
     zone: Int32
     soon_zone: Int32
     later_zone: Int32
@@ -80,10 +87,15 @@ class Forecast:
 
 
 FORECAST = dtype_of(Forecast)
+Forecasts = NDArray[Any]
+"""[units or actions] Records of `Forecast`."""
 
 
 class Layout:
-    """For compiled code. A group's field is its first column in a row, or 0 if it is left out."""
+    """What the observation's kernels need, beside the replication.
+
+    The field named after a group is its first column in a row, or 0 if it is left out.
+    """
 
     columns: Int
     context: Int  # where the context starts
@@ -93,9 +105,10 @@ class Layout:
     coverage: Int
     distance: Int
     outlook: Int
+    looks_ahead: Bool  # whether any group needs to know when busy units will be free
     minutes: Float  # the unit of time: the most urgent target
     reach: Float  # the drive that leaves a most urgent call just on time
-    fade: Float  # the minutes about the reach over which cover falls from 1 to 0
+    fade: Float  # the width in minutes of the band round the reach where cover falls to 0
     cost: Float  # the unit of cost
     objective: Int
     relocation_cost: Float
@@ -105,20 +118,21 @@ class Layout:
     call_rate: Float  # the mean, in calls a minute
     timed: Bool  # whether anything in the scenario depends on the time of day
 
-    # Features sum over D districts: the zones themselves, or fewer. D is padded to whole lanes.
-    travel: Annotated[Any, View(np.float32, 3)]  # [period, zone, D] with sirens
-    shares: Annotated[Any, View(np.float32, 2)]  # [pattern, D]
-    inverse_shares: Annotated[Any, View(np.float32, 2)]
-    districts: Annotated[Any, View(np.int32)]  # [pattern] how many have demand
-    scratch: Annotated[Any, View(np.float32, 2)]  # [2, D]
-    forecasts: Annotated[Any, View(FORECAST, 2)]  # [1 or replications, units + actions]
+    # Features sum over D districts: the zones themselves, or fewer. D is padded for SIMD.
+    travel: Annotated[Float32s, View(np.float32, 3)]  # [period, zone, D] with sirens
+    shares: Annotated[Float32s, View(np.float32, 2)]  # [pattern, D]
+    inverse_shares: Annotated[Float32s, View(np.float32, 2)]
+    districts: Annotated[Int32s, View(np.int32)]  # [pattern] how many have demand
+    scratch: Annotated[Float32s, View(np.float32, 2)]  # [2, D]
+    sorting: Annotated[Float32s, View(np.float32, 2)]  # for `pair_sum`
+    forecasts: Annotated[Forecasts, View(FORECAST, 2)]  # [1 or replications, units + actions]
 
 
-layout_at: Callable[[Any, int], Layout] = accessor(Layout)
+layout_at = accessor(Layout)
 
 
 def feature_groups(features: str | Iterable[str]) -> tuple[str, ...]:
-    """Checked, and in the order of the layout."""
+    """Return the named groups in the order of the layout, or raise InputError for a wrong name."""
     names = features.split(",") if isinstance(features, str) else list(features)
     for name in names:
         if name not in GROUPS:
@@ -127,9 +141,11 @@ def feature_groups(features: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def row_names(groups: Iterable[str]) -> tuple[str, ...]:
+    """Return the names of the features in each row, given the groups."""
     return (*(column.name.lower() for column in Row), *(n for g in groups for n in GROUPS[g]))
 
 
 def context_names(groups: Iterable[str]) -> tuple[str, ...]:
+    """Return the names of the features in the context, given the groups."""
     states = (name for group in groups for name in STATE_GROUPS.get(group, ()))
     return (*(place.name.lower() for place in Context), *states)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ambulance_env.engine.batch import Engine, Terms, member
-from ambulance_env.engine.state import Objective
+from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.tables import blur
+from ambulance_env.engine.terms import Terms
 from ambulance_env.errors import unknown
 from ambulance_env.native.simd import padded
 from ambulance_env.native.struct import dtype_of, link
@@ -25,28 +25,35 @@ from ambulance_env.observations.layout import (
 from ambulance_env.observations.plain import RAW_CONTEXT, RAW_UNIT, observe_raw, observe_zones
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.aggregates import sorting_space
 from ambulance_env.spatial.preparedness import Preparedness
 
 OBSERVATIONS = ("candidates", "zones", "raw")
 
 
 def time_unit(scenario: Scenario) -> float:
+    """Return the minutes that count as 1 in a feature: the most urgent priority's target."""
     return max(scenario.priorities[0].target, 1.0)
 
 
 def cost_unit(scenario: Scenario, terms: Terms) -> float:
-    """About what one most urgent call can cost."""
+    """Return the cost that counts as 1 in a feature: about what a most urgent call can cost."""
     losses = {"response_time": time_unit(scenario), "on_time": 1, "survival": 0.3}
     return (max(terms.weights(scenario)) or 1.0) * losses[terms.objective]
 
 
 class Observer:
-    """An observation is `rows` of `row_names`, then `context_names`, then any zones' columns.
+    """Makes the observations and action masks of an engine's pending decisions.
+
+    An observation is `rows` rows of `row_names`, then `context_names`, then any zones' columns.
 
     Args:
-        districts: sum the features over at most this many groups of zones, which is quicker;
-            or over the groups that an array gives for the zones.
-        terms: price the actions by these, and not by the engine's reward.
+        engine: The batch to observe.
+        observation: candidates, zones or raw.
+        features: The groups of features to compute.
+        districts: Sum the features over at most this many groups of zones, which is quicker; or
+            over the groups that an array gives for the zones.
+        terms: Price the actions by these, and not by the engine's reward.
     """
 
     def __init__(
@@ -92,8 +99,8 @@ class Observer:
         layout["fade"] = max(reach / 4, blur(scenario, urgent, urgent.dispatch_delay.variance))
         layout["smooth"] = True
         layout["cost"] = cost_unit(scenario, terms)
-        layout["objective"] = member(Objective, terms.objective)
-        for name, value in terms.numbers().items():
+        layout["looks_ahead"] = "distance" in groups or "outlook" in groups
+        for name, value in terms.fields().items():
             layout[name] = value
         layout["call_rate"] = scenario.demand.calls_per_day / 1440
         periods = max(scenario.demand.periods, len(travel.factors), len(travel.sirens))
@@ -106,6 +113,7 @@ class Observer:
         self._link(
             **tables,
             scratch=padded((2, tables["shares"].shape[1])),
+            sorting=sorting_space(tables["shares"].shape[1]),
             forecasts=np.zeros((1, len(scenario.fleet) + self.actions), FORECAST),
         )
 
@@ -119,14 +127,14 @@ class Observer:
         self._link(forecasts=self._arrays["forecasts"][:1].repeat(self.engine.size, axis=0))
 
     def observe(self) -> tuple[Array, Array]:
-        """Fresh arrays: observations [replications, size] and masks [replications, actions]."""
+        """Return new [replications, size] observations and [replications, actions] masks."""
         observations = np.zeros((self.engine.size, self.size), np.float32)
         masks = np.zeros((self.engine.size, self.actions), np.bool_)
         self.fill(self.engine.sims, observations, masks)
         return observations, masks
 
     def fill(self, sims: Array, observations: Array, masks: Array) -> None:
-        """The same for some of the replications, into zeroed arrays."""
+        """Write the observations and masks of a slice of `engine.sims` into zeroed arrays."""
         if self.observation == "raw":
             observe_raw(sims, self._points, observations, masks)
             return
@@ -135,5 +143,5 @@ class Observer:
             observe_zones(sims, self._preparedness.zones(sims), observations)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """It holds addresses and no state, so a copy is made anew."""
+        """Copy it by making it anew, since it holds addresses and no state."""
         return Observer, self._arguments

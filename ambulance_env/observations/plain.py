@@ -1,11 +1,11 @@
 """The observations that need no candidates: positions and statuses, and levels by zone."""
 
 import math
-from typing import Any
 
-from ambulance_env.engine.driving import is_driving, locate, share_driven
-from ambulance_env.engine.jobs import is_available
+from ambulance_env.engine.driving import locate, share_driven
 from ambulance_env.engine.state import Kind, Sims, Status, sim_at
+from ambulance_env.engine.status import is_available, is_driving
+from ambulance_env.native.arrays import Bools, Float32s
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.layout import BOUND
 
@@ -14,13 +14,14 @@ RAW_CONTEXT = ("dispatch", "next_call", "post", "move_up", "x", "y", "time_of_da
 
 
 @kernel
-def observe_raw(sims: Sims, points: Any, observations: Any, masks: Any) -> None:
+def observe_raw(sims: Sims, points: Float32s, observations: Float32s, masks: Bools) -> None:
+    """Fill zeroed observations and masks, given each zone's x and y as [zones, 2] `points`."""
     for index in range(len(sims)):
         sim, out = sim_at(sims, index), observations[index]
         for number in range(len(sim.units)):
             unit = sim.units[number]
             x, y = points[unit.zone, 0], points[unit.zone, 1]
-            if is_driving(unit):
+            if is_driving(unit.status):
                 origin, end = points[unit.origin], points[unit.destination]
                 done = share_driven(sim, number)
                 x, y = (
@@ -32,17 +33,17 @@ def observe_raw(sims: Sims, points: Any, observations: Any, masks: Any) -> None:
         context = out[3 * len(sim.units) :]
         if sim.kind != Kind.NONE:
             context[sim.kind] = 1
-        if sim.kind < Kind.MOVE_UP:
+        if sim.kind != Kind.MOVE_UP and sim.kind != Kind.NONE:
             zone = sim.calls[sim.call].zone if sim.call >= 0 else sim.units[sim.unit].zone
             context[4], context[5] = points[zone, 0], points[zone, 1]
         days = (sim.start + sim.now) / 1440
         context[6] = days - math.floor(days)
         for action in range(sim.count):
-            masks[index, action] = True
+            masks[index, action] = sim.legal[action]
 
 
 @kernel
-def observe_zones(sims: Sims, levels: Any, observations: Any) -> None:
+def observe_zones(sims: Sims, levels: Float32s, observations: Float32s) -> None:
     """Fill the last columns: each zone's preparedness, then its available units."""
     zones = levels.shape[1]
     for index in range(len(sims)):

@@ -1,12 +1,13 @@
 """What the agent that picks an aggregate sees: its fleet and the recent calls, and no forecast."""
 
-from typing import Any
-
 import numpy as np
 
-from ambulance_env.engine.batch import Engine, require_count
-from ambulance_env.engine.jobs import is_available
+from ambulance_env.checks import require_count
+from ambulance_env.engine.backlog import queue_length
+from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import Sims, Status, sim_at
+from ambulance_env.engine.status import is_available
+from ambulance_env.native.arrays import Bools, Float32s, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.layout import BOUND
 from ambulance_env.scenario.values import Array
@@ -15,6 +16,8 @@ RECENT_FEATURES = ("on_duty", "available", "waiting", "concentration", "spread",
 
 
 class RecentCalls:
+    """The observer of `Aggregate-v0`, which remembers the last `memory` calls."""
+
     def __init__(self, engine: Engine, memory: int) -> None:
         self.engine, self.memory = engine, require_count("memory", memory, least=2)
         minutes = engine.scenario.travel.typical()
@@ -22,7 +25,7 @@ class RecentCalls:
         self._remoteness = from_centre / (from_centre.mean() or np.float32(1))
 
     def observe(self, wanted: Array | None = None) -> Array:
-        """[replications, RECENT_FEATURES], with zeros for those not `wanted`."""
+        """Return [replications, RECENT_FEATURES] observations, with zeros where not `wanted`."""
         out = np.zeros((self.engine.size, len(RECENT_FEATURES)), np.float32)
         wanted = np.ones(len(out), bool) if wanted is None else wanted
         counts = np.zeros(len(self._remoteness), np.int64)
@@ -31,7 +34,9 @@ class RecentCalls:
 
 
 @kernel
-def _observe(sims: Sims, wanted: Any, memory: int, remoteness: Any, counts: Any, out: Any) -> None:
+def _observe(
+    sims: Sims, wanted: Bools, memory: int, remoteness: Float32s, counts: Ints, out: Float32s
+) -> None:
     for index in range(len(sims)):
         if not wanted[index]:
             continue
@@ -50,7 +55,7 @@ def _observe(sims: Sims, wanted: Any, memory: int, remoteness: Any, counts: Any,
         calls = len(recent)
         out[index, 0] = on_duty / len(sim.units)
         out[index, 1] = available / len(sim.units)
-        out[index, 2] = min(sim.waiting_count / 4, BOUND)
+        out[index, 2] = min(queue_length(sim) / 4, BOUND)
         out[index, 3] = np.sqrt(2 * pairs / max(1, calls * (calls - 1)))
         out[index, 4] = min(spread / max(1, calls), BOUND)
         out[index, 5] = calls / memory

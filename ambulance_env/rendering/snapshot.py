@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
-from ambulance_env.engine.driving import is_driving, locate, share_driven
+from ambulance_env.engine.driving import locate, share_driven
 from ambulance_env.engine.state import Sims, Status, sim_at
+from ambulance_env.engine.status import is_driving
 from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.values import Array
 from ambulance_env.spatial.preparedness import Preparedness
@@ -58,12 +59,9 @@ class Camera:
     def snapshot(self, index: int) -> Snapshot:
         engine = self._engine
         sims, driven = engine.sims[index : index + 1], np.empty(engine.units.shape[1])
-        before = engine.units[index].copy()
-        try:
+        with engine._undisturbed():
             _locate_all(sims, driven)
             levels, units = self._preparedness.zones(sims)[0], engine.units[index].copy()
-        finally:
-            engine.units[index] = before  # Locating a unit writes to its record.
         calls, now = engine.calls(index), float(engine.now[index])
         waiting = calls[engine.waiting(index)]
         reached = calls[calls["counted"] & (calls["unit"] >= 0)]
@@ -96,4 +94,4 @@ def _locate_all(sims: Sims, driven: Any) -> None:
         sim = sim_at(sims, replication)
         for index in range(len(sim.units)):
             locate(sim, index)
-            driven[index] = share_driven(sim, index) if is_driving(sim.units[index]) else np.nan
+            driven[index] = share_driven(sim, index) if is_driving(sim.units[index].status) else np.nan

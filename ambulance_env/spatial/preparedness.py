@@ -1,70 +1,64 @@
-"""Preparedness (Andersson and Värbrand, 2007) and its four aggregates (Lee, 2011).
-
-A zone's preparedness is the sum over available units of `weight / (offset + minutes)`, divided
-by the zone's share of the calls. Zones with no demand are left out.
-"""
+"""The preparedness of an engine's pending states, and Lee's (2011) choice of unit by it."""
 
 import math
-from enum import IntEnum
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ambulance_env.engine.batch import Engine, member, require_count
+from ambulance_env.checks import member, require_count, require_integers
+from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import locate
-from ambulance_env.engine.jobs import is_available
 from ambulance_env.engine.state import NOTHING, ROUNDING, Kind, Sim, Sims, Status, Unit, sim_at
+from ambulance_env.engine.status import is_available
 from ambulance_env.errors import InputError
+from ambulance_env.native.arrays import Float32s, Floats, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.native.simd import (
-    WIDTH,
-    Lanes,
-    fill,
-    greater,
-    least,
-    lesser,
-    load,
-    padded,
-    store,
-    total,
-    where_less,
-)
 from ambulance_env.native.struct import Bool, Float, Int, dtype_of
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.aggregates import AGGREGATES, Aggregate, aggregate, sorting_space
+from ambulance_env.spatial.rows import padded, set_row
+from ambulance_env.spatial.supply import (
+    add_supply,
+    levels_after_move,
+    rank_supply,
+    ranked_levels_without,
+)
 
-TIE = 1e-5  # scores closer than this share are equal; they are sums of float32
-
-
-class Aggregate(IntEnum):
-    MISERY = 0
-    SEN = 1
-    DAGUM = 2
-    AVERAGE = 3
-
-
-AGGREGATES = tuple(aggregate.name.lower() for aggregate in Aggregate)
+TIE = 1e-5  # scores closer than this share are equal, since they are sums of float32
 CHOICES = ("closest", *AGGREGATES)
 
 
 class Weights:
+    """How units count towards preparedness, for kernels. `Preparedness` explains the fields."""
+
     offset: Float
     decay: Float
-    depth: Int  # how many of the nearest units count; 0 is all, equally, which needs no ranking
+    depth: Int  # 0 if all units count equally, which needs no ranking
     reassignable: Bool
 
 
-# Rows of the scratch array. From _RANKED on are each zone's terms, greatest first, or their sum.
-LEVELS, _RANKED = 0, 1
+Workspace = tuple[Float32s, Float32s, Float32s]
+"""The arrays that the kernels here work in: the supply, the levels, and `sorting_space`.
+
+The supply is [depth + 1, zone], each zone's greatest contributions; at depth 0 it is their sum.
+"""
 
 
 class Preparedness:
-    """The measure, for the pending state of each replication of an engine.
+    """Preparedness (Andersson and Värbrand, 2007) in each replication of an engine.
+
+    A zone's preparedness is the sum, over the available units, of weight / (offset + minutes to
+    the zone), divided by the zone's share of the calls. The nearest unit has weight 1.
 
     Args:
-        offset: minutes added to each travel time, which may be 0.
-        decay: the weight of each unit over that of the one nearer to the zone.
-        depth: count only this many of the units nearest to each zone.
-        reassignable: also count units on their way to a call that they may be taken from.
+        engine: The batch, whose state at the time of each call is measured.
+        offset: The minutes added to each travel time, since that may be 0.
+        decay: The weight of each unit over that of the next nearer one.
+        depth: Count only this many of the units nearest to each zone. By default all count.
+        reassignable: Also count units on their way to a call that they may be taken from.
+
+    Raises:
+        InputError: If an argument is out of its range.
     """
 
     def __init__(
@@ -80,149 +74,149 @@ class Preparedness:
             raise InputError(f"offset must be above 0, since travel can take no time: {offset!r}.")
         if not 0 < decay <= 1:
             raise InputError(f"decay must be above 0 and at most 1, not {decay!r}.")
-        units = len(engine.scenario.fleet)
+        units, zones = len(engine.scenario.fleet), len(engine.scenario.zones)
         depth = units if depth is None else min(units, require_count("depth", depth))
         depth = 0 if decay == 1 and depth == units else depth
-        self.engine = engine
+        self._engine = engine
         self.weights = np.array([(offset, decay, depth, reassignable)], dtype_of(Weights))
-        self.scratch = padded((_RANKED + depth + 1, len(engine.scenario.zones)))
+        self.workspace = padded((depth + 1, zones)), padded((zones,)), sorting_space(zones)
 
-    def zones(self, sims: Sims = None) -> Array:
-        """[replications, zones], with NaN where there is no demand."""
-        sims = self.engine.sims if sims is None else sims
+    @property
+    def engine(self) -> Engine:
+        """The batch that is measured."""
+        return self._engine
+
+    def zones(self, sims: Sims | None = None) -> Float32s:
+        """Return each zone's preparedness.
+
+        Args:
+            sims: A slice of `engine.sims`, to measure only some of the replications.
+
+        Returns:
+            [replications, zones] The levels, with NaN where a zone has no demand.
+
+        Raises:
+            InputError: If `sims` is anything else.
+        """
+        whole = self.engine.sims
+        if sims is None:
+            sims = whole
+        elif not _is_slice_of(sims, whole):
+            raise InputError("sims must be consecutive rows of this engine's own `sims`.")
         levels = np.empty((len(sims), len(self.engine.scenario.zones)), np.float32)
-        _zone_levels(sims, self.weights, self.scratch, levels)
+        _zone_levels(sims, self.weights, self.workspace, levels)
         return levels
 
-    def left_behind(self, aggregate: str = "misery", index: int | None = None) -> Array:
-        """[replications, actions], or one replication's row: the aggregate without each unit."""
-        sims = self.engine.sims if index is None else self.engine.sims[index : index + 1]
+    def left_behind(self, aggregate: str = "misery", index: int | None = None) -> Floats:
+        """Return the aggregate that would be left without each unit of a dispatch or a move-up.
+
+        Args:
+            aggregate: misery, sen, dagum or average.
+            index: A replication's row, to measure that one alone.
+
+        Returns:
+            [replications, width] NaN for other decisions and beyond `engine.count`; or, with an
+            `index`, [candidates].
+        """
+        sims = self.engine.sims if index is None else self.engine.one_sim(index)
         values = np.full((len(sims), self.engine.width), np.nan)
-        _left_behind(sims, self.weights, self.scratch, int(member(Aggregate, aggregate)), values)
+        which = int(member(Aggregate, aggregate))
+        _left_behind(sims, self.weights, self.workspace, which, values)
         return values if index is None else values[0, : self.engine.count[index]]
 
-    def follow(self, choices: Array) -> Array:
-        """Each replication's dispatch under its own one of `CHOICES`, as a composite rule."""
-        actions = np.zeros(self.engine.size, np.int64)
-        _follow(self.engine.sims, self.weights, self.scratch, choices, actions)
+    def follow(self, choices: ArrayLike) -> Ints:
+        """Return the action that Lee's composite rule takes in each pending dispatch.
+
+        Args:
+            choices: [replications] 0 for the closest unit, or 1 to 4 for the composite rule with
+                misery, Sen, Dagum or average.
+
+        Returns:
+            [replications] The actions, with 0 for other decisions.
+        """
+        size = self.engine.size
+        choices = require_integers("choices", choices, size, below=len(CHOICES))
+        actions = np.zeros(size, np.int64)
+        _follow(self.engine.sims, self.weights, self.workspace, choices, actions)
         return actions
+
+
+def _is_slice_of(part: object, whole: Sims) -> bool:
+    if not isinstance(part, np.ndarray) or (part.dtype, part.shape[1:]) != (
+        np.uint8,
+        whole.shape[1:],
+    ):
+        return False
+    first, within = divmod(part.ctypes.data - whole.ctypes.data, whole.shape[1])
+    return part.flags.c_contiguous and within == 0 and 0 <= first <= len(whole) - len(part)
 
 
 @kernel(inline=True)
 def contributes(sim: Sim, weights: Weights, unit: Unit) -> bool:
+    """Return whether a unit counts towards preparedness."""
     if unit.status == Status.TO_SCENE and weights.reassignable:
         return sim.priorities[sim.calls[unit.call].priority].reassignable
     return is_available(sim, unit)
 
 
 @kernel
-def gather(sim: Sim, weights: Weights, scratch: Any) -> None:
-    """Collect every unit's term in every zone. `levels_without` needs this first."""
-    for row in range(_RANKED, len(scratch)):
-        for at in range(0, scratch.shape[1], WIDTH):
-            store(scratch[row], at, fill(0))
-    offset = fill(weights.offset)
+def _measure_supply(sim: Sim, weights: Weights, space: Workspace) -> None:
+    """Fill the supply from every unit that contributes. The functions below need this first."""
+    supply, _, _ = space
+    for rank in range(len(supply)):
+        set_row(supply[rank], 0.0)
     for index in range(len(sim.units)):
         unit = sim.units[index]
         if contributes(sim, weights, unit):
             minutes = sim.travel[sim.sirens_matrix, locate(sim, index)]
-            factor = fill(sim.sirens_factor * unit.pace)
-            for at in range(0, len(minutes), WIDTH):
-                term = fill(1) / (offset + load(minutes, at) * factor)
-                if weights.depth == 0:
-                    store(scratch[_RANKED], at, load(scratch[_RANKED], at) + term)
-                    continue
-                for row in range(_RANKED, len(scratch)):
-                    ranked = load(scratch[row], at)
-                    store(scratch[row], at, greater(ranked, term))
-                    term = lesser(ranked, term)
+            if weights.depth == 0:
+                add_supply(supply[0], minutes, sim.sirens_factor * unit.pace, weights.offset)
+            else:
+                rank_supply(supply, minutes, sim.sirens_factor * unit.pace, weights.offset)
 
 
 @kernel(inline=True)
-def levels_without(sim: Sim, weights: Weights, scratch: Any, index: int) -> None:
-    """Fill `scratch[LEVELS]` with each zone's preparedness without one unit, or NOTHING."""
-    counts = index >= 0 and contributes(sim, weights, sim.units[index])
-    unit = sim.units[index if counts else 0]
-    minutes = sim.travel[sim.sirens_matrix, unit.zone]
-    factor, offset = fill(sim.sirens_factor * unit.pace), fill(weights.offset)
-    inverse_shares = sim.inverse_shares[sim.pattern]
-    for at in range(0, len(minutes), WIDTH):
-        lost = fill(counts) / (offset + load(minutes, at) * factor)
-        level = fill(0)
-        if weights.depth == 0:
-            level = greater(load(scratch[_RANKED], at) - lost, level)
-        for row in range(_RANKED + weights.depth - 1, _RANKED - 1, -1):
-            ranked = load(scratch[row], at)
-            kept = where_less(lost, ranked, ranked, load(scratch[row + 1], at))
-            level = level * fill(weights.decay) + kept
-        store(scratch[LEVELS], at, level * load(inverse_shares, at))
-
-
-@kernel(inline=True)
-def lowest_level(levels: Any, inverse_shares: Any) -> float:
-    lowest = fill(math.inf)
-    for at in range(0, len(levels), WIDTH):
-        level = where_less(fill(0), load(inverse_shares, at), load(levels, at), lowest)
-        lowest = lesser(level, lowest)
-    return least(lowest)
-
-
-@kernel(inline=True)
-def level_sum(levels: Any) -> float:
-    sums = fill(0)
-    for at in range(0, len(levels), WIDTH):
-        sums += load(levels, at)
-    return total(sums)
-
-
-@kernel(inline=True)
-def _lesser_of_four(block: Lanes, levels: Any, zone: int) -> Lanes:
-    at = np.uint64(zone)  # unsigned, so that it is not checked for counting from the end
-    a, b = fill(levels[at]), fill(levels[at + np.uint64(1)])
-    c, d = fill(levels[at + np.uint64(2)]), fill(levels[at + np.uint64(3)])
-    return (lesser(block, a) + lesser(block, b)) + (lesser(block, c) + lesser(block, d))
-
-
-@kernel(inline=True)
-def pair_sum(levels: Any) -> float:
-    """The lesser level of every pair. Their mean is mean x (1 - Gini), so Sen needs no sort."""
-    pairs = fill(0)
-    for at in range(0, len(levels), WIDTH):
-        block, within, across = load(levels, at), fill(0), fill(0)
-        for zone in range(0, WIDTH, 4):
-            within += _lesser_of_four(block, levels, at + zone)
-        for zone in range(0, at, 4):
-            across += _lesser_of_four(block, levels, zone)
-        pairs += within + across + across
-    return total(pairs)
-
-
-@kernel(inline=True)
-def dagum(mean: Any, sen: Any) -> float:
-    """Mean x (1 - Gini) / (1 + Gini)."""
-    return sen * mean / (mean + mean - sen) if mean > 0 else mean
+def _levels_without(sim: Sim, weights: Weights, space: Workspace, index: int) -> None:
+    """Fill the levels with each zone's preparedness without one unit, or without NOTHING."""
+    leaves = index >= 0 and contributes(sim, weights, sim.units[index])
+    unit = sim.units[index if leaves else 0]
+    minutes, slowness = sim.travel[sim.sirens_matrix, unit.zone], sim.sirens_factor * unit.pace
+    inverse, offset = sim.inverse_shares[sim.pattern], weights.offset
+    supply, levels, _ = space
+    if weights.depth == 0:
+        moves = leaves, minutes, False, minutes
+        levels_after_move(supply[0], moves, slowness, offset, inverse, levels)
+    else:
+        leaver = leaves, minutes, slowness
+        ranked_levels_without(supply, leaver, offset, weights.decay, inverse, levels)
 
 
 @kernel
-def aggregate_without(sim: Sim, weights: Weights, scratch: Any, index: int, which: int) -> float:
-    levels_without(sim, weights, scratch, index)
-    levels, zones = scratch[LEVELS], sim.demand_zones[sim.pattern]
-    if which == Aggregate.MISERY:
-        return lowest_level(levels, sim.inverse_shares[sim.pattern])
-    mean = level_sum(levels) / zones
-    if which == Aggregate.AVERAGE:
-        return mean
-    sen = pair_sum(levels) / zones / zones
-    return sen if which == Aggregate.SEN else dagum(mean, sen)
+def _aggregate_without(
+    sim: Sim, weights: Weights, space: Workspace, index: int, which: int
+) -> float:
+    _levels_without(sim, weights, space, index)
+    inverse_shares, zones = sim.inverse_shares[sim.pattern], sim.demand_zones[sim.pattern]
+    _, levels, sorting = space
+    return aggregate(which, levels, inverse_shares, zones, sorting)
 
 
 @kernel
 def best_prepared(
-    sim: Sim, weights: Weights, scratch: Any, which: int, threshold: float, composite: bool
+    sim: Sim, weights: Weights, space: Workspace, which: int, threshold: float, composite: bool
 ) -> int:
-    """Lee's choice among the units within `threshold` minutes, or else the closest.
+    """Choose the unit for a dispatch by Lee's rules.
 
-    The score is the aggregate left behind; if `composite`, over `offset` plus the travel time.
+    Args:
+        sim: A replication whose pending decision is a dispatch.
+        weights: How units count.
+        space: Arrays to work in.
+        which: The `Aggregate` that a unit is scored by leaving behind.
+        threshold: Only units within this many minutes of the call are considered.
+        composite: Divide each score by the offset plus the unit's minutes to the call.
+
+    Returns:
+        The action with the best score; of equals, or with no unit near enough, the closest.
     """
     within = 0
     while (
@@ -233,46 +227,48 @@ def best_prepared(
         within += 1
     if within < 2:
         return 0
-    gather(sim, weights, scratch)
+    _measure_supply(sim, weights, space)
     # Losing a unit cannot raise misery, Sen or the average, and Dagum is at most Sen.
     bounding = Aggregate.SEN.value if which == Aggregate.DAGUM else which
-    bound = aggregate_without(sim, weights, scratch, NOTHING + 0, bounding)
+    bound = _aggregate_without(sim, weights, space, NOTHING, bounding)
     best, best_score = 0, -1.0
     for action in range(within):
         divisor = weights.offset + sim.minutes[action] if composite else 1.0
         if bound / divisor <= best_score:
             break
-        left = aggregate_without(sim, weights, scratch, sim.candidates[action], which)
-        if left / divisor > best_score * (1 + TIE):
-            best, best_score = action, left / divisor
+        if sim.legal[action]:
+            left = _aggregate_without(sim, weights, space, sim.candidates[action], which)
+            if left / divisor > best_score * (1 + TIE):
+                best, best_score = action, left / divisor
     return best
 
 
 @kernel
-def _follow(sims: Sims, weights: Any, scratch: Any, choices: Any, out: Any) -> None:
+def _follow(sims: Sims, weights: Array, space: Workspace, choices: Ints, actions: Ints) -> None:
     for index in range(len(sims)):
         sim, which = sim_at(sims, index), choices[index] - 1
         if sim.kind == Kind.DISPATCH and which >= 0:
-            out[index] = best_prepared(sim, weights[0], scratch, which, math.inf, which >= 0)
+            actions[index] = best_prepared(sim, weights[0], space, which, math.inf, True)
 
 
 @kernel
-def _zone_levels(sims: Sims, weights: Any, scratch: Any, out: Any) -> None:
+def _zone_levels(sims: Sims, weights: Array, space: Workspace, out: Float32s) -> None:
+    _, levels, _ = space
     for index in range(len(sims)):
         sim = sim_at(sims, index)
-        gather(sim, weights[0], scratch)
-        levels_without(sim, weights[0], scratch, NOTHING)
+        _measure_supply(sim, weights[0], space)
+        _levels_without(sim, weights[0], space, NOTHING)
         for zone in range(out.shape[1]):
             has_demand = sim.inverse_shares[sim.pattern, zone] > 0
-            out[index, zone] = scratch[LEVELS, zone] if has_demand else math.nan
+            out[index, zone] = levels[zone] if has_demand else math.nan
 
 
 @kernel
-def _left_behind(sims: Sims, weights: Any, scratch: Any, which: int, out: Any) -> None:
+def _left_behind(sims: Sims, weights: Array, space: Workspace, which: int, values: Floats) -> None:
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind == Kind.DISPATCH or sim.kind == Kind.MOVE_UP:
-            gather(sim, weights[0], scratch)
-            for action in range(sim.count):
+            _measure_supply(sim, weights[0], space)
+            for action in range(min(sim.count, values.shape[1])):
                 unit = sim.candidates[action]
-                out[index, action] = aggregate_without(sim, weights[0], scratch, unit, which)
+                values[index, action] = _aggregate_without(sim, weights[0], space, unit, which)

@@ -213,6 +213,8 @@ class Service:
     def can_serve(self, unit, call):
         if not unit.on_shift or (call.advanced and not unit.ambulance.advanced):
             return False
+        if unit in call.crews:
+            return False
         if unit.call is None:
             return self.operations.dispatch_on_the_way or unit.drive is None
         priorities = self.scenario.priorities

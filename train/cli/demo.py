@@ -29,10 +29,10 @@ def demo(
 ) -> None:
     """Train both learners briefly, compare them with the rules and write a report."""
     note("The first run on a machine is slower, since it compiles the simulator.")
-    from ambulance_env.engine.batch import require_count
+    from ambulance_env.checks import require_count
     from ambulance_env.evaluation.comparison import policy_cases
     from ambulance_env.scenario.catalogue import load_scenario
-    from ambulance_env.spatial.preparedness import AGGREGATES
+    from ambulance_env.spatial.aggregates import AGGREGATES
     from train.progress import ProgressMeter
     from train.studies.report.page import write_plots, write_report
     from train.studies.report.study import run_study

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ambulance_env.engine.reward import weight_of
+from ambulance_env.engine.objective import weight_of
 from ambulance_env.engine.state import HOLD, Call, Kind, Sim, Sims, sim_at
 from ambulance_env.native.kernel import kernel
-from ambulance_env.observations.candidates import call_of
+from ambulance_env.observations.actions import call_of
 from ambulance_env.observations.layout import Context, Layout, Row, Service, layout_at
 from ambulance_env.observations.observer import Observer
 from ambulance_env.scenario.model import Scenario

@@ -12,7 +12,7 @@ from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.scenario import load_scenario
 from ambulance_env.scenario.grids import HOT_ZONES
 from ambulance_env.scenario.values import Array
-from ambulance_env.spatial.preparedness import AGGREGATES
+from ambulance_env.spatial.aggregates import AGGREGATES
 from train.experiments.papers.curves import plot_curves
 from train.experiments.papers.findings import Finding, Reproduction, Table
 

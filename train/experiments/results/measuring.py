@@ -16,7 +16,7 @@ from ambulance_env.evaluation.comparison import evaluate
 from ambulance_env.files import write_text
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
-from ambulance_env.spatial.preparedness import AGGREGATES
+from ambulance_env.spatial.aggregates import AGGREGATES
 
 LEARNERS = {
     "Q-learning": ("qlearning", "ambulance"),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ambulance_env.engine.batch import require_count
+from ambulance_env.checks import require_count
 from ambulance_env.engine.state import ROUNDING
 from ambulance_env.errors import InputError
 from ambulance_env.importers.calls import LogFormat

@@ -1,0 +1,1 @@
+"""Listing the candidates of each kind of decision."""
