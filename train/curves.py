@@ -11,9 +11,10 @@ from torch.utils.tensorboard import SummaryWriter
 
 from agents.learning.settings import Settings
 from ambulance_env.errors import InputError
-from ambulance_env.evaluation.catalogue import PolicyLike
+from ambulance_env.evaluation.catalogue import PolicyLike, load_policy
 from ambulance_env.evaluation.measures import Records, call_measures, loss, measures
-from ambulance_env.evaluation.simulation import each_replication
+from ambulance_env.evaluation.parallel import summarise_replications
+from ambulance_env.evaluation.simulation import prepare
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.spatial.aggregates import AGGREGATES
 
@@ -30,25 +31,39 @@ _TAGS = {
 
 
 class Validator:
-    """Measures policies on the same validation calls, whatever the training seed."""
+    """Measures policies on the same validation calls, whatever the training seed.
 
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+    Args:
+        scenario: The scenario that is trained on.
+        settings: The run's settings, which say how many calls to use and how to price them.
+        workers: The most processes to use, which does not change the results.
+    """
+
+    def __init__(self, scenario: Scenario, settings: Settings, workers: int | None = None) -> None:
         days = max(1, settings.validation_calls / _REPLICATIONS / scenario.demand.calls_per_day)
-        self._settings = settings
+        self._settings, self._workers = settings, workers
         self._scenario = scenario.replace(calls=None).in_short_replications(days)
         calls = max(self._scenario.calls_per_replication, 1)
         self._replications = min(1000, math.ceil(settings.validation_calls / calls))
 
     def measure(self, policy: PolicyLike) -> Point:
         """Return a policy's mean response, share on time, relocations a day and cost per call."""
-        runs = each_replication(
-            self._scenario, policy, replications=self._replications, stream="validation"
+        policy = load_policy(policy)
+        rows = summarise_replications(
+            prepare(self._scenario, policy),
+            policy,
+            self._summarise,
+            replications=self._replications,
+            stream="validation",
+            workers=self._workers,
         )
-        rows = [measures(run) | {"cost": self._cost(run)} for run in runs]
         point = {name: float(np.nanmean([row[name] for row in rows])) for name in _TAGS}
         moves = point["relocations_per_day"] / self._scenario.demand.calls_per_day
         point["cost"] += self._settings.relocation_cost * moves
         return point
+
+    def _summarise(self, run: Records) -> Point:
+        return measures(run) | {"cost": self._cost(run)}
 
     def _cost(self, run: Records) -> float:
         """Return a replication's mean cost for each call, with the reward's weights and terms."""

@@ -1,6 +1,7 @@
 """The training loop: learn, validate, keep the best, checkpoint."""
 
 import json
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from agents.learning.torch_tools import one_thread
 from agents.learning.tuned import tuned_settings
 from ambulance_env.errors import InputError, OverloadWarning
 from ambulance_env.evaluation.policy import Policy
+from ambulance_env.evaluation.workers import worker_limit
 from ambulance_env.files import require_unused, whole_file
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.model import Scenario
@@ -40,6 +42,7 @@ def train(
     *,
     resume: bool = False,
     progress: Progress | None = None,
+    workers: int | None = None,
     **settings: Any,
 ) -> Policy:
     """Train a policy into a run folder, validating and checkpointing on the way.
@@ -51,6 +54,8 @@ def train(
         resume: Carry on the run in `out` from its last checkpoint, or start one if there is none.
         progress: Called after each update with the steps done, the steps in all, and the measures
             of the latest validation, which are empty before the first.
+        workers: The most processes that validation uses. By default there is one for each core.
+            The result is the same for any number.
         **settings: Any of the settings in docs/training.md, such as `steps` or `seed`. Those left
             out are tuned for the scenario, or are the run's own when it resumes.
 
@@ -62,6 +67,7 @@ def train(
             training diverges.
     """
     scenario, folder = load_scenario(scenario), Path(out)
+    workers = worker_limit(workers)
     if resume and (folder / runs.RECORD).exists():
         chosen = _settings_to_resume(folder, learner, scenario, settings)
     else:
@@ -71,7 +77,7 @@ def train(
             require_unused(folder)
         chosen = tuned_settings(learner, scenario, **settings)
     with one_thread():
-        _Run(folder, scenario, chosen).finish(progress)
+        _Run(folder, scenario, chosen).finish(progress, workers)
     return runs.load_run(folder)
 
 
@@ -103,7 +109,7 @@ class _Run:
     """
 
     def __init__(self, folder: Path, scenario: Scenario, settings: Settings) -> None:
-        self.folder, self.settings = folder, settings
+        self.folder, self.scenario, self.settings = folder, scenario, settings
         self.record = runs.new_record(scenario, settings.model_dump(mode="json"))
         self.curve: list[dict[str, float]] = []
         self.best: dict[str, Array] = {}
@@ -123,36 +129,36 @@ class _Run:
             if not saved or isinstance(error, InputError):
                 raise
             raise runs.damaged(path, f"it does not fit the run: {error!r:.80}") from None
-        self.validator = Validator(scenario, settings)
         self.seconds = self.curve[-1]["seconds"] if self.curve else 0.0
 
-    def finish(self, progress: Progress | None) -> None:
+    def finish(self, progress: Progress | None, workers: int) -> None:
         """Update the learner until it has all its steps, with validations evenly between."""
         learner, settings = self.learner, self.settings
+        validator = Validator(self.scenario, settings, workers)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", OverloadWarning)  # The learner's envs have said it.
-            self.record["rules"] = self.validator.rules()
+            self.record["rules"] = validator.rules()
         self._write()
         every = settings.steps / settings.validations
         with Curves(self.folder / "tensorboard", self.record["rules"], self.curve) as curves:
-            started = time.process_time() - self.seconds
+            started = _cpu_seconds() - self.seconds
             while learner.steps < settings.steps:
                 before = learner.steps
                 curves.learning(learner.update(), learner.steps)
                 if learner.steps // every > before // every or learner.steps >= settings.steps:
-                    self._validate(time.process_time() - started)
+                    self._validate(validator, _cpu_seconds() - started)
                     curves.validation(self.curve[-1])
                 if progress:
                     progress(learner.steps, settings.steps, self.curve[-1] if self.curve else {})
 
-    def _validate(self, seconds: float) -> None:
+    def _validate(self, validator: Validator, seconds: float) -> None:
         """Measure the present weights, keep them if they are the best, and write a checkpoint."""
         weights = self.learner.weights()
         if not all(np.isfinite(array).all() for array in weights.values()):
             raise InputError(
                 "Training diverged. Try a lower rate, such as --set learning_rate=1e-3."
             )
-        point = self.validator.measure(trained_policy(self.settings, weights))
+        point = validator.measure(trained_policy(self.settings, weights))
         self.curve.append({"steps": self.learner.steps, "seconds": round(seconds, 1), **point})
         if self._kept() is self.curve[-1]:
             self.best = weights
@@ -175,6 +181,12 @@ class _Run:
         runs.write_record(self.folder, self.record | {"best": best, "curve": self.curve})
         if self.best:
             runs.write_arrays(self.folder / runs.MODEL, self.best)
+
+
+def _cpu_seconds() -> float:
+    """Return the CPU time of this process and of the workers that it has had."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def _part(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:

@@ -35,7 +35,7 @@ class Teacher:
         self._policy.reset(envs.engine)
 
     def actions(self) -> Array:
-        """Return the policy's actions, or the default where the learner may not take one: [envs]."""
+        """Return the policy's action in each env, or the default if the learner's mask bars it."""
         engine, masks = self._envs.engine, self._envs.action_masks()
         actions = np.where(self._policy.turns(engine), self._policy.act(engine), 0)
         allowed = (masks & (np.arange(masks.shape[1]) == actions[:, None])).any(axis=1)

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -13,9 +14,11 @@ from agents import load_policy, simulate
 from agents.learning.runs import read_arrays, read_record
 from agents.learning.tuned import tuned_settings
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation import parallel, simulation, workers
 from ambulance_env.evaluation.comparison import evaluate
 from ambulance_env.scenario import load_scenario
 from tests.reference.examples import SETTINGS, town
+from train import progress
 from train.curves import Validator
 from train.training import make_learner, train
 
@@ -114,6 +117,33 @@ def test_tensorboard_has_the_curve_and_the_rules_on_one_chart(run):
 def test_the_model_kept_is_the_best_on_validation_calls(run):
     kept = simulate(GRID, run, stream="validation")[0].calls["response"].mean()
     assert kept == pytest.approx(min(point["mean_response"] for point in read_record(run)["curve"]))
+
+
+def test_any_number_of_workers_gives_the_same_run(cli, tmp_path, monkeypatch):
+    # Share out even the smallest validation, and note the size of each pool.
+    monkeypatch.setattr(workers, "_SECONDS_PER_FORK", 0)
+    monkeypatch.setattr(parallel, "_SECONDS_TO_JUDGE_SPEED", 0)
+    monkeypatch.setattr(simulation, "_SECONDS_BETWEEN_REPORTS", 0)
+    pools, share = [], parallel.map_in_workers
+    monkeypatch.setattr(parallel, "map_in_workers", lambda *a: pools.append(a[2]) or share(*a))
+    GRID.save(tmp_path / "grid")
+
+    def validations(count):
+        flags = [*FLAGS, "--set", "validation_calls=600", "--workers", count, "--json"]
+        record = cli("train", "ppo", tmp_path / "grid", "--out", tmp_path / str(count), *flags).json
+        return record["rules"], [point | {"seconds": 0} for point in record["curve"]]
+
+    alone = validations(1)
+    assert not pools
+    assert validations(2) == alone
+    assert set(pools) == {2}
+
+
+def test_progress_and_time_left_are_printed_to_a_log(cli, tmp_path, monkeypatch):
+    for name in ("_SECONDS_BEFORE_LINE", "_LONGEST_SILENCE"):
+        monkeypatch.setattr(progress, name, 0)
+    lines = cli("train", "qlearning", "grid-centred", "--out", tmp_path, *FLAGS).err.splitlines()
+    assert re.search(r"67%, about \d+ s left; .* on time after 64 of 96 steps", lines[1])
 
 
 def test_validation_weighs_calls_as_the_reward_does():

@@ -7,11 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from train.cli.options import AmbulancesOption, ScenarioArgument
-from train.output import JsonFlag, console, note, say, show_json, show_table
+from train.cli.interrupts import on_interrupt
+from train.cli.options import AmbulancesOption, ScenarioArgument, WorkersOption
+from train.output import JsonFlag, note, say, show_json, show_table
 
 if TYPE_CHECKING:
     from train.training import Progress
+
+_NOT_SETTINGS = ("learner", "scenario", "out", "resume", "progress", "workers")
+_HOW_TO_RESUME = "Stopped. The same command with --resume carries on from the last checkpoint."
 
 
 def train(
@@ -43,6 +47,7 @@ def train(
     export_sb3: Annotated[
         Path | None, typer.Option(help="Also write PPO's last model as an SB3 .zip file.")
     ] = None,
+    workers: WorkersOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Train a policy. Settings left out are tuned for the kind of scenario."""
@@ -62,7 +67,7 @@ def train(
     }
     for item in others or ():
         name, equals, value = item.partition("=")
-        if not equals or name in ("learner", "scenario", "out", "resume", "progress"):
+        if not equals or name in _NOT_SETTINGS:
             raise InputError(f"--set takes a setting as NAME=VALUE, not {item!r}.")
         settings[name] = value
     if export_sb3 and learner != "ppo":
@@ -73,12 +78,11 @@ def train(
 
     from train import training
 
-    try:
-        with progress_bar(f"{learner} on {found.name}") as progress:
-            training.train(learner, found, out, resume=resume, progress=progress, **settings)
-    except KeyboardInterrupt:
-        note("Stopped. The same command with --resume carries on from the last checkpoint.")
-        raise
+    title = f"Training {learner} on {found.name}"
+    with on_interrupt(lambda: note(_HOW_TO_RESUME)), progress_bar(title) as progress:
+        training.train(
+            learner, found, out, resume=resume, progress=progress, workers=workers, **settings
+        )
     if export_sb3:
         training.export_sb3(out, found, export_sb3)
     record = read_record(out)
@@ -105,26 +109,17 @@ def train(
 
 @contextmanager
 def progress_bar(title: str) -> Iterator["Progress"]:
-    """A bar in a terminal; in a log, a line for each validation."""
-    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+    """Yield the `progress` of a run, which shows the time left and the latest validation."""
+    from train.progress import ProgressMeter
 
-    from train.output import plain
+    def show(steps: int, total: int, point: dict[str, float]) -> None:
+        detail = ""
+        if point:
+            detail = (
+                f"{point['mean_response']:.3f} min, {point['on_time']:.1%} on time "
+                f"after {point['steps']:,} of {total:,} steps"
+            )
+        meter(title, min(1, steps / total), detail)
 
-    screen, said = console(stderr=True), [""]
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=screen, disable=not screen.is_terminal) as bar:
-        task = bar.add_task(plain(title), total=None)
-
-        def show(steps: int, total: int, point: dict[str, float]) -> None:
-            line = plain(title)
-            if point:
-                line += (
-                    f": {point['mean_response']:.3f} min, {point['on_time']:.1%} on time "
-                    f"after {point['steps']:,} of {total:,} steps"
-                )
-                if not screen.is_terminal and line != said[0]:
-                    note(line)
-            said[0] = line
-            bar.update(task, completed=steps, total=total, description=line)
-
+    with ProgressMeter() as meter:
         yield show
