@@ -10,7 +10,11 @@ from ambulance_env.errors import InputError, OverloadWarning
 if TYPE_CHECKING:
     from ambulance_env.engine.batch import Engine
     from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind, Purpose, Status
+    from ambulance_env.evaluation.catalogue import load_policy
+    from ambulance_env.evaluation.comparison import Comparison, evaluate
     from ambulance_env.evaluation.measures import Records
+    from ambulance_env.evaluation.policy import Decision, Policy
+    from ambulance_env.evaluation.simulation import simulate
     from ambulance_env.scenario import Scenario, load_scenario
     from ambulance_env.spatial.preparedness import Preparedness
 
@@ -18,31 +22,45 @@ __all__ = [
     "HOLD",
     "NOTHING",
     "REJECT",
+    "Comparison",
+    "Decision",
     "Engine",
     "InputError",
     "Kind",
     "OverloadWarning",
+    "Policy",
     "Preparedness",
     "Purpose",
     "Records",
     "Scenario",
     "Status",
+    "evaluate",
+    "load_policy",
     "load_scenario",
+    "simulate",
 ]
 
 
+_MODULES = {
+    "engine.batch": ("Engine",),
+    "engine.state": ("HOLD", "NOTHING", "REJECT", "Kind", "Purpose", "Status"),
+    "evaluation.catalogue": ("load_policy",),
+    "evaluation.comparison": ("Comparison", "evaluate"),
+    "evaluation.measures": ("Records",),
+    "evaluation.policy": ("Decision", "Policy"),
+    "evaluation.simulation": ("simulate",),
+    "scenario": ("Scenario", "load_scenario"),
+    "spatial.preparedness": ("Preparedness",),
+}
+
+
 def __getattr__(name: str) -> Any:
-    """The rest load on first use, so that registering the ids does not wait for numba."""
-    if name in __all__:
-        for module in (
-            "scenario",
-            "engine.state",
-            "engine.batch",
-            "evaluation.measures",
-            "spatial.preparedness",
-        ):
-            if name in (found := vars(import_module(f"{__name__}.{module}"))):
-                return found[name]
+    """Import a public name on first use, so that registering the ids does not wait for numba."""
+    if name == "sb3":
+        return import_module(f"{__name__}.sb3")
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

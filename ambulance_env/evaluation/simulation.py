@@ -24,6 +24,7 @@ _CALLS_IN_A_BATCH = 4_000_000  # about 300 MB of records
 # With no decisions to ask for, a batch shares no cost, and a small one stays in the CPU's cache.
 _CALLS_IN_A_BATCH_OF_DEFAULTS = 12_000
 _LARGEST_BATCH = 256
+_QUEUE_BYTES_PER_CALL = 12
 _TRIPS_PER_CALL = 3  # to the scene, to hospital and back
 _SECONDS_BETWEEN_REPORTS = 0.005
 _READ_ONLY_NOTE = (
@@ -68,9 +69,14 @@ def run_to_end(
     """
     name = type(policy).__name__
     try:
+        advances = engine.advances
         policy.reset(engine)
+        _require_untouched(engine, advances, f"{name}.reset")
         while np.count_nonzero(engine.done) < engine.size:  # `all` and `any` are slower.
-            engine.step(policy.act(engine))
+            actions = policy.act(engine)
+            _require_untouched(engine, advances, f"{name}.act")
+            engine.step(actions)
+            advances += 1
             if np.count_nonzero(engine.masked):
                 raise InputError(
                     f"{name}.act returned an illegal action. An action is a position in "
@@ -84,10 +90,18 @@ def run_to_end(
         raise
 
 
+def _require_untouched(engine: Engine, advances: int, method: str) -> None:
+    """Raise an InputError if a policy's method has moved the engine on from `advances` steps."""
+    if engine.advances != advances:
+        raise InputError(
+            f"{method} stepped or reset the engine, which would falsify the result. A policy only "
+            "reads the engine, and returns its actions from `act`."
+        )
+
+
 def replication_bytes(scenario: Scenario, trips: bool = False) -> int:
     """Return about how much memory an engine takes for the records of one replication."""
-    queue_place = np.dtype(np.int64).itemsize
-    per_call = CALL.itemsize + queue_place + trips * _TRIPS_PER_CALL * TRIP.itemsize
+    per_call = CALL.itemsize + _QUEUE_BYTES_PER_CALL + trips * _TRIPS_PER_CALL * TRIP.itemsize
     return call_capacity(scenario) * per_call
 
 

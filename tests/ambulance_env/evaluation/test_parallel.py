@@ -117,3 +117,13 @@ def test_the_limit_is_the_argument_or_else_the_variable(monkeypatch):
         evaluate(GRID)
     with pytest.raises(InputError, match="number of workers"):
         evaluate(GRID, workers=0)
+
+
+def test_one_long_replication_reports_as_it_goes_and_can_be_stopped():
+    def stop(fraction):
+        raise KeyboardInterrupt(fraction)
+
+    year = GRID.with_days(365)
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        summarise_replications(year, load_policy("closest"), len, replications=1, progress=stop)
+    assert 0 < stopped.value.args[0] < 0.5

@@ -20,6 +20,20 @@ class Forgetful(Policy):
     def prepare(self, scenario):
         pass
 
+class Stepping(Policy):
+    def act(self, engine):
+        engine.step(0 * engine.count)
+        return 0 * engine.count
+
+class Resetting(Chatty):
+    def reset(self, engine):
+        engine.reset(seed=5)
+
+class Writing(Policy):
+    def act(self, engine):
+        now = engine.now
+        now %= 1440
+
 def lookup(fault):
     raise fault("no luck")
 
@@ -46,7 +60,13 @@ def test_its_prints_stay_out_of_the_json(evaluate):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"), [("UnitNumbers", "illegal action"), ("Forgetful", "must return")]
+    ("name", "cause"),
+    [
+        ("UnitNumbers", "illegal action"),
+        ("Forgetful", "must return"),
+        ("Stepping", "Stepping.act stepped or reset"),
+        ("Resetting", "Resetting.reset stepped or reset"),
+    ],
 )
 def test_a_wrong_answer_is_named(evaluate, name, cause):
     result = evaluate(name)
@@ -82,3 +102,10 @@ def test_an_exception_on_import_shows_the_users_line(cli, tmp_path, line, code, 
     result = cli("evaluate", "grid-uniform", "--policy", f"{tmp_path}/bad.py:Rule")
     assert (result.code, result.err.count(", line ")) == (code, 1)
     assert place in result.err
+
+
+def test_a_write_to_the_engine_shows_the_line_and_the_cure(evaluate):
+    result = evaluate("Writing")
+    assert (result.code, result.out, result.err.count("File ")) == (1, "", 1)
+    assert "    now %= 1440" in result.err
+    assert "Work on a copy" in result.err
