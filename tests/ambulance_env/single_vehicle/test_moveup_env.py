@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
@@ -149,3 +150,46 @@ def test_a_batch_flags_masked_actions_and_refuses_impossible_ones():
     assert info["masked"].tolist() == [False, False, True]
     with pytest.raises(InputError, match="3 whole numbers"):
         envs.step([0, 0, -1])
+
+
+@pytest.mark.parametrize("limit", [None, 7])
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_with_a_seed_each_the_batch_plays_as_gymnasiums_own(mode, limit):
+    arguments = {"days": 0.05, "calls_per_hour": 8, "max_episode_steps": limit}
+    native = gym.make_vec(ID, 4, autoreset_mode=mode, **arguments)
+    sync = gym.make_vec(ID, 4, "sync", vector_kwargs={"autoreset_mode": mode}, **arguments)
+    assert native.autoreset_mode == native.metadata["autoreset_mode"] == mode
+    np.testing.assert_equal(native.reset(seed=[5, 9, 5, 0]), sync.reset(seed=[5, 9, 5, 0]))
+    episodes = 0
+    for actions in np.random.default_rng(0).integers(3, size=(150, 4)):
+        (*ours, info), (*theirs, expected) = native.step(actions), sync.step(actions)
+        np.testing.assert_equal(ours, theirs)
+        np.testing.assert_equal(info["action_mask"], expected["action_mask"])
+        ended = ours[3]
+        episodes += ended.sum()
+        if ended.any() and mode == AutoresetMode.SAME_STEP:
+            np.testing.assert_equal(list(info["final_obs"]), list(expected["final_obs"]))
+            np.testing.assert_equal(info["final_info"], expected["final_info"])
+        if ended.any() and mode == AutoresetMode.DISABLED:
+            again = [envs.reset(options={"reset_mask": ended})[0] for envs in (native, sync)]
+            np.testing.assert_equal(*again)
+    assert episodes > 10
+
+
+def test_a_batch_with_one_seed_resets_in_the_same_step_at_its_step_limit():
+    envs = gym.make_vec(ID, 3, autoreset_mode="SameStep", max_episode_steps=2, calls_per_hour=0.001)
+    envs.reset(seed=0, options={"node": 10})
+    steps = [envs.step([0, 1, 2]) for _ in range(4)]
+    assert [step[3].tolist() for step in steps] == [[False] * 3, [True] * 3] * 2
+    assert steps[1][4]["final_info"]["node"].tolist() == [9, 7, 11]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"seed": [1, 2]}, {"seed": [1, 2, -3]}, {"options": {"reset_mask": np.array([2])}}],
+)
+def test_a_reset_that_does_not_fit_the_batch_is_refused(arguments):
+    envs = gym.make_vec(ID, 3)
+    envs.reset(seed=0)
+    with pytest.raises(InputError, match=r"seed|reset_mask"):
+        envs.reset(**arguments)
