@@ -1,7 +1,8 @@
-"""Messages in, advice out."""
+"""The advisor, which takes a service's messages and answers with a policy's decisions."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,28 +17,43 @@ from ambulance_env.evaluation.simulation import make_engine
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 
 from .board import Board
+from .clock import Clock
+from .guard import GuardedPolicy, legal_actions
 from .messages import (
     Advice,
     Alternative,
+    AlternativeKind,
     Instruction,
     Message,
     Posting,
     as_message,
 )
+from .retiming import Correction, evidence_in_history
 from .store import Store
+from .timekeeping import MAX_STEP, DoubtfulTime, Reading, read_time
 
 _DOWN_TIME = 60.0  # minutes of silence across a restart that are not counted as watched
 
 
 class Advisor:
-    """Advises a service as a policy would decide in the simulator.
+    """Advises a real service as a policy would decide in the simulator.
 
     It is for study and planning, and is not certified for dispatch. Units start at home, and are
-    taken to follow the advice until they report otherwise.
+    taken to follow the advice until they report otherwise. Close it, or use it in a `with` block.
 
     Args:
-        database: an SQLite file for the history. If it exists, the advisor carries on from it.
-        alternatives: how many choices to list with each piece of advice.
+        scenario: The service: a `Scenario`, a name or a folder.
+        policy: A `Policy`, or the text of one as `ambulance evaluate` takes it.
+        database: An SQLite file for the history. If it exists, the advisor carries on from it.
+        alternatives: How many choices to list with each instruction and posting.
+
+    Attributes:
+        scenario: The scenario, as the policy has prepared it.
+        policy: The loaded policy.
+
+    Raises:
+        InputError: If the scenario or policy cannot be loaded, or the database is damaged, belongs
+            to another service, or is in use by another advisor.
     """
 
     def __init__(
@@ -55,65 +71,111 @@ class Advisor:
         self._board = board = Board(self._engine)
         self._live, self._names = board.live, board.directory
         self._watching_since: float | None = None
+        self._guarded = GuardedPolicy(self.policy, self._engine)
         self._store = None
         self.policy.reset(self._engine)
         if database is not None:
-            self._store = Store(Path(database), self._names.layout, create=True)
-            if self._store.last_state:
-                board.restore(self._store.last_state)
-                board.recall(self._store.rows("requests", REMEMBERED))
+            self._store = Store(Path(database), self._names.layout, to_write=True)
+            try:
+                self._carry_on(self._store)
+            except BaseException:
+                self.close()
+                raise
         self._state = board.state()
+
+    def _carry_on(self, store: Store) -> None:
+        """Put the board as it was after the last answer in the database, if there was one."""
+        if store.last_state:
+            self._board.restore(store.last_state)
+            self._board.recall(store.rows("requests", REMEMBERED))
+            if "evidence" not in store.last_state:
+                self._board.evidence = evidence_in_history(self._board.clock, store)
 
     def advise(self, *messages: Message | Mapping[str, Any]) -> Advice:
         """Take the messages of one instant, and then decide all that is due.
 
-        If any is bad, this raises `InputError` and none has any effect.
+        If the policy raises an exception or chooses what is not legal, that decision gets the
+        default, and the advice has a warning.
+
+        Args:
+            *messages: Messages, or dicts whose "type" is "request", "status", "cancel" or "tick".
+                The instant is the latest of their times.
+
+        Returns:
+            The advice, which is already in the database if there is one.
+
+        Raises:
+            InputError: If any message is bad, or the database cannot be written. Then none of the
+                messages is acted on.
         """
         given = [as_message(message) for message in messages]
         if not given:
             raise InputError("Give at least one message.")
-        board, deciding = self._board, False
-        before = board.clock.now + board.clock.offset if board.started else None
+        board, policy, deciding = self._board, self._guarded, False
+        old_clock = board.clock if board.started else None
+        reading = self._read_time(old_clock, given)
+        policy.warnings.clear()
         if board.make_room(len(given)):
             self._state = board.state()
-            self.policy.reset(self._engine)  # It may hold calls' numbers.
+            policy.reset()  # It may hold calls' numbers.
         board.rows.clear()
         try:
+            correction = board.set_time(reading)
             board.take(given)
             deciding = True
-            advice = self._decide()
-            state = board.state()
-            if self._store:
-                self._store.save([*board.rows, ("spans", self._span(before))], state)
+            if correction:
+                policy.reset()  # It may hold times.
+            advice = _with_clock_warning(self._decide(), old_clock, reading)
+            self._save(None if correction else old_clock, correction)
         except BaseException:
             board.restore(self._state)
             if deciding:
-                self.policy.reset(self._engine)
+                policy.reset()
             raise
-        self._state = state
         return advice
 
-    def _span(self, before: float | None) -> dict[str, float]:
-        """The time watched since this advisor started, over which its requests came."""
-        now = self._board.clock.now + self._board.clock.offset
-        if self._watching_since is None:
-            carries_on = before is not None and now - before <= _DOWN_TIME
-            self._watching_since = before if carries_on else now
-        return {"start": self._watching_since or 0.0, "end": now}
+    def _read_time(self, clock: Clock | None, messages: list[Message]) -> Reading:
+        """Return the time of an instant, or raise an InputError and remember any doubt."""
+        board = self._board
+        try:
+            return read_time(clock, board.evidence, messages)
+        except DoubtfulTime as doubt:
+            if clock is not None:
+                board.evidence = replace(board.evidence, rival=doubt.time, announced=False)
+                self._state = board.state()
+                if self._store:
+                    self._store.save([], self._state)
+            raise InputError(str(doubt)) from None
+
+    def _save(self, old_clock: Clock | None, correction: Correction | None) -> None:
+        """Keep the board's new state and history, with the span of time that has been watched."""
+        now, since = self._board.clock.local_minute, self._watching_since
+        silence = math.inf if old_clock is None else now - old_clock.local_minute
+        if since is None and old_clock and silence <= _DOWN_TIME:
+            since = old_clock.local_minute
+        elif since is None or silence > MAX_STEP:
+            since = now
+        state, skipped = self._board.state(), None
+        if correction and correction.right_until is not None:
+            skipped = correction.right_until, correction.wrong_after
+        if self._store:
+            span = ("spans", {"start": since, "end": now})
+            self._store.save([*self._board.rows, span], state, never_watched=skipped)
+        self._state, self._watching_since = state, since
 
     def _decide(self) -> Advice:
+        """Take every decision that is due, and return them as advice."""
         board, engine = self._board, self._engine
         instructions, postings = [], []
         while self._live.next_decision():
-            asked = engine.turn[0] in engine.decisions
-            action = int(self.policy.act(engine)[0]) if asked else 0
-            action = action if 0 <= action < engine.count[0] else 0
+            chosen = self._guarded.action()
+            action, by_policy = chosen or 0, chosen is not None
             if engine.kind[0] == Kind.POST:
-                postings += self._post(action, asked)
+                postings += self._post(action, by_policy)
             elif engine.kind[0] == Kind.MOVE_UP or engine.candidates[0, action] < 0:
                 self._live.carry_out(action)
             else:
-                instructions.append(self._instruct(action, asked))
+                instructions.append(self._instruct(action, by_policy))
         for table, advised in (("instructions", instructions), ("postings", postings)):
             for each in advised if self._store else ():
                 board.record(table, **vars(each))
@@ -125,13 +187,15 @@ class Advisor:
             rejected=rejected,
             waiting=tuple(board.requests[call] for call in engine.waiting(0).tolist()),
             next_time=board.clock.time(later) if later < math.inf else None,
+            warnings=tuple(self._guarded.warnings),
         )
 
-    def _instruct(self, action: int, asked: bool) -> Instruction:
+    def _instruct(self, action: int, by_policy: bool) -> Instruction:
+        """Carry out an action that sends a unit to a request, and return it as an instruction."""
         board, engine, names = self._board, self._engine, self._names
         chosen = int(engine.candidates[0, action])
         index = chosen if engine.kind[0] == Kind.DISPATCH else int(engine.unit[0])
-        unit, alternatives = self._live.units[index], self._alternatives(action, asked)
+        unit, alternatives = self._live.units[index], self._alternatives(action, by_policy)
         taken_from = board.requests.get(int(unit["call"]))
         self._live.carry_out(action)
         board.redirected(index)
@@ -150,13 +214,13 @@ class Advisor:
             alternatives=alternatives,
         )
 
-    def _post(self, action: int, asked: bool) -> list[Posting]:
-        """Nothing, for a move-up that leaves the unit where it was."""
+    def _post(self, action: int, by_policy: bool) -> list[Posting]:
+        """Carry out a post and return its posting, or none if a move-up leaves the unit be."""
         engine, index = self._engine, int(self._engine.unit[0])
         unit, site = self._live.units[index], int(engine.candidates[0, action])
         relocation, zone = not unit["needs_site"], int(engine.zones[0, action])
         stays = relocation and zone == unit["destination"]
-        alternatives = self._alternatives(action, asked)
+        alternatives = self._alternatives(action, by_policy)
         self._live.carry_out(action)
         if stays:
             return []
@@ -172,21 +236,23 @@ class Advisor:
         return [posting]
 
     def _station(self, site: int) -> str | None:
+        """Return the name of the station that a site is, or None if it is only a zone."""
         return self._names.stations[site] if 0 <= site < len(self.scenario.stations) else None
 
-    def _alternatives(self, action: int, asked: bool) -> tuple[Alternative, ...]:
-        """The one chosen, and then the best of the others."""
+    def _alternatives(self, action: int, by_policy: bool) -> tuple[Alternative, ...]:
+        """Return the action that was chosen, and then the best of the other legal ones."""
         if not self._listed:
             return ()
         engine, count = self._engine, self._engine.count[0]
         candidates, minutes = engine.candidates[0, :count], engine.minutes[0, :count]
-        given = self.policy.scores(engine) if asked else None
-        if given is None or np.isnan(given[0, :count]).all():
+        given = self._guarded.scores() if by_policy else None
+        if given is None:
             scores = np.where(candidates < NOTHING, np.nan, 0.0 - minutes)
         else:
-            scores = np.where(np.isfinite(given[0, :count]), given[0, :count], np.nan)
+            scores = np.where(np.isfinite(given), given, np.nan)
         ranked = {candidates[action]: action}  # A post lists its default site twice.
-        for other in np.argsort(-scores, kind="stable").tolist():
+        legal = legal_actions(engine)
+        for other in legal[np.argsort(-scores[legal], kind="stable")].tolist():
             if len(ranked) == self._listed:
                 break
             ranked.setdefault(candidates[other], other)
@@ -200,7 +266,8 @@ class Advisor:
             for candidate, each in ranked.items()
         )
 
-    def _describe(self, candidate: int, zone: int) -> tuple[Any, str | None]:
+    def _describe(self, candidate: int, zone: int) -> tuple[AlternativeKind, str | None]:
+        """Return the kind and the name of one of the pending decision's candidates."""
         kind = self._engine.kind[0]
         if candidate in (HOLD, REJECT):
             return "hold" if candidate == HOLD else "reject", None
@@ -212,6 +279,7 @@ class Advisor:
         return ("station", station) if station else ("zone", self._names.zones[zone])
 
     def close(self) -> None:
+        """Close the database, if there is one, so that another advisor may use it."""
         if self._store:
             self._store.close()
 
@@ -220,3 +288,17 @@ class Advisor:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _with_clock_warning(advice: Advice, old_clock: Clock | None, reading: Reading) -> Advice:
+    """Return the advice with a warning if the clock was corrected, or a leap was put off."""
+    if reading.corrected and old_clock:
+        text = f"The clock was at {old_clock.latest}, and has been corrected to {advice.time}."
+        advice = replace(advice, warnings=(*advice.warnings, text))
+    if reading.awaits_confirmation and (announced := reading.evidence.rival) is not None:
+        text = (
+            f"{announced} is over a week after the latest message, at {advice.time}. The clock "
+            "will move there if the next message agrees, and stay if this was a mistake."
+        )
+        advice = replace(advice, time=announced, warnings=(*advice.warnings, text))
+    return advice

@@ -1,16 +1,18 @@
 """The dispatcher's board: where every unit and request stands, kept up from messages."""
 
+import sqlite3
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.live import Live
 from ambulance_env.engine.state import NOTHING, Status
+from ambulance_env.engine.status import is_free, is_on_job, is_transporting, is_with_call
 from ambulance_env.errors import InputError, unknown
 
-from .clock import Clock
+from .clock import Clock, from_plain
 from .directory import Directory
 from .messages import (
     MOST_UNITS,
@@ -18,10 +20,11 @@ from .messages import (
     Message,
     Request,
     StatusReport,
-    Tick,
     as_plain,
 )
+from .retiming import Correction
 from .store import Row
+from .timekeeping import Evidence, Reading
 
 _ARRIVALS = {
     Status.MOVING: Status.IDLE,
@@ -30,60 +33,95 @@ _ARRIVALS = {
 }
 
 
+class _Drive(NamedTuple):
+    """A drive that a unit has reported starting: its status, the minute, and the two zones."""
+
+    status: int
+    time: float
+    origin: int
+    destination: int
+
+
 class Board:
+    """The state of a real service, as far as its messages have told it.
+
+    Attributes:
+        live: The engine's replication that follows the messages, and poses the decisions.
+        directory: The scenario's names.
+        clock: The present time, which means nothing until `started`.
+        evidence: What the clock's reading rests on.
+        started: Whether any message has been taken.
+        requests: The id of each open request, by the number of its call in the engine.
+        rows: The rows of history that are not yet saved.
+    """
+
     def __init__(self, engine: Engine) -> None:
         self.live, self.directory = Live(engine), Directory(engine.scenario)
         self.clock: Clock = Clock(0.0, 0.0)
+        self.evidence = Evidence()
         self.started = False
         self.requests: dict[int, str] = {}
         """The id of each open call."""
         self.rows: list[Row] = []
         """History that is not yet saved."""
         self._scenario = engine.scenario
-        self._drives: dict[int, list[Any]] = {}  # reported departures: status, time, from, to
+        self._drives: dict[int, _Drive] = {}  # by unit
 
     def make_room(self, requests: int) -> bool:
-        """Returns whether that took giving the calls new numbers."""
+        """Make room for more requests, and return whether that gave the calls new numbers."""
         if (kept := self.live.make_room(requests)) is not None:
             self.requests = {int(kept.searchsorted(c)): name for c, name in self.requests.items()}
         return kept is not None
 
-    def recall(self, requests: Sequence[Any]) -> None:
+    def recall(self, requests: Sequence[sqlite3.Row]) -> None:
         """After a restart, fill in the latest finished calls from their rows in the history."""
         numbers = range(int(self.live.engine.arrived[0]))
         for number, row in zip(reversed(numbers), reversed(requests), strict=False):
             if number not in self.requests:
                 call = self.live.calls[number]
-                call["time"] = row["minute"] - self.clock.offset
+                call["time"] = min(row["minute"] - self.clock.offset, self.clock.now)
                 call["zone"] = self.directory.zones.index(row["zone"])
                 call["priority"] = self.directory.priorities.index(row["priority"])
 
-    def take(self, messages: list[Message]) -> None:
-        """Messages of one instant, which is the latest of their times."""
-        if not self.started:
-            self.clock, self.started = Clock.starting(messages[0].time), True
-        for message in messages:
-            self.clock = self.clock.at(message.time, may_leap=isinstance(message, Tick))
+    def set_time(self, reading: Reading) -> Correction | None:
+        """Move to a new instant. If the old clock was wrong, apply and return the correction."""
+        correction = None
+        if reading.corrected and self.started:
+            correction = Correction.between(self.clock, self.evidence, reading.clock)
+            state = correction.applied_to(self.live.state())
+            times = self.live.calls["time"][: state["arrived"]]
+            np.minimum(times, reading.clock.now, out=times)  # No finished call is in the future.
+            self.live.restore(state)
+            self._drives = {
+                unit: drive._replace(time=correction(drive.time))
+                for unit, drive in self._drives.items()
+            }
+        self.clock, self.evidence, self.started = reading.clock, reading.evidence, True
         self.live.move_clock(self.clock.now, self.clock.offset)
+        return correction
+
+    def take(self, messages: Sequence[Message]) -> None:
+        """Apply the messages of the present instant, or raise an InputError part of the way."""
         for message in messages:
             if isinstance(message, Request):
-                self._request(message)
+                self._open_request(message)
             elif isinstance(message, StatusReport):
-                self._status(message)
+                self._take_report(message)
             elif isinstance(message, Cancel):
-                self.live.cancel(self._call(message.request))
+                self.live.cancel(self._call_number(message.request))
                 self.record("outcomes", request=message.request, outcome="cancelled")
 
-    def record(self, table: str, **cells: Any) -> None:
-        when = {"minute": self.clock.now + self.clock.offset, "time": self.clock.latest}
+    def record(self, table: str, **cells: object) -> None:
+        """Add a row, dated now, to the history that is waiting to be saved."""
+        when = {"minute": self.clock.local_minute, "time": self.clock.latest}
         self.rows.append((table, {name: as_plain(v) for name, v in (when | cells).items()}))
 
     def redirected(self, unit: int) -> None:
-        """The drive that the unit last reported is cut short, so it says nothing of speed."""
+        """Forget a unit's reported drive, which has been cut short and so says nothing of speed."""
         self._drives.pop(unit, None)
 
     def close_requests(self) -> tuple[str, ...]:
-        """Forget those that are over. Returns the ones that were rejected."""
+        """Forget the requests that are over, and return the ids of those that were rejected."""
         rejected = []
         for call in sorted(self.requests.keys() - self.live.open_calls().tolist()):
             name = self.requests.pop(call)
@@ -92,16 +130,18 @@ class Board:
                 self.record("outcomes", request=name, outcome="rejected")
         return tuple(rejected)
 
-    def _call(self, request: str) -> int:
+    def _call_number(self, request: str) -> int:
+        """Return the engine's number for an open request, or raise an InputError."""
         for call, name in self.requests.items():
             if name == request:
                 return call
         raise unknown("open request", request, self.requests.values())
 
-    def _request(self, request: Request) -> None:
+    def _open_request(self, request: Request) -> None:
+        """Check a request, put it in the queue, and add it to the history."""
         names = self.directory
         if request.id in self.requests.values():
-            sent = np.flatnonzero(self.live.units["call"] == self._call(request.id))
+            sent = np.flatnonzero(self.live.units["call"] == self._call_number(request.id))
             units = ", ".join(names.units[unit] for unit in sent.tolist()) or "no unit yet"
             raise InputError(f"Request {request.id!r} is already open, with {units}.")
         zone = names.zone_of(request)
@@ -128,43 +168,44 @@ class Board:
             units=request.units,
         )
 
-    def _status(self, report: StatusReport) -> None:
+    def _take_report(self, report: StatusReport) -> None:
+        """Check a status report, and bring the unit into line with it."""
         index, status = self.directory.units.index(report.unit), Status[report.status.upper()]
         zone = self.directory.zone_of(report)
-        if Status.TO_SCENE <= status <= Status.AT_HOSPITAL:
-            call = self._job(index, status, report)
+        if is_on_job(status):
+            call = self._reported_call(index, status, report)
             leaves = status == Status.TO_SCENE and not self._has_left(index, call)
             self.live.report(index, status, zone, call)
             if leaves:
                 self.live.depart(index)
         else:
-            self._free(index, status, zone, report)
+            self._report_without_job(index, status, zone, report)
         self._time_drive(index, status, self.clock.minutes(report.time))
 
     def _has_left(self, index: int, call: int) -> bool:
-        """Whether a unit has itself said that it is going to a call."""
-        going = self._drives.get(index, [None])[0] == Status.TO_SCENE
+        """Return whether a unit has itself reported that it is going to this call."""
+        going = index in self._drives and self._drives[index].status == Status.TO_SCENE
         return going and self.live.units[index]["call"] == call
 
-    def _job(self, index: int, status: Status, report: StatusReport) -> int:
-        """The call that a unit reports on, made ready for it."""
+    def _reported_call(self, index: int, status: Status, report: StatusReport) -> int:
+        """Return the number of the call that a unit reports on, with a place on it for the unit."""
         unit = self.live.units[index]
-        call = int(unit["call"]) if report.request is None else self._call(report.request)
+        call = int(unit["call"]) if report.request is None else self._call_number(report.request)
         if call == NOTHING:
             raise InputError(f"{report.unit} has no request. Give the one that it is serving.")
         if unit["call"] != call:
-            self._stand_in(call)
-        elif status <= Status.ON_SCENE and status < unit["status"]:
+            self._make_way(call)
+        elif is_with_call(status) and unit["status"] not in (Status.TO_SCENE, status):
             now = Status(unit["status"]).name.lower()
             raise InputError(f"{report.unit} is already {now}, which comes after {report.status}.")
         if report.hospital is not None:
             self.live.calls[call]["hospital"] = self.directory.hospitals.index(report.hospital)
-        elif status >= Status.TO_HOSPITAL and self.live.calls[call]["hospital"] == NOTHING:
+        elif is_transporting(status) and self.live.calls[call]["hospital"] == NOTHING:
             raise InputError(f"{report.unit} cannot be {report.status}: there is no hospital.")
         return call
 
-    def _stand_in(self, call: int) -> None:
-        """A unit that goes unadvised replaces one that was advised and has not reported leaving."""
+    def _make_way(self, call: int) -> None:
+        """Make way for an unadvised unit by freeing an advised one that has not said it left."""
         record, units = self.live.calls[call], self.live.units
         if record["assigned"] < record["needed"]:
             return
@@ -175,7 +216,10 @@ class Board:
         if record["needed"] >= MOST_UNITS:
             raise InputError(f"A request can have at most {MOST_UNITS} units.")
 
-    def _free(self, index: int, status: Status, zone: int, report: StatusReport) -> None:
+    def _report_without_job(
+        self, index: int, status: Status, zone: int, report: StatusReport
+    ) -> None:
+        """Take a report of `idle`, `moving` or `off_duty`, and work out the unit's site."""
         unit, site_zones = self.live.units[index], self.live.site_zones
         site = bound = NOTHING
         if report.station is not None:
@@ -192,43 +236,53 @@ class Board:
         self.live.report(index, status, zone, destination=bound)
         if site != NOTHING:
             unit["site"] = site
-        elif unit["status"] <= Status.MOVING and not unit["needs_site"]:
+        elif is_free(unit["status"]) and not unit["needs_site"]:
             there = np.flatnonzero(site_zones == unit["destination"])
             if unit["site"] not in there:
                 unit["site"] = there[0] if len(there) else NOTHING
 
     def _time_drive(self, index: int, status: Status, time: float) -> None:
-        """A trip is timed between two reports: the first that it is under way, and its end."""
+        """Note when a drive is first reported, and record it as a trip when its end is."""
         unit, drive = self.live.units[index], self._drives.pop(index, None)
         origin, destination = int(unit["origin"]), int(unit["destination"])
         if status in _ARRIVALS:
-            same = drive is not None and (drive[0], drive[3]) == (status, destination)
-            begun = [int(status), time, origin, destination]
-            self._drives[index] = drive if drive and same else begun
-        elif drive and (_ARRIVALS[drive[0]], drive[3]) == (status, destination) and time > drive[1]:
+            if not drive or (drive.status, drive.destination) != (status, destination):
+                drive = _Drive(int(status), time, origin, destination)
+            self._drives[index] = drive
+        elif (
+            drive
+            and (_ARRIVALS[Status(drive.status)], drive.destination) == (status, destination)
+            and time > drive.time
+        ):
             responding = status == Status.ON_SCENE
             priority = self.live.calls[unit["call"]]["priority"] if responding else 0
             trip = {
-                "minute": drive[1] + self.clock.offset,
+                "minute": drive.time + self.clock.offset,
                 "unit": self.directory.units[index],
-                "origin": self.directory.zones[drive[2]],
+                "origin": self.directory.zones[drive.origin],
                 "destination": self.directory.zones[destination],
                 "sirens": responding and self._scenario.priorities[priority].sirens,
-                "minutes": time - drive[1],
+                "minutes": time - drive.time,
             }
             self.rows.append(("trips", trip))
 
     def state(self) -> dict[str, Any]:
+        """Return all that `restore` needs, in a form that can be stored as JSON."""
         return {
             "clock": as_plain((self.clock.origin, self.clock.latest)) if self.started else None,
+            "evidence": {name: as_plain(value) for name, value in vars(self.evidence).items()},
             "requests": list(self.requests.items()),
             "drives": list(self._drives.items()),
             "engine": self.live.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Go back to a `state`, which may come from an earlier process or release."""
         self.started = state["clock"] is not None
         if self.started:
-            self.clock = Clock.from_plain(*state["clock"])
-        self.requests, self._drives = dict(state["requests"]), dict(state["drives"])
+            self.clock = Clock(*map(from_plain, state["clock"]))
+        evidence = state.get("evidence", {})  # The first release kept none.
+        self.evidence = Evidence(**{name: from_plain(value) for name, value in evidence.items()})
+        self.requests = dict(state["requests"])
+        self._drives = {unit: _Drive(*drive) for unit, drive in state["drives"]}
         self.live.restore(state["engine"])

@@ -1,19 +1,22 @@
-"""Messages' times as the engine's minutes, and back."""
+"""Convert between the times in messages and the engine's minutes."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ambulance_env.errors import InputError
-from ambulance_env.scenario.service import MINUTES_PER_DAY
 
 from .messages import Time
 
-LATEST = 60.0  # minutes by which a message may be behind the clock
-LONGEST_LEAP = 7 * MINUTES_PER_DAY  # a mistyped year would otherwise stop the clock for good
 _MINUTE = timedelta(minutes=1)
 
 
+def from_plain(time: float | str) -> Time:
+    """Return a time that was stored as JSON: minutes as they are, and a date from its text."""
+    return datetime.fromisoformat(time) if isinstance(time, str) else time
+
+
 def _style(time: Time) -> str:
+    """Describe the way in which a time is given. All of an advisor's messages must share one."""
     if not isinstance(time, datetime):
         return "minutes"
     return f"a date and time {'without' if time.utcoffset() is None else 'with'} a UTC offset"
@@ -21,56 +24,51 @@ def _style(time: Time) -> str:
 
 @dataclass(frozen=True)
 class Clock:
+    """The time according to the messages so far, in their own style.
+
+    Attributes:
+        origin: The time that the engine counts from: Monday 00:00 of the first message's week.
+        latest: The present time.
+    """
+
     origin: Time
-    """Monday 00:00 of the first message's week."""
     latest: Time
 
     @classmethod
     def starting(cls, time: Time) -> "Clock":
+        """Return the clock that a first message at this time starts."""
         if not isinstance(time, datetime):
             return cls(0.0, time)
         time = datetime.fromisoformat(time.isoformat())  # A fixed offset, so that sums are true.
         midnight = time.replace(hour=0, minute=0, second=0, microsecond=0)
         return cls(midnight - timedelta(days=time.weekday()), time)
 
-    @classmethod
-    def from_plain(cls, *times: float | str) -> "Clock":
-        return cls(*(datetime.fromisoformat(t) if isinstance(t, str) else t for t in times))
-
     def minutes(self, time: Time) -> float:
+        """Return a time as minutes since the origin, or raise an InputError for another style."""
         if _style(time) != _style(self.origin):
             raise InputError(f"time: give {_style(self.origin)}, as the earlier messages did.")
         return (time - self.origin) / _MINUTE if isinstance(time, datetime) else time  # type: ignore[operator]
 
     @property
     def now(self) -> float:
+        """The minutes that have passed since the origin."""
         return self.minutes(self.latest)
 
     @property
     def offset(self) -> float:
-        """How far local time has been put forward since the origin."""
+        """The minutes by which local time has been put forward since the origin."""
         if isinstance(self.latest, datetime) and isinstance(self.origin, datetime):
             local = self.latest.replace(tzinfo=None) - self.origin.replace(tzinfo=None)
             return (local - (self.latest - self.origin)) / _MINUTE
         return 0.0
 
-    def at(self, time: Time, may_leap: bool) -> "Clock":
-        """The clock after a message. It never runs back."""
-        ahead = self.minutes(time) - self.now
-        if ahead < -LATEST:
-            raise InputError(
-                f"time: {time} is over {LATEST:g} minutes before the latest message, at "
-                f"{self.latest}. Send messages in order."
-            )
-        if ahead > LONGEST_LEAP and not may_leap:
-            raise InputError(
-                f"time: {time} is over a week after the latest message, at {self.latest}. "
-                "If that is right, send a tick with this time first."
-            )
-        return Clock(self.origin, time) if ahead > 0 else self
+    @property
+    def local_minute(self) -> float:
+        """The minutes of local time since the origin, which is how the history is dated."""
+        return self.now + self.offset
 
     def time(self, minutes: float) -> Time:
-        """In the messages' own style. A date is rounded up to the second, so never too early."""
+        """Return minutes in the messages' style. A date is rounded up to the second."""
         if not (isinstance(self.latest, datetime) and isinstance(self.origin, datetime)):
             return float(minutes)
         seconds = round(minutes * 60)

@@ -29,19 +29,39 @@ _ROUNDS = 20
 
 @dataclass(frozen=True)
 class Estimate:
+    """A scenario that has been fitted to an advisor's history, and how much history there was.
+
+    Attributes:
+        scenario: The fitted scenario.
+        days: How long the advisor watched.
+        requests: The number of requests that the demand is fitted to.
+        trips: The number of timed drives that the speeds and paces are fitted to.
+        trips_left_out: The number of drives that were implausibly slow or fast, and so not used.
+    """
+
     scenario: Scenario
     days: float
-    """How long the advisor watched."""
     requests: int
     trips: int
     trips_left_out: int
 
 
 def estimate(scenario: ScenarioLike, database: str | Path) -> Estimate:
-    """The scenario with demand by zone, speeds by period and paces that fit the history."""
+    """Fit a scenario's demand by zone, speeds by period and crews' paces to an advisor's history.
+
+    Args:
+        scenario: The scenario to start from, with the names that the database was made with.
+        database: The advisor's SQLite file, which may be in use.
+
+    Returns:
+        The fitted scenario, without any recorded calls, and counts of what it rests on.
+
+    Raises:
+        InputError: If the database is missing, belongs to another service, or has no history.
+    """
     scenario = load_scenario(scenario)
     names = Directory(scenario)
-    with closing(Store(Path(database), names.layout, create=False)) as store:
+    with closing(Store(Path(database), names.layout, to_write=False)) as store:
         spans, requests, trips = (store.rows(table) for table in ("spans", "requests", "trips"))
     minutes = sum(end - start for start, end in spans)
     if minutes <= 0 or not (requests or trips):
@@ -50,16 +70,16 @@ def estimate(scenario: ScenarioLike, database: str | Path) -> Estimate:
     for row in requests:
         counts[names.priorities.index(row["priority"]), names.zones.index(row["zone"])] += 1
     fields: dict[str, Any] = dict(scenario)
-    fields["demand"] = _demand(scenario.demand, counts, spans)
+    fields["demand"] = _fit_demand(scenario.demand, counts, spans)
     if scenario.calls is not None:  # Replaying them would hide the new demand.
         del fields["calls"], fields["horizon"]
-    changes, used = _speeds(scenario, names, trips) if trips else ({}, 0)
+    changes, used = _fit_speeds(scenario, names, trips) if trips else ({}, 0)
     fitted = Scenario(**fields | changes)
     return Estimate(fitted, minutes / 1440, len(requests), used, len(trips) - used)
 
 
 def _expected_calls(demand: Demand, spans: Sequence[Row]) -> Array:
-    """[priorities] over the time watched, whichever hours that was."""
+    """Return the calls that the demand predicts in the spans of time watched, [priorities]."""
     calls = demand.by_period() * demand.period_minutes / 60
     before = calls.cumsum(axis=0) - calls
 
@@ -71,7 +91,8 @@ def _expected_calls(demand: Demand, spans: Sequence[Row]) -> Array:
     return np.sum([until(end) - until(start) for start, end in spans], axis=0)
 
 
-def _demand(demand: Demand, counts: Array, spans: Sequence[Row]) -> Demand:
+def _fit_demand(demand: Demand, counts: Array, spans: Sequence[Row]) -> Demand:
+    """Return the demand moved towards the requests seen, whose `counts` are [priorities, zones]."""
     old, rates = demand.by_zone(), demand.rates.copy()
     expected = _expected_calls(demand, spans)
     profile = demand.schedule()[1].mean(axis=0)
@@ -86,10 +107,16 @@ def _demand(demand: Demand, counts: Array, spans: Sequence[Row]) -> Demand:
     return demand.replace(rates=rates)
 
 
-def _speeds(
+def _fit_speeds(
     scenario: Scenario, names: Directory, trips: Sequence[Row]
 ) -> tuple[dict[str, Any], int]:
-    """Fit actual = expected x period's factor x crew's factor. Also returns the trips used."""
+    """Fit actual minutes = expected minutes x the period's factor x the crew's factor.
+
+    The two sets of factors are fitted in turn, each shrunk towards 1 by `PRIOR_TRIPS`.
+
+    Returns:
+        The scenario's new `travel` and `fleet` by field name, and the number of trips used.
+    """
     travel = scenario.travel
     periods, length = math.lcm(len(travel.factors), len(travel.sirens)), travel.period_minutes
     if periods == 1:

@@ -1,4 +1,4 @@
-"""A simulated run as the messages that its service would have sent."""
+"""Turn a simulated run into the messages that its service would have sent."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ambulance_env.engine.state import NOTHING, ROUNDING, Purpose
+from ambulance_env.engine.status import is_for_call
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.measures import Records
 from ambulance_env.scenario.model import Scenario
@@ -22,9 +23,19 @@ _Event = tuple[float, int, Message]
 
 
 def replay(advisor: Advisor, run: Records) -> Iterator[Advice]:
-    """Tell an advisor of a run, simulated with `trips=True`, up to the run's last call.
+    """Tell an advisor of a simulated run, instant by instant, up to the run's last call.
 
-    Each request's id is the number of its call. Ticks are sent whenever the advisor asks.
+    Each request's id is the number of its call. A tick is sent whenever the advisor asks for one.
+
+    Args:
+        advisor: A new advisor, with the run's scenario.
+        run: One replication's records, from `simulate` with `trips=True`.
+
+    Yields:
+        The advice at each instant.
+
+    Raises:
+        InputError: If the run has no trips.
     """
     if not len(run.trips):
         raise InputError("A run can be replayed only if it was simulated with trips=True.")
@@ -47,6 +58,7 @@ def replay(advisor: Advisor, run: Records) -> Iterator[Advice]:
 
 
 def _requests(scenario: Scenario, run: Records) -> Iterator[_Event]:
+    """Yield a request for each call of a run."""
     zones = scenario.zones.labels
     for number, call in enumerate(run.calls):
         hospital = call["hospital"]
@@ -65,6 +77,7 @@ def _requests(scenario: Scenario, run: Records) -> Iterator[_Event]:
 
 
 def _reports(scenario: Scenario, run: Records) -> Iterator[_Event]:
+    """Yield the status reports that mark the start and end of each drive, and of each job."""
     zones, units = scenario.zones.labels, scenario.unit_names
     last_legs = defaultdict(list)
 
@@ -75,7 +88,7 @@ def _reports(scenario: Scenario, run: Records) -> Iterator[_Event]:
     for trip in run.trips:
         start, end, purpose = trip["start"], trip["end"], trip["purpose"]
         arriving = _BEFORE if end > start else _AFTER
-        if purpose > Purpose.TRANSPORT:
+        if not is_for_call(purpose):
             # The zone is that of a drive's end, which is not its goal if it was cut short.
             if trip["completed"] and end > start:
                 goal = zones[trip["destination"]]

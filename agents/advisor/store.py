@@ -4,9 +4,11 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
+
+from filelock import BaseFileLock, FileLock, Timeout
 
 from ambulance_env.errors import InputError
 from ambulance_env.files import check_format
@@ -36,37 +38,65 @@ class StoreError(InputError):
     """The database cannot be used, so no more can be answered."""
 
 
-class Store:
-    """Opens a database of a service with this `layout`. Only `create` makes a new one."""
+def _claim(database: Path) -> BaseFileLock:
+    """Take the lock that one advisor holds on a database, or raise a StoreError."""
+    # The system drops the lock when its process ends, so a crash blocks no successor. It is on a
+    # file of its own because a lock on the database would keep readers out.
+    lock = FileLock(f"{database.resolve()}.lock", thread_local=False)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise StoreError(
+            f"Another advisor is using {database}. Close that one first, or give each its own."
+        ) from None
+    return lock
 
-    def __init__(self, path: Path, layout: str, *, create: bool) -> None:
+
+class Store:
+    """An open advisor's database.
+
+    Args:
+        path: The SQLite file.
+        layout: The digest of the service's names, from `Directory.layout`.
+        to_write: Whether this is the one advisor that writes to it, which makes it if need be. Any
+            number of others may read it meanwhile.
+
+    Attributes:
+        last_state: The state as of the last answer before it was opened, or None if it is new.
+
+    Raises:
+        StoreError: If the file is missing, damaged, of another service, or has a writer already.
+    """
+
+    def __init__(self, path: Path, layout: str, *, to_write: bool) -> None:
         self._path = path
-        if create:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        elif not path.is_file():
+        if not to_write and not path.is_file():
             raise StoreError(f"There is no database {path}.")
-        with self._worded():
+        with ExitStack() as opened, self._as_store_error():
+            if to_write and str(path) != ":memory:":
+                path.parent.mkdir(parents=True, exist_ok=True)
+                opened.callback(_claim(path).release)
             self._connection = sqlite3.connect(path, check_same_thread=False)
-        try:
-            with self._worded():
-                self._open(layout, create)
-        except BaseException:
-            self.close()
-            raise
+            opened.callback(self._connection.close)
+            self._open(layout, to_write)
+            self._opened = opened.pop_all()
 
     @contextmanager
-    def _worded(self) -> Iterator[None]:
+    def _as_store_error(self) -> Iterator[None]:
+        """Turn SQLite's errors into ones that name the file."""
         try:
             yield
         except sqlite3.Error as error:
             raise StoreError(f"{self._path} cannot be used as the database: {error}.") from error
 
-    def _one(self, query: str) -> Any:
-        return (self._connection.execute(query).fetchone() or (None,))[0]
+    def _scalar(self, query: str, *values: float) -> Any:
+        """Return the first cell of a query's result, or None if it has no rows."""
+        return (self._connection.execute(query, values).fetchone() or (None,))[0]
 
     def _open(self, layout: str, create: bool) -> None:
+        """Make the tables if `create` and there are none, check the file, and read `last_state`."""
         run = self._connection.execute
-        if create and not self._one("SELECT count(*) FROM sqlite_master"):
+        if create and not self._scalar("SELECT count(*) FROM sqlite_master"):
             run("PRAGMA journal_mode = WAL")  # So that it can be read while the advisor runs.
             with self._connection:
                 run("BEGIN IMMEDIATE")
@@ -75,10 +105,10 @@ class Store:
                 for table in _TABLES:
                     run(f"CREATE TABLE {table}")
                 run("INSERT INTO advisor (layout, answers) VALUES (?, 0)", (layout,))
-        if self._one("PRAGMA application_id") != _APPLICATION:
+        if self._scalar("PRAGMA application_id") != _APPLICATION:
             raise StoreError(f"{self._path} is not an advisor's database. Choose another file.")
-        check_format(self._one("PRAGMA user_version"), FORMAT, self._path)
-        if self._one("SELECT layout FROM advisor") != layout:
+        check_format(self._scalar("PRAGMA user_version"), FORMAT, self._path)
+        if self._scalar("SELECT layout FROM advisor") != layout:
             raise StoreError(
                 f"{self._path} belongs to a service with other zones, units, priorities, stations "
                 "or hospitals. Give that scenario, or another database."
@@ -93,17 +123,37 @@ class Store:
         self.last_state: dict[str, Any] | None = text and json.loads(text)
         """The state as of the last answer before it was opened."""
 
-    def save(self, rows: Sequence[Row], state: Mapping[str, Any]) -> None:
-        """All that one answer adds, on disk before this returns, or none of it."""
+    def save(
+        self,
+        rows: Sequence[Row],
+        state: Mapping[str, Any],
+        never_watched: tuple[float, float] | None = None,
+    ) -> None:
+        """Write all that one answer adds, or none of it. It is on disk when this returns.
+
+        Args:
+            rows: The new rows of history.
+            state: The board's state, which replaces the last.
+            never_watched: Two minutes that a wrong clock jumped over. A span of watched time that
+                reaches past the second is ended at the first.
+
+        Raises:
+            StoreError: If the file cannot be written, or another advisor has written to it.
+        """
         text = json.dumps(state, separators=(",", ":"))
-        with self._worded(), self._connection as connection:
+        with self._as_store_error(), self._connection as connection:
             changed = connection.execute(
                 "UPDATE advisor SET answers = answers + 1, state = ?, checksum = ? "
                 "WHERE answers = ?",
                 (text, zlib.crc32(text.encode()), self._answers),
             )
-            if not changed.rowcount:
+            if not changed.rowcount:  # An advisor of the first release takes no lock.
                 raise StoreError(f"Another advisor is using {self._path}. Give each its own.")
+            if never_watched:
+                connection.execute(
+                    "UPDATE spans SET end = max(start, :first) WHERE start < :last AND end > :last",
+                    dict(zip(("first", "last"), never_watched, strict=True)),
+                )
             for table, row in rows:
                 cells = [json.dumps(v) if isinstance(v, list) else v for v in row.values()]
                 marks = ", ".join("?" * len(row))
@@ -113,12 +163,18 @@ class Store:
         self._answers += 1
 
     def rows(self, table: str, latest: int = -1) -> list[sqlite3.Row]:
-        """Oldest first: all, or only so many of the `latest`."""
+        """Return a table's rows, oldest first: all of them, or only so many of the `latest`."""
         query = f"SELECT * FROM {table} ORDER BY rowid DESC LIMIT ?"
-        with self._worded():
+        with self._as_store_error():
             cursor = self._connection.execute(query, (latest,))
             cursor.row_factory = sqlite3.Row
             return cursor.fetchall()[::-1]
 
+    def last_request_before(self, minute: float) -> float | None:
+        """Return the `minute` of the latest request before this one, or None if there is none."""
+        with self._as_store_error():
+            return self._scalar("SELECT max(minute) FROM requests WHERE minute < ?", minute)
+
     def close(self) -> None:
-        self._connection.close()
+        """Close the file, and let another advisor have it."""
+        self._opened.close()

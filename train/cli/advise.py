@@ -1,4 +1,4 @@
-"""`ambulance advise`."""
+"""The `ambulance advise` command."""
 
 import json
 import sys
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from train.cli.options import AmbulancesOption, ScenarioArgument
-from train.output import JsonFlag, print_for_programs, say, show_json
+from train.output import JsonFlag, note, print_for_programs, say, show_json
 
 if TYPE_CHECKING:
     from agents.advisor import Advisor
@@ -38,7 +38,7 @@ def advise(
     """Answer requests and status reports, one JSON line for each line.
 
     This is for study and planning. It is not certified for dispatch.
-    """
+    """  # noqa: DOC501
     from agents.advisor import Advisor
     from ambulance_env.scenario import load_scenario
 
@@ -63,6 +63,7 @@ def advise(
 
 
 def _lines(messages: Path | None) -> Iterable[str | bytes]:
+    """Yield the lines of the file of messages or, without one, of standard input as they come."""
     from ambulance_env.tables.text import open_text, require_file
 
     if messages is None:
@@ -74,6 +75,7 @@ def _lines(messages: Path | None) -> Iterable[str | bytes]:
 
 
 def _answers(advisor: "Advisor", lines: Iterable[str | bytes]) -> Iterator[dict[str, Any]]:
+    """Yield the advice for each line, or its error. Only a failed database ends the stream."""
     from agents.advisor.messages import as_plain, parse_line
     from agents.advisor.store import StoreError
     from ambulance_env.errors import InputError
@@ -87,10 +89,13 @@ def _answers(advisor: "Advisor", lines: Iterable[str | bytes]) -> Iterator[dict[
             raise
         except InputError as error:
             answer = {"error": str(error)}
+        for warning in answer.get("warnings", ()):
+            note(f"Warning: line {number}: {warning}")
         yield {"line": number} | answer
 
 
 def _estimate(scenario: "Scenario", database: Path | None, out: Path, as_json: bool) -> None:
+    """Fit the scenario to the database, save it in `out`, and print what it rests on."""
     from agents.advisor import estimate
     from ambulance_env.errors import InputError
 

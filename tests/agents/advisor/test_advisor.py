@@ -3,10 +3,12 @@
 import json
 from datetime import datetime
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from agents import Policy
 from agents.advisor import Advisor, Cancel, Request, Tick
 from agents.advisor.messages import as_plain
 from ambulance_env.engine import live
@@ -187,6 +189,19 @@ def test_no_order_of_reports_leaves_a_free_unit_beside_a_waiting_request(message
         assert len(set(advice.waiting)) == len(advice.waiting)
         if advice.waiting and advice.next_time is None:
             assert (advisor._live.units["status"] > 1).all()
+
+
+@pytest.mark.parametrize("ruled_out", [1, 2])
+def test_an_action_that_is_ruled_out_is_neither_advised_nor_listed(ruled_out):
+    class Last(Policy):
+        def act(self, engine):
+            engine.rule_out(np.arange(engine.width)[None] == ruled_out)
+            return engine.count - 1
+
+    fleet = [{"name": name, "zone": zone} for zone, name in enumerate("ABC")]
+    advice = Advisor(street(fleet=fleet), Last()).advise(request(0, "1", "a"))
+    listed = [each.name for each in advice.instructions[0].alternatives]
+    assert (listed, len(advice.warnings)) == {1: (["C", "A"], 0), 2: (["A", "B"], 1)}[ruled_out]
 
 
 def test_a_request_beside_a_station_is_not_placed_in_the_stations_own_zone():

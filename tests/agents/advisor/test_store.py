@@ -64,11 +64,31 @@ def test_other_files_are_refused(tmp_path):
         estimate(street(), tmp_path / "new")
 
 
-def test_two_advisors_cannot_share_a_database(database):
-    with Advisor(street(), database=database) as one, Advisor(street(), database=database) as two:
-        one.advise(Tick(time="2026-03-02T09:00"))
+def test_a_second_advisor_is_refused_and_the_first_carries_on(database, tmp_path):
+    (tmp_path / "link").symlink_to(database)
+    with Advisor(street(), database=database) as first:
+        for path in (database, tmp_path / "link"):
+            with pytest.raises(InputError, match="Another advisor"):
+                Advisor(street(), database=path)
+        assert first.advise(Tick(time="2026-03-02T09:00")).waiting == ("3",)
+        assert estimate(street(), database).requests == 3
+    Advisor(street(), database=database).close()
+
+
+def test_an_advisor_that_is_dropped_or_fails_to_open_blocks_no_other(database):
+    Advisor(street(), database=database).advise(Tick(time="2026-03-02T09:00"))
+    with pytest.raises(InputError, match="other zones") as kept_in_memory:
+        Advisor(town(), database=database)
+    with Advisor(street(), database=database) as advisor:
+        assert advisor.advise(Tick(time="2026-03-02T09:01")).waiting == ("3",)
+    del kept_in_memory
+
+
+def test_a_writer_that_takes_no_lock_is_noticed(database):
+    with Advisor(street(), database=database) as advisor:
+        change(database, "UPDATE advisor SET answers = answers + 1")
         with pytest.raises(InputError, match="Another advisor"):
-            two.advise(Tick(time="2026-03-02T09:00"))
+            advisor.advise(Tick(time="2026-03-02T09:00"))
 
 
 def test_restarts_change_no_advice(tmp_path):

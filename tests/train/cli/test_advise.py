@@ -47,7 +47,25 @@ def test_a_file_of_messages_is_answered_stored_and_estimated_from(cli, folder, t
     assert "--database" in cli("advise", folder, "--estimate", tmp_path / "other").err
 
 
-def test_a_kill_loses_nothing_that_was_answered(folder, tmp_path):
+def test_a_fault_in_a_policy_gets_the_default_and_the_stream_goes_on(cli, folder, tmp_path):
+    (tmp_path / "rule.py").write_text(
+        "from agents import Policy\n"
+        "class Rule(Policy):\n"
+        "    def choose(self, decision):\n"
+        "        return 1 // int(decision.time)\n"
+    )
+    messages = [request(0, "1", "c"), {"type": "cancel", "time": 0, "request": "1"}]
+    (tmp_path / "log").write_text("\n".join(map(json.dumps, [*messages, request(1, "2", "c")])))
+    rule = f"{tmp_path / 'rule.py'}:Rule"
+    result = cli("advise", folder, "--policy", rule, "--messages", tmp_path / "log", "--json")
+    failed, _, later = result.json["answers"]
+    assert "ZeroDivisionError in rule.py, line 4" in failed["warnings"][0]
+    assert f"line 1: {failed['warnings'][0]}" in result.err
+    assert [answer["instructions"][0]["unit"] for answer in (failed, later)] == ["W1", "E1"]
+    assert later["warnings"] == []
+
+
+def test_a_running_advisor_keeps_its_database_and_a_kill_loses_nothing(cli, folder, tmp_path):
     database = tmp_path / "history"
     command = [sys.executable, "-c", "from train.cli import main; main()", "advise", folder]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -55,6 +73,8 @@ def test_a_kill_loses_nothing_that_was_answered(folder, tmp_path):
         for name in "123":
             print(json.dumps(request(0, name, "c")), file=process.stdin, flush=True)
             answer = json.loads(process.stdout.readline())
+            second = cli("advise", folder, "--database", database)
+            assert (second.code, "Another advisor" in second.err) == (2, True)
         process.kill()
     assert answer["waiting"] == ["3"]
     with Advisor(folder, database=database) as advisor:
