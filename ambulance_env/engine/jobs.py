@@ -3,7 +3,7 @@
 import numpy as np
 
 from ambulance_env.engine.backlog import bring_forward
-from ambulance_env.engine.draws import duration, happens, mean_minutes, travel_noise
+from ambulance_env.engine.draws import duration, happens, mean_minutes, travel_noise, uniform
 from ambulance_env.engine.driving import come_to_rest, drive, end_drive, stop_short
 from ambulance_env.engine.objective import is_late
 from ambulance_env.engine.posting import reach_site
@@ -48,6 +48,9 @@ def assign(sim: Sim, index: int, call_index: int) -> None:
     unit.status, unit.purpose, unit.call = Status.TO_SCENE, Purpose.RESPONSE, call_index
     unit.needs_call = unit.needs_site = False
     noise = travel_noise(sim, call_index, Draw.RESPONSE_NOISE)
+    no_trip = sim.priorities[call.priority].no_trip
+    if no_trip > 0 and uniform(sim, call_index, Draw.NO_TRIP) < no_trip:
+        turn_out = noise = 0.0
     expected += drive(sim, index, call.zone, sim.priorities[call.priority].sirens, turn_out, noise)
     unit.expected = sim.now + expected
     sim.stays[index] = duration(sim, call_index, Draw.ON_SCENE)

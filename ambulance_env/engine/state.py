@@ -122,6 +122,7 @@ class Draw(IntEnum):
     RESPONSE_NOISE = 12
     TRANSPORT_NOISE = 13
     CHOICE = 14  # for a policy that chooses at random
+    NO_TRIP = 15
 
 
 NOTHING = -1  # no unit, call, site or hospital; as a candidate, to move nobody or to stay put
@@ -217,6 +218,7 @@ class PriorityRow:
     weight: Float
     deadline: Float
     transport: Float
+    no_trip: Float
     advanced: Float
     escalate_after: Float
     max_wait: Float

@@ -42,7 +42,7 @@ def shared_fields(scenario: Scenario) -> dict[str, Any]:
         "recorded": _recorded(scenario),
         "site_zones": _sites_and_homes(scenario)[0],
         "hospital_zones": np.array([place.zone for place in scenario.hospitals], np.int32),
-        "handover_factors": np.ones(len(scenario.hospitals)),
+        "handover_factors": np.array([place.handover_factor for place in scenario.hospitals]),
         "nearest_hospital": nearest_hospitals(scenario),
         "after_job": AfterJob[operations.after_job.upper()],
         "queue": Queue[operations.queue.upper()],
@@ -143,6 +143,7 @@ def _priorities(scenario: Scenario) -> dict[str, Any]:
     for level, (row, priority) in enumerate(zip(rows, priorities, strict=True)):
         for field in ("target", "weight", "transport", "advanced", "sirens", "hold", "reject"):
             row[field] = getattr(priority, field)
+        row["no_trip"] = priority.no_trip
         row["deadline"] = priority.target if priority.deadline is None else priority.deadline
         row["most_urgent"] = level == 0
         row["blur"] = blur(scenario, priority)
@@ -183,7 +184,7 @@ def _recorded(scenario: Scenario) -> Array:
 
 
 def nearest_hospitals(scenario: Scenario) -> Array:
-    """Return the nearest hospital that takes each priority, as [priority, zone]."""
+    """Return each call's hospital, which is its zone's own or the nearest, as [priority, zone]."""
     nearest = np.full((len(scenario.priorities), len(scenario.zones)), NOTHING, np.int32)
     travel, hospitals = scenario.travel, scenario.hospitals
     if hospitals:
@@ -192,6 +193,9 @@ def nearest_hospitals(scenario: Scenario) -> Array:
         for row, priority in zip(nearest, scenario.priorities, strict=True):
             takes = [not priority.hospitals or h.name in priority.hospitals for h in hospitals]
             row[:] = np.where(takes, minutes, np.inf).argmin(axis=1)
+            numbers = {h.name: number for number, h in enumerate(hospitals) if takes[number]}
+            for zone, name in enumerate(scenario.zones.hospitals):
+                row[zone] = numbers.get(name, row[zone])
     return nearest
 
 

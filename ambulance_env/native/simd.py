@@ -7,9 +7,10 @@ a vector stands for itself in every lane. Only kernels can call them; the bodies
 runs under `NUMBA_DISABLE_JIT=1`.
 """
 
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ambulance_env.native.arrays import Float32s, aligned
 from ambulance_env.native.kernel import compiled_as
@@ -27,8 +28,21 @@ from ambulance_env.native.llvm_vectors import (
     _where_less,
 )
 
-Lanes = np.typing.NDArray[np.floating]
+Lanes = NDArray[np.floating]
 """`WIDTH` float32 values, which compiled code keeps in registers."""
+
+
+class _InterpretedLanes(np.ndarray):
+    """Lanes in plain Python, which round every operand to float32 as compiled code does."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        options.pop("out", None)  # Lanes are values, so `a += b` makes new ones.
+        result = getattr(ufunc, method)(*(np.asarray(x, np.float32) for x in inputs), **options)
+        return result.view(_InterpretedLanes) if result.ndim else result
+
+
+def _lanes(values: ArrayLike) -> Lanes:
+    return np.array(values, np.float32).view(_InterpretedLanes)
 
 
 def padded(shape: tuple[int, ...], value: float = 0.0) -> Float32s:
@@ -39,19 +53,19 @@ def padded(shape: tuple[int, ...], value: float = 0.0) -> Float32s:
 @compiled_as(_fill)
 def fill(value: float) -> Lanes:
     """Return the value in every lane."""
-    return np.full(WIDTH, value, np.float32)
+    return _lanes([value] * WIDTH)
 
 
 @compiled_as(_lane_numbers)
 def lane_numbers() -> Lanes:
     """Return 0, 1, ..., 15."""
-    return np.arange(WIDTH, dtype=np.float32)
+    return _lanes(range(WIDTH))
 
 
 @compiled_as(_load)
 def load(row: Float32s, at: int) -> Lanes:
     """Return `row[at : at + WIDTH]`."""
-    return row[at : at + WIDTH].copy()
+    return _lanes(row[at : at + WIDTH])
 
 
 @compiled_as(_store)
@@ -85,7 +99,7 @@ def where_less(
     a: Lanes | float, b: Lanes | float, then: Lanes | float, otherwise: Lanes | float
 ) -> Lanes:
     """Return `then if a < b else otherwise`, lane by lane."""
-    return np.where(np.less(a, b), then, otherwise).astype(np.float32)
+    return _lanes(np.where(np.less(a, b), then, otherwise))
 
 
 @compiled_as(_all_less)

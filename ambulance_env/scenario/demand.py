@@ -52,6 +52,8 @@ class Priority(Value):
         hold: Whether a policy may hold a call back, to be offered again later.
         reject: Whether a policy may turn a call down.
         max_wait: A call that has no unit after this time is rejected. None means never.
+        no_trip: The share of calls that a crew comes upon, or that come to it. The unit that is
+            sent is on scene at once, with no turn-out and no drive.
 
     Raises:
         InputError: If a field is unknown, missing or out of range.
@@ -75,6 +77,7 @@ class Priority(Value):
     hold: bool = False
     reject: bool = False
     max_wait: Minutes | None = None
+    no_trip: Share = 0.0
 
     @property
     def reach(self) -> float:

@@ -1,6 +1,6 @@
 """Zones, the places in them, and travel between them."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,9 @@ class Zones(Value):
         y: Each zone's latitude if `geographic`, or else its place from south to north, [zones].
         names: A different name for each zone, or none at all.
         geographic: Whether the coordinates are in degrees.
+        hospitals: For each zone the name of the hospital that its patients go to, or none at all.
+            The nearest stands in for "", for a name that the scenario lacks, and for a hospital
+            that does not take the call's priority.
 
     Raises:
         InputError: If the lengths differ, a name is repeated, a coordinate is out of range, or
@@ -40,6 +43,7 @@ class Zones(Value):
     y: Array
     names: tuple[Name, ...] = ()
     geographic: bool = False
+    hospitals: tuple[Name | Literal[""], ...] = ()
 
     @field_validator("x", "y", mode="before")
     @classmethod
@@ -54,6 +58,8 @@ class Zones(Value):
             raise ValueError(f"there must be 1 to {MAX_ZONES:,} zones, not {len(self):,}")
         if self.names and len(self.names) != len(self):
             raise ValueError(f"there are {len(self.names)} names for {len(self)} zones")
+        if self.hospitals and len(self.hospitals) != len(self):
+            raise ValueError(f"there are {len(self.hospitals)} hospitals for {len(self)} zones")
         require_unique("zone", self.names)
         if self.geographic and (np.abs(self.x).max() > 180 or np.abs(self.y).max() > 90):
             raise ValueError("x must be a longitude and y a latitude, in degrees")
@@ -90,6 +96,7 @@ class Place(Value):
     Args:
         name: The name by which ambulances, priorities and tables refer to it.
         zone: The index of the zone that it is in.
+        handover_factor: At a hospital, how many times the priority's `handover` one takes here.
 
     Raises:
         InputError: If the name is empty or the zone is not a whole number from 0.
@@ -97,6 +104,7 @@ class Place(Value):
 
     name: Name
     zone: Index
+    handover_factor: Annotated[float, Field(ge=0, le=1000)] = 1.0
 
 
 class Travel(Value):

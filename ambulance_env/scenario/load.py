@@ -71,7 +71,10 @@ def _job_minutes(scenario: Scenario, level: int) -> float:
         transport = _recorded_mean(scenario, level, "transport", priority.transport)
         to_hospitals = normal[:, [hospital.zone for hospital in scenario.hospitals]]
         driving += transport * float(shares @ to_hospitals.min(axis=1))
-        standing += transport * expected("handover")
+        factors = np.array([hospital.handover_factor for hospital in scenario.hospitals])
+        standing += (
+            transport * expected("handover") * float(shares @ factors[to_hospitals.argmin(axis=1)])
+        )
     return standing + driving * float(np.mean([unit.pace for unit in scenario.fleet]))
 
 

@@ -117,7 +117,7 @@ def _bucket_sort(levels: Row, ordered: Row, starts: Int32s, keys: Int32s) -> flo
     for at in range(0, zones, WIDTH):
         low = lesser(where_less(0, load(levels, at), load(levels, at), low), low)
         high = greater(load(levels, at), high)
-    ordered[1] = -least(0 - high)
+    ordered[1] = abs(least(0 - high))
     ordered[0] = min(least(low), ordered[1])
     bits, ends, shift = levels.view(np.int32), ordered.view(np.int32), 0
     first = int(ends[0])

@@ -31,7 +31,7 @@ _indices = partial(numbers, dtype=np.int32)
 
 def zones(path: Path) -> Zones:
     """Read the zones' positions and names, in the order of their `index` if they have one."""
-    sheet = read_sheet(path, ["name"], ["index", "x", "y", "longitude", "latitude"])
+    sheet = read_sheet(path, ["name", "hospital"], ["index", "x", "y", "longitude", "latitude"])
     geographic = "longitude" in sheet.numbers or "latitude" in sheet.numbers
     axes = {"longitude": 180, "latitude": 90} if geographic else {"x": 1e8, "y": 1e8}
     x, y = (sheet.checked(axis, partial(_amounts, least=-n, most=n)) for axis, n in axes.items())
@@ -46,12 +46,16 @@ def zones(path: Path) -> Zones:
         raise sheet.error(names.index(""), "name is empty. Name every zone or none.")
     _require_unique(sheet, "name", names)
     names = [names[row] for row in order] if any(names) else []
-    return _build(path, Zones, x=x[order], y=y[order], names=names, geographic=geographic)
+    hospitals = sheet.texts.get("hospital", [])
+    hospitals = [hospitals[row] for row in order] if any(hospitals) else []
+    return _build(
+        path, Zones, x=x[order], y=y[order], names=names, geographic=geographic, hospitals=hospitals
+    )
 
 
 def places(path: Path, zones: Names) -> list[Place]:
     """Read stations or hospitals, each of which is in one of the `zones`."""
-    sheet = read_sheet(path, ["name", "zone"])
+    sheet = read_sheet(path, ["name", "zone"], ["handover_factor"])
     sheet.require("name")
     _require_unique(sheet, "name", sheet.texts["name"])
     sheet.numbers["zone"] = sheet.positions("zone", zones)

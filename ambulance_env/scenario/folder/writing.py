@@ -56,12 +56,15 @@ def _zones(zones: Zones) -> Columns:
     """Return the columns of zones.csv."""
     x, y = ("longitude", "latitude") if zones.geographic else ("x", "y")
     names = {"name": zones.names} if zones.names else {}
-    return {"index": range(len(zones)), **names, x: zones.x, y: zones.y}
+    hospitals = {"hospital": zones.hospitals} if zones.hospitals else {}
+    return {"index": range(len(zones)), **names, x: zones.x, y: zones.y, **hospitals}
 
 
 def _places(places: Sequence[Place], zones: Sequence[str]) -> Columns:
     """Return the columns of stations.csv or hospitals.csv, or none if there are no places."""
-    columns = {"name": [p.name for p in places], "zone": [zones[p.zone] for p in places]}
+    columns: Columns = {"name": [p.name for p in places], "zone": [zones[p.zone] for p in places]}
+    if any(place.handover_factor != 1 for place in places):
+        columns["handover_factor"] = [place.handover_factor for place in places]
     return columns if places else {}
 
 

@@ -8,6 +8,7 @@ from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Purpose
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.measures import measures
+from ambulance_env.scenario import load_scenario
 from tests.reference.examples import line
 
 
@@ -201,3 +202,35 @@ def test_a_policy_cannot_see_the_future():
         return [str(array.tolist()) for array in arrays]
 
     assert seen(last_time=20, on_scene=4) == seen(last_time=90, on_scene=60)
+
+
+def test_a_call_that_needs_two_units_waits_for_a_second_one():
+    # Unit 1 is busy until minute 50. Unit 0 is free again at 13, and must not go twice.
+    calls = {"time": [0, 1], "zone": [10, 2], "units": [1, 2], "on_scene": [50, 10]}
+    trips = run(line(calls, fleet=[{"zone": 0}, {"zone": 10}])).trips
+    responses = trips[(trips["call"] == 1) & (trips["purpose"] == Purpose.RESPONSE)]
+    assert responses[["unit", "end"]].tolist() == [(0, 3), (1, 58)]
+
+
+def test_a_zone_has_its_own_hospital_and_a_hospital_its_own_handover(tmp_path):
+    hospitals = [{"name": "Near", "zone": 3}, {"name": "Far", "zone": 9, "handover_factor": 2.5}]
+    scenario = line(
+        {"time": [0, 100, 200], "zone": [1, 2, 4]},
+        priorities=[{"transport": 1, "handover": 8}],
+        hospitals=hospitals,
+    )
+    chosen = ["", "", "Far", "", "Closed", *[""] * 6]
+    scenario = scenario.replace(zones=scenario.zones.replace(hospitals=chosen))
+    calls = run(scenario).calls
+    assert calls["hospital"].tolist() == [0, 1, 0]
+    assert (calls["closed"] - calls["time"]).tolist() == [1 + 10 + 2 + 8, 2 + 10 + 7 + 20, 23]
+    scenario.save(tmp_path / "town")
+    assert load_scenario(tmp_path / "town") == scenario
+
+
+def test_a_call_with_no_trip_waits_only_for_its_dispatch():
+    calls = {"time": 100.0 * np.arange(2000), "zone": [6] * 2000}
+    priority = {"no_trip": 0.3, "dispatch_delay": 1, "turn_out": 2}
+    response = run(line(calls, priorities=[priority])).calls["response"]
+    assert set(response) == {1, 1 + 2 + 6}
+    assert (response == 1).mean() == pytest.approx(0.3, abs=0.04)
