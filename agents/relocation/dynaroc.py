@@ -8,10 +8,11 @@ import numpy as np
 from ambulance_env.checks import require_count
 from ambulance_env.engine.batch import Engine
 from ambulance_env.errors import InputError
-from ambulance_env.native.simd import padded
+from ambulance_env.native.arrays import Float32s, Ints
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.values import Array
 from ambulance_env.spatial.preparedness import TIE, Preparedness
+from ambulance_env.spatial.rows import padded
+from ambulance_env.spatial.supply import contribution
 
 from .planner import MoveUpPlanner
 from .tree_search import MOVE, Search, search_batch
@@ -23,8 +24,25 @@ _MOST_NODES = 5_000_000
 class Dynaroc(MoveUpPlanner):
     """When a zone's preparedness falls below `p_min`, move a few idle units to lift every zone.
 
-    `p_min` is in multiples of the lowest preparedness with every unit at home. The next five are
-    the paper's R, M, n, m and iterations.
+    Args:
+        p_min: The preparedness that every zone should have, as a multiple of the lowest that any
+            zone has with every unit at home.
+        max_minutes: The longest drive allowed: the paper's R.
+        max_moves: The most units that move in one round: M.
+        units_tried: How many units are tried at each node of the search: n.
+        sites_tried: How many sites are tried for each of them: m.
+        iterations: The most nodes that one search expands.
+        offset: The minutes added to each travel time in preparedness.
+        decay: The weight of each unit in a zone's preparedness, over that of the next nearer one.
+        depth: How many of the nearest units count in a zone's preparedness.
+
+    Attributes:
+        level: After `reset`, `p_min` in the units of `Preparedness`.
+        searches: The rounds since `reset` that found a zone below the level.
+        failures: Those of them that found no plan, and so moved nothing.
+
+    Raises:
+        InputError: If an argument is out of range.
     """
 
     p_min: float = 1.0
@@ -46,6 +64,7 @@ class Dynaroc(MoveUpPlanner):
             require_count(name, getattr(self, name))
 
     def reset(self, engine: Engine) -> None:
+        """Work out the required level, and make the arrays that the search works in."""
         super().reset(engine)
         scenario, units = engine.scenario, len(engine.scenario.fleet)
         # Of sites in one zone, only the first: a station, if there is one.
@@ -56,36 +75,36 @@ class Dynaroc(MoveUpPlanner):
         if nodes > _MOST_NODES:
             raise InputError(f"iterations x units_tried x sites_tried is over {_MOST_NODES:,}.")
         measure = Preparedness(engine, offset=self.offset, decay=self.decay, reassignable=True)
-        worth = np.float32(self.decay) ** np.arange(depth, dtype=np.float32)
-        self.level = self.p_min * _lowest_at_home(scenario, self.offset, worth)
-        """`p_min` in the units of `Preparedness`."""
+        rank_weights = np.float32(self.decay) ** np.arange(depth, dtype=np.float32)
+        self.level = self.p_min * _lowest_at_home(scenario, self.offset, rank_weights)
         self.searches = self.failures = 0
-        """The rounds that found a zone below the level, and those of them that found no cure."""
         self._search = Search(
             level=self.level * (1 - TIE),
             max_minutes=float(self.max_minutes),
             iterations=int(self.iterations),
             weights=measure.weights,
-            worth=worth,
+            rank_weights=rank_weights,
             sites=sites,
             near=np.zeros_like(sites),
             ranked=padded((moves + 1, depth + moves + 1, len(scenario.zones))),
             levels=padded((len(scenario.zones),)),
+            movable=np.zeros(units, bool),
             reach=np.zeros(units),
             shortlist=np.zeros((branches[0] + 1, branches[1]), MOVE),
             tree=np.zeros(nodes, MOVE),
         )
 
-    def plan(self, engine: Engine, replications: Array) -> None:
+    def plan(self, engine: Engine, replications: Ints) -> None:
+        """Search for moves in each of these replications that has a zone below the level."""
         searches, failures = search_batch(engine.sims, replications, self._search, self.sites)
         self.searches += searches
         self.failures += failures
 
 
-def _lowest_at_home(scenario: Scenario, offset: float, worth: Array) -> float:
-    """The lowest preparedness with every unit at home, in mean traffic and demand."""
+def _lowest_at_home(scenario: Scenario, offset: float, rank_weights: Float32s) -> float:
+    """Return the lowest zone's preparedness with all units at home, in mean traffic and demand."""
     paces = np.array([[unit.pace] for unit in scenario.fleet])
     minutes = np.sort(scenario.travel.typical()[scenario.home_zones] * paces, axis=0)
-    supply = worth @ (1 / (offset + minutes[: len(worth)]))
+    supply = rank_weights @ contribution(minutes[: len(rank_weights)], offset)
     demand = scenario.demand.by_zone().sum(axis=0)
     return float(demand.sum() / (demand / supply).max())

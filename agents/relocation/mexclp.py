@@ -18,7 +18,15 @@ _MOST_NODES = 200  # A limit on time would make the answer depend on the machine
 
 @dataclass
 class Mexclp(Policy):
-    """Give the fleet the home stations that maximise expected coverage."""
+    """Give the fleet the home stations that maximise expected coverage.
+
+    It takes no decisions while a run lasts, so it can be joined to any other policy.
+
+    Args:
+        busy: The chance that a unit is busy. By default it is estimated from the scenario.
+        cover: The longest drive, in minutes, that covers a call; or one for each priority. By
+            default it follows from the targets.
+    """
 
     busy: float | None = None
     cover: float | tuple[float, ...] | None = None
@@ -26,6 +34,7 @@ class Mexclp(Policy):
     decisions = ()
 
     def prepare(self, scenario: Scenario) -> Scenario:
+        """Return the scenario with its ambulances moved to their best homes."""
         coverage = Coverage.of(scenario, self.busy, self.cover)
         # A unit that is off duty is as little use as one that is busy.
         duty = np.mean([u.shift.minutes / u.shift.every if u.shift else 1 for u in scenario.fleet])
@@ -33,14 +42,22 @@ class Mexclp(Policy):
         return _rehomed(scenario, best_placement(coverage, len(scenario.fleet)))
 
     def choose(self, decision: object) -> int:
+        """Return the default action. This policy is never asked for one."""
         return 0
 
 
 def best_placement(coverage: Coverage, units: int) -> Array:
-    """[stations]: how many units each gets.
+    """Solve the integer program that places a fleet for the most expected coverage.
 
-    The program has a whole number for each station, and for each group of demand and each k the
-    share of it that a k-th unit covers. Each k is worth less than the last, so they fill in order.
+    It has a whole number for each station, and for each group of demand and each k the share of it
+    that a k-th unit covers. Each k is worth less than the last, so they fill in order.
+
+    Args:
+        coverage: The model of expected coverage.
+        units: The size of the fleet.
+
+    Returns:
+        How many units each station gets, [stations].
     """
     stations, groups = coverage.reach.shape
     worth = coverage.busy ** np.arange(units)
@@ -61,7 +78,7 @@ def best_placement(coverage: Coverage, units: int) -> Array:
 
 
 def _rehomed(scenario: Scenario, placement: Array) -> Scenario:
-    """Match crews to the places so that their homes move least."""
+    """Return the scenario with `placement` units at each station, moving the crews' homes least."""
     places = np.repeat(np.arange(len(placement)), placement)
     zones = station_zones(scenario)[places]
     moves = scenario.travel.typical()[np.ix_(scenario.home_zones, zones)]

@@ -1,23 +1,29 @@
 """Policies that plan a round of move-ups at once, and hand it out one decision at a time."""
 
-from typing import Any
-
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import NOTHING, Kind, Sims, sim_at
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.policy import Policy
+from ambulance_env.native.arrays import Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.scenario.values import Array
 
 
 class MoveUpPlanner(Policy):
-    """Override `plan`."""
+    """The base of such policies, which override `plan`.
+
+    The engine asks for a unit, then for its site, and so on until no unit is chosen. A planned move
+    that the action mask rules out at either step is dropped.
+
+    Attributes:
+        sites: Where the present round sends each unit, or NOTHING, [replications, units].
+    """
 
     decisions: tuple[str, ...] = ("move_up",)
 
     def reset(self, engine: Engine) -> None:
+        """Clear the plans, or raise an InputError if the scenario never offers a move-up."""
         operations = engine.scenario.operations
         if not operations.move_up_after_dispatch and operations.move_up_interval is None:
             raise InputError(
@@ -25,13 +31,13 @@ class MoveUpPlanner(Policy):
                 "no move-ups. In its operations, set move_up_after_dispatch or move_up_interval."
             )
         self.sites = np.full(engine.units.shape, NOTHING)
-        """[replications, units]: where the round under way sends each unit, or NOTHING."""
 
-    def plan(self, engine: Engine, replications: Array) -> None:
-        """Fill in `sites` for the replications whose round begins."""
+    def plan(self, engine: Engine, replications: Ints) -> None:
+        """Fill in `sites` for these replications, in each of which a round is beginning."""
         raise NotImplementedError
 
-    def act(self, engine: Engine) -> Array:
+    def act(self, engine: Engine) -> Ints:
+        """Plan each round that is beginning, and return the next action of every plan."""
         beginning = np.flatnonzero((engine.kind == Kind.MOVE_UP.value) & (engine.moves == 0))
         if len(beginning):
             self.sites[beginning] = NOTHING
@@ -42,12 +48,13 @@ class MoveUpPlanner(Policy):
 
 
 @kernel
-def _hand_out(sims: Sims, sites: Any, out: Any) -> None:
+def _hand_out(sims: Sims, sites: Ints, actions: Ints) -> None:
+    """Write into `actions` the first legal unit with a planned site, or that unit's site."""
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind == Kind.MOVE_UP:
             for action in range(sim.count - 1, 0, -1):
-                if sites[index, sim.candidates[action]] != NOTHING:
-                    out[index] = action
-        elif sim.turn == Kind.MOVE_UP:
-            out[index] = 1 + sites[index, sim.unit]
+                if sim.legal[action] and sites[index, sim.candidates[action]] != NOTHING:
+                    actions[index] = action
+        elif sim.turn == Kind.MOVE_UP and sim.legal[1 + sites[index, sim.unit]]:
+            actions[index] = 1 + sites[index, sim.unit]

@@ -1,20 +1,27 @@
 """The tree search that solves DYNAROC (Andersson and Värbrand, 2007, Table 2).
 
-A unit's term in a zone is 1 / (offset + minutes). Each zone keeps its greatest terms in order,
-with one spare for each move allowed, so a move is judged in one pass over the zones.
+A node of the tree is a set of moves. It is expanded by the few quickest moves that would each lift
+its worst zone to the required preparedness. The best plan leaves no zone short, and has the
+shortest longest drive.
+
+Each zone keeps its units' greatest contributions to preparedness in order, with one spare for each
+move allowed, so that a move is judged in one pass over the zones.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ambulance_env.engine.driving import locate
-from ambulance_env.engine.state import FAR, NOTHING, Sim, Sims, Status, sim_at
-from ambulance_env.engine.status import is_available
+from ambulance_env.engine.state import FAR, NOTHING, Sim, Sims, sim_at
+from ambulance_env.engine.status import is_free
+from ambulance_env.native.arrays import Bools, Float32s, Floats, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.native.simd import WIDTH, fill, greater, lesser, load, store, total, where_less
 from ambulance_env.native.struct import Bool, Float, Int, dtype_of
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.moves import zones_short_after_move
 from ambulance_env.spatial.preparedness import contributes
+from ambulance_env.spatial.rows import Row, set_row
+from ambulance_env.spatial.supply import contribution
 
 ROOT = 0
 
@@ -24,95 +31,102 @@ class Move:
 
     unit: Int
     site: Int
-    minutes: Float  # in the tree, of the longest drive so far
+    minutes: Float  # of this drive; in the tree, of the longest of this and its ancestors'
     parent: Int
-    depth: Int
-    zones_short: Float
-    open: Bool
+    depth: Int  # the number of moves, with this one
+    zones_short: Float  # how many zones are still below the level after them
+    open: Bool  # it has yet to be expanded
 
 
 MOVE = dtype_of(Move)
 
 
 class Search(NamedTuple):
-    """The settings, and room to work in."""
+    """The settings of a search, and the arrays that it works in."""
 
-    level: float
-    max_minutes: float
-    iterations: int
-    weights: Array
-    worth: Array  # [depth] of the nearest unit, the next, ...
-    sites: Array
-    near: Array  # the sites from which some unit could lift the worst zone
-    ranked: Array  # [moves made, rank, Z] terms; the last rank stays 0
-    levels: Array  # [Z]
-    reach: Array  # [units] how near to the worst zone each must come
-    shortlist: Array  # [units tried + 1, sites tried]; the last row is for the unit in hand
-    tree: Array
+    level: float  # the preparedness that every zone should have
+    max_minutes: float  # of any one drive
+    iterations: int  # the most nodes to expand
+    weights: Array  # [1] the `Weights` record of `Preparedness`
+    rank_weights: Float32s  # [depth] the weight of a zone's nearest unit, of its next, ...
+    sites: Ints  # the sites that units may move to
+    near: Ints  # those from which some unit could lift the worst zone
+    ranked: Float32s  # [moves made, rank, zone] the greatest contributions; the last rank stays 0
+    levels: Row  # each zone's preparedness after the latest move that was tried
+    movable: Bools  # [units] whether the action mask lets each move
+    reach: Floats  # [units] how near each must come to the worst zone; negative if it cannot help
+    shortlist: Array  # [units tried + 1, sites tried] `Move`s; the last row is for the unit in hand
+    tree: Array  # [nodes] `Move`s, of which the first is the root
 
 
 @kernel(inline=True)
-def _counted_at(sim: Sim, index: int) -> int:
-    """A free unit counts where it is bound, or its move would be planned again."""
+def _counted_zone(sim: Sim, index: int) -> int:
+    """Return the zone from which a unit counts towards preparedness."""
     unit = sim.units[index]
-    return unit.destination if unit.status <= Status.MOVING else locate(sim, index)
+    # A free unit counts where it is bound, or its move would be planned again.
+    return unit.destination if is_free(unit.status) else locate(sim, index)
 
 
 @kernel
-def _shift(
+def _move_unit(
     sim: Sim, search: Search, source: int, target: int, unit: int, site: int, stop_early: bool
 ) -> float:
-    """Move a unit to a site, from one layer of `ranked` to another; or with NOTHING, add it.
+    """Try a move on the ranked contributions, and fill in `search.levels`.
 
-    Fills in `levels`, and returns the number of zones that fall short.
+    Args:
+        sim: The replication.
+        search: The settings and arrays.
+        source: The layer of `search.ranked` that holds the contributions before the move.
+        target: The layer that gets those after it.
+        unit: The unit that moves.
+        site: Where it goes; or NOTHING, to add a unit that is not yet counted, where it is.
+        stop_early: Give up at the first zones that fall short.
+
+    Returns:
+        The number of zones that fall short.
     """
-    before, after, worth = search.ranked[source], search.ranked[target], search.worth
-    zone = _counted_at(sim, unit)
-    origin = sim.travel[sim.sirens_matrix, zone]
-    destination = sim.travel[sim.sirens_matrix, zone if site == NOTHING else sim.site_zones[site]]
-    factor, offset = fill(sim.sirens_factor * sim.units[unit].pace), fill(search.weights[0].offset)
-    inverse_shares, short = sim.inverse_shares[sim.pattern], fill(0)
-    for at in range(0, len(origin), WIDTH):
-        lost = fill(site != NOTHING) / (offset + load(origin, at) * factor)
-        carried = fill(1) / (offset + load(destination, at) * factor)
-        level = fill(0)
-        for rank in range(len(before) - 1):
-            term = load(before[rank], at)
-            kept = where_less(lost, term, term, load(before[rank + 1], at))
-            term, carried = greater(kept, carried), lesser(kept, carried)
-            store(after[rank], at, term)
-            if rank < len(worth):
-                level += term * fill(worth[rank])
-        inverse_share = load(inverse_shares, at)
-        level = where_less(fill(0), inverse_share, level * inverse_share, fill(math.inf))
-        store(search.levels, at, level)
-        short += where_less(level, fill(search.level), fill(1), fill(0))
-        if stop_early and total(short) > 0:
-            break
-    return total(short)
+    zone, travel = _counted_zone(sim, unit), sim.travel[sim.sirens_matrix]
+    old, new = travel[zone], travel[zone if site == NOTHING else sim.site_zones[site]]
+    return zones_short_after_move(
+        (search.ranked[source], search.ranked[target]),
+        (site != NOTHING, old, new, sim.sirens_factor * sim.units[unit].pace),
+        search.weights[0].offset,
+        search.rank_weights,
+        sim.inverse_shares[sim.pattern],
+        search.levels,
+        search.level,
+        stop_early,
+    )
 
 
 @kernel(inline=True)
-def _plant(sim: Sim, search: Search) -> float:
-    """Rank the terms as the units stand. Returns the number of zones that fall short."""
-    terms = search.ranked[ROOT]
-    for rank in range(len(terms)):
-        for at in range(0, terms.shape[1], WIDTH):
-            store(terms[rank], at, fill(0))
+def _rank_root(sim: Sim, search: Search) -> float:
+    """Rank the contributions as the units stand, and return how many zones fall short."""
+    for rank in range(search.ranked.shape[1]):
+        set_row(search.ranked[ROOT, rank], 0.0)
     short = 0.0
     for index in range(len(sim.units)):
         unit = sim.units[index]
-        if unit.status <= Status.MOVING or contributes(sim, search.weights[0], unit):
-            short = _shift(sim, search, ROOT + 0, ROOT + 0, index, NOTHING + 0, bool(0))
+        if is_free(unit.status) or contributes(sim, search.weights[0], unit):
+            short = _move_unit(sim, search, ROOT, ROOT, index, NOTHING, False)
     return short
 
 
 @kernel(inline=True)
-def _visit(sim: Sim, search: Search, node: int) -> int:
-    """Make a node's moves, into the layer of its depth. Returns the worst zone after them."""
+def _note_movable(sim: Sim, search: Search) -> None:
+    """Fill in `search.movable` with the units that the pending move-up lists as legal."""
+    for unit in range(len(sim.units)):
+        search.movable[unit] = False
+    for action in range(1, sim.count):
+        search.movable[sim.candidates[action]] = sim.legal[action]
+
+
+@kernel(inline=True)
+def _worst_zone_at(sim: Sim, search: Search, node: int) -> int:
+    """Make a node's moves, into the layer of its depth, and return the least prepared zone."""
     for layer in range(search.tree[node].depth):
         move = search.tree[node]
-        _shift(sim, search, layer, layer + 1, move.unit, move.site, bool(0))
+        _move_unit(sim, search, layer, layer + 1, move.unit, move.site, False)
         node = move.parent
     levels, worst = search.levels, 0
     lowest = levels[0]
@@ -123,37 +137,54 @@ def _visit(sim: Sim, search: Search, node: int) -> int:
 
 
 @kernel(inline=True)
-def _may_move(sim: Sim, search: Search, node: int, unit: int) -> bool:
+def _may_move(search: Search, node: int, unit: int) -> bool:
+    """Return whether a unit may legally move, and has not already done so on the way to a node."""
     while node != ROOT and search.tree[node].unit != unit:
         node = search.tree[node].parent
-    return node == ROOT and is_available(sim, sim.units[unit])
+    return node == ROOT and search.movable[unit]
 
 
 @kernel(inline=True)
-def _reach(sim: Sim, search: Search, layer: int, unit: int, zone: int) -> float:
-    """The greatest entry of the travel matrix from which a unit lifts a zone to the level.
+def _max_entry(sim: Sim, search: Search, layer: int, unit: int, zone: int) -> float:
+    """Work out how near a unit must come to a zone to lift it to the level.
 
-    Terms in order are worth more than in any other order. So the least term that will do is the
-    least over the ranks that it could be put at.
+    The weighted sum of contributions is greatest when they are in order. So the least contribution
+    that will do is the least of those needed at each rank that the unit could take.
+
+    Returns:
+        The greatest entry of the travel matrix, from the unit's new site to the zone, that will do.
     """
-    terms, worth, offset = search.ranked[layer], search.worth, search.weights[0].offset
+    ranked, rank_weights, offset = (
+        search.ranked[layer],
+        search.rank_weights,
+        search.weights[0].offset,
+    )
     factor = sim.sirens_factor * sim.units[unit].pace
-    own = 1 / (offset + sim.travel[sim.sirens_matrix, _counted_at(sim, unit), zone] * factor)
-    own *= 1 + 1e-6  # since the ranked terms are float32
-    lacking, term = search.level / sim.inverse_shares[sim.pattern, zone], math.inf
-    for rank in range(len(worth) - 1):
-        lacking -= worth[rank + 1] * terms[rank + (terms[rank, zone] <= own), zone]
-    for rank in range(len(worth)):
-        term = min(term, lacking / worth[rank])
-        if rank + 1 < len(worth):
-            other = terms[rank + (terms[rank, zone] <= own), zone]
-            lacking -= (worth[rank] - worth[rank + 1]) * other
-    return (1 / term - offset) / factor if term > 0 else FAR
+    minutes = sim.travel[sim.sirens_matrix, _counted_zone(sim, unit), zone] * factor
+    own = contribution(minutes, offset) * (1 + 1e-6)  # The ranked ones are rounded to float32.
+    lacking, needed = search.level / sim.inverse_shares[sim.pattern, zone], math.inf
+    for rank in range(len(rank_weights) - 1):
+        lacking -= rank_weights[rank + 1] * ranked[rank + (ranked[rank, zone] <= own), zone]
+    for rank in range(len(rank_weights)):
+        needed = min(needed, lacking / rank_weights[rank])
+        if rank + 1 < len(rank_weights):
+            other = ranked[rank + (ranked[rank, zone] <= own), zone]
+            lacking -= (rank_weights[rank] - rank_weights[rank + 1]) * other
+    return (1 / needed - offset) / factor if needed > 0 else FAR
 
 
 @kernel(inline=True)
 def _best_sites(sim: Sim, search: Search, unit: int, zone: int, near: int, limit: float) -> None:
-    """Into the shortlist's last row, the nearest sites from which a unit lifts a zone."""
+    """Put in the shortlist's last row the sites, soonest first, from which a unit lifts a zone.
+
+    Args:
+        sim: The replication.
+        search: The settings and arrays, with `reach` and `near` filled in.
+        unit: The unit that would move.
+        zone: The zone to lift.
+        near: How many of `search.near` are in use.
+        limit: Only drives of fewer minutes than this are listed.
+    """
     row = search.shortlist[-1]
     for place in range(len(row)):
         row[place].unit, row[place].site, row[place].minutes = unit, NOTHING, limit
@@ -170,13 +201,24 @@ def _best_sites(sim: Sim, search: Search, unit: int, zone: int, near: int, limit
 
 
 @kernel(inline=True)
-def _shortlist(sim: Sim, search: Search, node: int, zone: int, limit: float) -> int:
-    """Step 4: the units that can lift a zone soonest, each with its sites. Returns how many."""
+def _fill_shortlist(sim: Sim, search: Search, node: int, zone: int, limit: float) -> int:
+    """List the units that can lift a zone soonest, each with its best sites (the paper's step 4).
+
+    Args:
+        sim: The replication.
+        search: The settings and arrays, with the node's layer of `ranked` filled in.
+        node: The node that is being expanded.
+        zone: Its least prepared zone.
+        limit: Only drives of fewer minutes than this are listed.
+
+    Returns:
+        The number of rows of `search.shortlist` that were filled.
+    """
     farthest, near, listed, rows = -1.0, 0, 0, search.shortlist
     for unit in range(len(sim.units)):
         search.reach[unit] = -1.0
-        if _may_move(sim, search, node, unit):
-            search.reach[unit] = _reach(sim, search, search.tree[node].depth, unit, zone)
+        if _may_move(search, node, unit):
+            search.reach[unit] = _max_entry(sim, search, search.tree[node].depth, unit, zone)
             farthest = max(farthest, search.reach[unit])
     to_zone = sim.travel_to[sim.sirens_matrix, zone]
     for site in search.sites:
@@ -199,7 +241,7 @@ def _shortlist(sim: Sim, search: Search, node: int, zone: int, limit: float) -> 
 
 @kernel(inline=True)
 def _most_promising(search: Search, nodes: int, limit: float) -> int:
-    """Step 7, where the paper leaves the choice open: the node with fewest zones short."""
+    """Return the open node with fewest zones short, or NOTHING. Step 7 leaves this choice open."""
     tree, found, fewest = search.tree, NOTHING, (math.inf, math.inf)
     for node in range(nodes):
         move = tree[node]
@@ -210,20 +252,20 @@ def _most_promising(search: Search, nodes: int, limit: float) -> int:
 
 @kernel(inline=True)
 def _solve(sim: Sim, search: Search) -> int:
-    """The best node found that leaves no zone short, or ROOT."""
+    """Return the node with the shortest longest drive that leaves no zone short, or else ROOT."""
     tree, last_layer = search.tree, len(search.ranked) - 1
     node, nodes, best, limit = ROOT, 1, ROOT, search.max_minutes
     for _ in range(search.iterations):
         tree[node].open, layer = False, tree[node].depth
         is_last = layer + 1 == last_layer
-        listed = _shortlist(sim, search, node, _visit(sim, search, node), limit)
+        listed = _fill_shortlist(sim, search, node, _worst_zone_at(sim, search, node), limit)
         for row in range(listed):
             for column in range(search.shortlist.shape[1]):
                 move = search.shortlist[row, column]
                 move.minutes = max(move.minutes, tree[node].minutes)
                 if move.minutes >= limit:
                     break
-                short = _shift(sim, search, layer, layer + 1, move.unit, move.site, is_last)
+                short = _move_unit(sim, search, layer, layer + 1, move.unit, move.site, is_last)
                 if short == 0:
                     best, limit = nodes, move.minutes
                 elif is_last:
@@ -239,12 +281,23 @@ def _solve(sim: Sim, search: Search) -> int:
 
 
 @kernel
-def search_batch(sims: Sims, replications: Any, search: Search, sites: Any) -> tuple[int, int]:
-    """Write each plan into `sites`. Returns the number of searches, and of those that failed."""
+def search_batch(sims: Sims, replications: Ints, search: Search, sites: Ints) -> tuple[int, int]:
+    """Plan the move-ups of each listed replication in which a zone is below the level.
+
+    Args:
+        sims: The batch.
+        replications: The rows at which a round of move-ups is beginning.
+        search: The settings and arrays.
+        sites: Gets the new site of each unit that is to move, [replications in the batch, units].
+
+    Returns:
+        The number of searches, and the number of them that found no plan.
+    """
     searches = failures = 0
     for index in replications:
         sim = sim_at(sims, index)
-        if _plant(sim, search) > 0:
+        if _rank_root(sim, search) > 0:
+            _note_movable(sim, search)
             node = _solve(sim, search)
             searches += 1
             failures += node == ROOT

@@ -9,9 +9,9 @@ from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import ROUNDING, Purpose
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.simulation import make_engine, run_to_end
+from ambulance_env.native.arrays import Bools, Floats, Ints
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY, Horizon
-from ambulance_env.scenario.values import Array
 
 from ..relocation.coverage import station_zones
 from .planner import MOVING_COST, REWARD, Planner
@@ -30,26 +30,42 @@ _LONGEST_DAYS = 1.25  # a day, and enough of the next that its last hours still 
 _MOST_VALUES = 2_000_000
 
 
-class _Forward(Planner):
-    """Notes the free units that each period starts with."""
+class _RecordingPlanner(Planner):
+    """The planner of the forward pass, which notes the free units that each period starts with."""
 
     def reset(self, engine: Engine) -> None:
         super().reset(engine)
-        self.seen: list[dict[int, tuple[Array, Array]]] = [{} for _ in range(engine.size)]
+        self.seen: list[dict[int, tuple[Ints, Bools]]] = [{} for _ in range(engine.size)]
 
-    def stage(self, engine: Engine, index: int, units: Array, calls: Array, open_: Array) -> Stage:
+    def stage(
+        self, engine: Engine, index: int, units: Ints, calls: Ints, receiving: Bools
+    ) -> Stage:
         time = engine.now[index]
         period = int(time / self.model.period + ROUNDING)
         if period not in self.seen[index]:
-            self.seen[index][period] = units.copy(), open_.copy()
-        return Stage(self.model, self.values[index], time, units, calls, open_)
+            self.seen[index][period] = units.copy(), receiving.copy()
+        return Stage(self.model, self.values[index], time, units, calls, receiving)
 
 
 class Passes:
-    """Each pass meets new calls, sampled from the scenario's demand.
+    """Learns the values of free units by adaptive dynamic programming.
 
-    With `known_calls`, every pass meets the calls of that many evaluation replications of
-    `seed`, and each gets its own values. They say nothing of how the policy does on other calls.
+    A forward pass simulates the planner with the present values. The backward pass then works out
+    what one more unit would have earned at each centre and period, and the values average that.
+
+    Args:
+        scenario: The service. Each pass meets new calls, sampled from its demand.
+        reward: The minutes that serving a call of weight 1 is worth.
+        moving_cost: The cost of each minute of a relocation.
+        seed: The seed of the calls.
+        known_calls: If given, every pass meets the calls of this many evaluation replications, and
+            each gets its own values. They say nothing of how the policy does on other calls.
+
+    Attributes:
+        values: A free unit's worth in minutes, [1 or `known_calls`, periods, centres].
+
+    Raises:
+        InputError: If there would be too many values, or known calls have no horizon in days.
     """
 
     def __init__(
@@ -77,11 +93,11 @@ class Passes:
                 "Lengthen the scenario's move_up_interval."
             )
         self.values = np.zeros(shape)
-        self._forward = _Forward(self.values, reward, moving_cost)
+        self._forward = _RecordingPlanner(self.values, reward, moving_cost)
         self._engine = make_engine(self._forward.prepare(scenario), self._forward, shape[0], True)
 
     def iterate(self, number: int) -> float:
-        """Make pass `number`, from 1. Returns the mean change in a value."""
+        """Make pass `number`, counting from 1, and return the mean absolute change in a value."""
         if self._known:
             self._engine.reset(self._seed)
         else:
@@ -93,14 +109,18 @@ class Passes:
         return float(np.abs(change).mean())
 
     def learn(self, iterations: int = ITERATIONS) -> Planner:
+        """Make so many passes, and return the planner with the values that they give."""
         for number in range(1, require_count("iterations", iterations) + 1):
             self.iterate(number)
         return Planner(self.values, self._forward.reward, self._forward.moving_cost, self._known)
 
-    def _backward(self, index: int) -> Array:
-        """[periods, centres]: what one unit would have added, from there to the end of this pass.
+    def _backward(self, index: int) -> Floats:
+        """Work out what one unit would have added, from each period to the end of the last pass.
 
         It is one unit more, except where a relocation ended, where it is one fewer.
+
+        Returns:
+            The marginal values for one replication, [periods, centres].
         """
         model, seen = self._forward.model, self._forward.seen[index]
         found = np.zeros(self.values.shape[1:])
@@ -110,10 +130,10 @@ class Passes:
         extras = np.zeros((len(centres), COLUMNS), np.int64)
         extras[:, ZONE], extras[:, CENTRE], extras[:, ADVANCED] = model.station_zones, centres, True
         for period in reversed(range(len(found))):
-            units, open_ = seen.get(period) or (extras[:0], np.ones(len(centres), bool))
+            units, receiving = seen.get(period) or (extras[:0], np.ones(len(centres), bool))
             waiting = calls[(first <= period) & (period <= last)]
             with_extras = np.concatenate([units, extras])
-            stage = Stage(model, found, period * model.period, with_extras, waiting, open_)
+            stage = Stage(model, found, period * model.period, with_extras, waiting, receiving)
             rows = np.arange(len(units) + 1)
             worth = stage.worth(rows[:-1])
             for centre, zone in enumerate(model.station_zones.tolist()):
@@ -125,8 +145,8 @@ class Passes:
                     found[period, centre] = stage.worth(rows) - worth
         return found
 
-    def _calls(self, index: int) -> tuple[Array, Array, Array]:
-        """A table of the calls, with the first and last period in which each waited."""
+    def _calls(self, index: int) -> tuple[Ints, Floats, Floats]:
+        """Return the table of a pass's calls, and the first and last period that each waited in."""
         calls = self._engine.calls(index)
         calls = calls.repeat(calls["needed"])
         table = np.zeros((len(calls), COLUMNS), np.int64)
@@ -139,7 +159,7 @@ class Passes:
         return table, first, last
 
     def _relocations(self, index: int) -> set[tuple[int, int]]:
-        """The period and the zone in which each ended."""
+        """Return the period and the zone in which each of a pass's relocations ended."""
         trips = self._engine.trips(index)
         trips = trips[(trips["purpose"] == Purpose.RELOCATION) & trips["completed"]]
         periods = np.ceil(trips["end"] / self._forward.model.period - ROUNDING).astype(int)
@@ -147,7 +167,7 @@ class Passes:
 
 
 def _sampled(scenario: Scenario) -> Scenario:
-    """The scenario's own horizon if that is short, and otherwise one day to stand for all."""
+    """Return the scenario to learn on: its own horizon if short, or one day to stand for all."""
     horizon, days = scenario.horizon, _LONGEST_DAYS
     if horizon.days and not horizon.random_start:
         days = min(days, horizon.warm_up_days + horizon.days)

@@ -6,16 +6,16 @@ the scene (the paper's Equation 5), and a unit that is next free at centre i in 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ambulance_env.engine.state import NOTHING, ROUNDING
 from ambulance_env.engine.tables import nearest_hospitals
+from ambulance_env.native.arrays import Bools, Float32s, Floats, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.values import Array
 
 from ..relocation.coverage import station_zones
 
@@ -23,29 +23,31 @@ from ..relocation.coverage import station_zones
 ZONE, ADVANCED, CENTRE, PRIORITY, FORCED, NUMBER = range(6)
 COLUMNS = 6
 _FORCE = 1e6  # added for a call that can be neither held nor rejected
-_OLDER_FIRST = 1e-6
+_OLDER_FIRST = 1e-6  # added for each younger call, to break ties
 
 
 class Model(NamedTuple):
-    """What the plan assumes: usual travel times and mean durations."""
+    """What a plan assumes of the service: usual travel times and mean durations, in minutes."""
 
-    period: float
-    moving_cost: float
-    rewards: Array  # [priority]
-    sirens: Array  # [priority]
-    turn_out: Array  # [priority]
-    fast: Array  # [from, to] minutes with lights and sirens
-    slow: Array  # [from, to] and without
-    rest_of_job: Array  # [priority, zone, centre] from reaching the scene to being back
-    station_zones: Array
-    nearest_centre: Array  # [zone]
+    period: float  # the length of one
+    moving_cost: float  # for each minute of a relocation
+    rewards: Floats  # [priority] for serving a call
+    sirens: Bools  # [priority] whether the response is with lights and sirens
+    turn_out: Floats  # [priority]
+    fast: Float32s  # [from, to] minutes with lights and sirens
+    slow: Float32s  # [from, to] and without
+    rest_of_job: Floats  # [priority, zone, centre] from reaching the scene to being free again
+    station_zones: Ints  # [centre] the zone of each; a centre is the paper's word for a station
+    nearest_centre: Ints  # [zone]
 
 
 def period_of(scenario: Scenario) -> float:
+    """Return the minutes in a period: the move-up interval, or the calls' step, or else 15."""
     return scenario.operations.move_up_interval or scenario.demand.arrival_step or 15.0
 
 
 def make_model(scenario: Scenario, reward: float, moving_cost: float) -> Model:
+    """Return a scenario's `Model`, in which a call of weight 1 earns `reward` minutes."""
     priorities, centres = scenario.priorities, station_zones(scenario)
     fast, slow = scenario.travel.typical(), scenario.travel.typical(sirens=False)
     # A unit that can be dispatched on its way back is free once it has finished.
@@ -71,37 +73,48 @@ def make_model(scenario: Scenario, reward: float, moving_cost: float) -> Model:
 
 
 class Stage:
-    """The options of some units in one period.
+    """The options of some units in one period: the calls, then a relocation to each centre.
 
-    `gains[unit, option]` is what a unit adds by taking an option in place of staying, or 0 if it
-    had better stay. The options are the calls, then a relocation to each centre that is `open`.
-    A value is that of one more unit, so each centre takes only one.
+    A value is that of one more unit, so each centre takes only one relocation.
+
+    Args:
+        model: The service.
+        values: What a free unit is worth, [periods, centres].
+        time: The minutes since the start of the first of those periods.
+        units: The free units, [units, COLUMNS].
+        calls: The waiting calls, oldest first, [calls, COLUMNS].
+        receiving: Whether each centre may take a relocation, [centres].
+
+    Attributes:
+        staying: What each unit is worth if it stays, [units].
+        gains: What it adds by taking an option instead, or 0 if it had better stay, [units,
+            options].
     """
 
     def __init__(
-        self, model: Model, values: Array, time: float, units: Array, calls: Array, open_: Array
+        self, model: Model, values: Floats, time: float, units: Ints, calls: Ints, receiving: Bools
     ) -> None:
         self.staying = np.empty(len(units))
-        self.gains = np.zeros((len(units), len(calls) + len(open_)))
-        _price(*model, values, time, units, calls, open_, self.staying, self.gains)
+        self.gains = np.zeros((len(units), len(calls) + len(receiving)))
+        _price(*model, values, time, units, calls, receiving, self.staying, self.gains)
 
-    def best(self) -> Array:
-        """Each unit's option, or NOTHING."""
+    def best(self) -> Ints:
+        """Return each unit's option in the best assignment, or NOTHING if it stays, [units]."""
         units, options = linear_sum_assignment(self.gains, maximize=True)
         chosen = np.full(len(self.gains), NOTHING)
         chosen[units] = np.where(self.gains[units, options] > 0, options, NOTHING)
         return chosen
 
-    def worth(self, units: Array) -> float:
-        """The most that these units can earn, now and later."""
+    def worth(self, units: Ints) -> float:
+        """Return the most that the units in these rows can earn together, now and later."""
         gains = self.gains[units]
         best = gains[linear_sum_assignment(gains, maximize=True)]
         return float(best.sum() + self.staying[units].sum())
 
 
 @kernel(inline=True)
-def _value(values: Any, period: float, time: float, minutes: float, centre: int) -> float:
-    """Of a unit that is free after so many minutes, and no sooner than the next period."""
+def _value(values: Floats, period: float, time: float, minutes: float, centre: int) -> float:
+    """Return the worth of a unit that is free after `minutes`, in the next period at soonest."""
     later = int(time / period + ROUNDING) + max(1, math.ceil(minutes / period - ROUNDING))
     return values[later, centre] if later < len(values) else 0.0
 
@@ -110,22 +123,23 @@ def _value(values: Any, period: float, time: float, minutes: float, centre: int)
 def _price(
     period: float,
     moving_cost: float,
-    rewards: Any,
-    sirens: Any,
-    turn_out: Any,
-    fast: Any,
-    slow: Any,
-    rest_of_job: Any,
-    station_zones: Any,
-    nearest_centre: Any,
-    values: Any,
+    rewards: Floats,
+    sirens: Bools,
+    turn_out: Floats,
+    fast: Float32s,
+    slow: Float32s,
+    rest_of_job: Floats,
+    station_zones: Ints,
+    nearest_centre: Ints,
+    values: Floats,
     time: float,
-    units: Any,
-    calls: Any,
-    open_: Any,
-    staying: Any,
-    gains: Any,
+    units: Ints,
+    calls: Ints,
+    receiving: Bools,
+    staying: Floats,
+    gains: Floats,
 ) -> None:
+    """Fill in a stage's `staying` and `gains`. The arguments are `Model`'s, then `Stage`'s."""
     for row in range(len(units)):
         zone, centre = units[row, ZONE], units[row, CENTRE]
         staying[row] = _value(values, period, time, 0.0, centre)
@@ -138,8 +152,8 @@ def _price(
             gain = rewards[priority] - minutes + _value(values, period, time, away, centre)
             gain += _FORCE * calls[column, FORCED] + _OLDER_FIRST * (len(calls) - column)
             gains[row, column] = max(gain - staying[row], 0.0)
-        for other in range(len(open_)):
-            if open_[other] and other != centre:
+        for other in range(len(receiving)):
+            if receiving[other] and other != centre:
                 minutes = slow[zone, station_zones[other]]
                 gain = _value(values, period, time, minutes, other) - moving_cost * minutes
                 gains[row, len(calls) + other] = max(gain - staying[row], 0.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents import load_policy
+from agents import Policy, load_policy
 from ambulance_env.engine.state import Status
 from ambulance_env.evaluation.measures import measures
 from ambulance_env.evaluation.simulation import each_replication, make_engine
@@ -74,3 +74,17 @@ def validation_means(scenario, policy, *, replications):
     runs = each_replication(scenario, policy, replications=replications, stream="validation")
     rows = [measures(run) for run in runs]
     return {name: float(np.nanmean([row[name] for row in rows])) for name in rows[0]}
+
+
+class Masked(Policy):
+    """A policy for which some candidates are ruled out of every decision of one kind."""
+
+    def __init__(self, policy, kind, candidates):
+        self.policy, self.kind, self.candidates = load_policy(policy), kind, list(candidates)
+        self.decisions, self.stations_only = self.policy.decisions, self.policy.stations_only
+        self.prepare, self.reset = self.policy.prepare, self.policy.reset
+
+    def act(self, engine):
+        listed = np.isin(engine.candidates, self.candidates)
+        engine.rule_out(listed & (engine.kind == self.kind)[:, None])
+        return self.policy.act(engine)

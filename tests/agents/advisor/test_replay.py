@@ -27,7 +27,10 @@ def test_rules_decide_as_in_the_simulator(policy):
 def test_every_kind_of_decision_is_as_in_the_simulator(operations, monkeypatch):
     monkeypatch.setattr(live, "_FIRST_ROOM", 16)  # So that the calls are renumbered often.
     monkeypatch.setattr(live, "REMEMBERED", 5)
-    run, answers = assert_same(town(days=1.2, **operations), Fussy())
+    scenario = town(**operations)
+    *urgent, routine = scenario.priorities  # A short limit, so that several calls are rejected.
+    scenario = scenario.replace(priorities=[*urgent, routine.replace(max_wait=8)])
+    run, answers = assert_same(scenario, Fussy())
     assert run.calls["held"].any()
     assert run.calls["rejected"].any()
     assert any(each.taken_from for advice in answers for each in advice.instructions)

@@ -8,7 +8,7 @@ from agents import simulate
 from agents.relocation.dynaroc import Dynaroc
 from ambulance_env.engine.state import Kind, Status
 from ambulance_env.errors import InputError
-from tests.agents.towns import free_units, preparedness, town, watch
+from tests.agents.towns import Masked, free_units, preparedness, town, watch
 from train.experiments.benchmarks.dynaroc import measure
 
 WIDE = {"units_tried": 9, "sites_tried": 99, "iterations": 2000}
@@ -104,6 +104,31 @@ def test_it_finds_the_best_plan_in_the_papers_tree(depth):
             assert problem.minutes(plan) == pytest.approx(problem.whole_tree({}))
             sizes.add(len(plan))
     assert {1, 2} <= sizes
+
+
+def test_it_plans_the_best_move_of_the_units_that_the_mask_allows():
+    policy, moved = Dynaroc(0.9, max_moves=1, max_minutes=12, **WIDE), 0
+    scenario = small(0, zones=20, calls=80)
+    for engine, _ in watch(scenario, Masked(policy, Kind.MOVE_UP, [1, 2])):
+        if engine.kind[0] == Kind.MOVE_UP and engine.moves[0] == 0:
+            problem, sites = Problem(engine, policy), enumerate(policy.sites[0])
+            plan = {unit: scenario.site_zones[site] for unit, site in sites if site >= 0}
+            allowed = problem.bound.keys() - {1, 2}
+            plans = [{}, *({unit: zone} for unit in allowed for zone in range(20))]
+            assert plan.keys() <= allowed
+            assert problem.minutes(plan) == pytest.approx(min(map(problem.minutes, plans)))
+            moved += len(plan)
+    assert moved > 3
+
+
+@pytest.mark.parametrize("kind", [Kind.MOVE_UP, Kind.POST])
+@pytest.mark.parametrize("policy", ["dynaroc:p_min=1.2", "compliance"])
+def test_a_planned_move_that_the_mask_rules_out_is_dropped(policy, kind):
+    masked, chosen = Masked(policy, kind, range(1, 20, 2)), 0
+    for engine, action in watch(small(3, zones=20), masked):
+        assert engine.legal[0, action]
+        chosen += engine.kind[0] == kind and action > 0
+    assert chosen > 0
 
 
 def test_one_iteration_looks_only_one_move_ahead():

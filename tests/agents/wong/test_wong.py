@@ -7,11 +7,13 @@ from agents import load_policy, simulate
 from agents.wong.passes import Passes
 from agents.wong.planner import Planner
 from agents.wong.stage import ADVANCED, CENTRE, COLUMNS, PRIORITY, ZONE, Stage, make_model
+from ambulance_env.engine.state import HOLD, Kind
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.intervals import interval
 from ambulance_env.scenario import load_scenario
 from tests.agents.advisor.following import assert_same
 from tests.agents.advisor.town import town
+from tests.agents.towns import Masked, watch
 
 NINE = load_scenario("nine-zones")
 BUSY = NINE.with_calls_per_day(600 * 6)
@@ -75,6 +77,24 @@ def test_myopic_assigns_the_calls_of_a_period_together():
     scenario = listed(["NW", "SE"], (0, 4, 0), (0, 0, 0))
     assert simulate(scenario, "closest")[0].calls["response"].tolist() == [5, 15]
     assert simulate(scenario, "myopic")[0].calls["response"].tolist() == [5, 5]
+
+
+def test_the_next_best_unit_is_sent_when_the_mask_rules_out_the_planned_one():
+    # The middle zone is as near to all three, so its default is the unit that the corner needs.
+    scenario = listed(["NW", "NE", "SE"], (0, 4, 0), (0, 0, 0))
+    planned, _ = simulate(scenario, "myopic")[0].calls["unit"]
+    calls = simulate(scenario, Masked("myopic", Kind.DISPATCH, [planned]))[0].calls
+    assert calls["unit"].tolist() == [3 - planned, 0]
+
+
+@pytest.mark.parametrize("kind", [Kind.DISPATCH, Kind.NEXT_CALL, Kind.POST, Kind.MOVE_UP])
+def test_the_planner_takes_only_legal_actions(kind):
+    values = np.random.default_rng(0).uniform(0, 15, (1, 40, 5))
+    masked, chosen = Masked(Planner(values, 20, 0.2), kind, [HOLD, *range(1, 200, 2)]), 0
+    for engine, action in watch(town(), masked):
+        assert engine.legal[0, action]
+        chosen += engine.kind[0] == kind and action > 0
+    assert chosen > 0
 
 
 def test_a_freed_unit_passes_over_a_held_call_for_a_new_urgent_one():
@@ -143,4 +163,4 @@ def test_a_run_resumes_loads_and_keeps_to_its_own_stations(cli, tmp_path):
     )
     assert "other stations" in cli("evaluate", "grid-uniform", "--policy", tmp_path / "run").err
     other = ("train", "adaptive", "nine-zones", "--out", tmp_path / "other")
-    assert "has no choose" in cli(*other, "--choose", "aggregate").err
+    assert "choose: must be ambulance" in cli(*other, "--choose", "aggregate").err
