@@ -1,12 +1,12 @@
-"""The part of each new call's cost that no policy can change.
+"""A control variate for each new call's cost: the part of it that is chance, and no policy's doing.
 
 It has two terms. One is what the closest unit costs where the call is, less the mean over where
-it could have been. The other is what its dispatch delay would cost a fleet that is all at
-home, less the mean of that. Both average 0 under any policy, so taking luck out of the cost ranks
-policies as before, and removes most of the noise that hides their gains.
+the call could have been. The other is what its dispatch delay would cost a fleet that is all at
+home, less the running mean of that. Both average 0 under any policy, so subtracting them from the
+cost ranks policies as before, and removes most of the noise that hides their gains.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,86 +15,101 @@ from ambulance_env.engine.draws import mean_minutes
 from ambulance_env.engine.driving import locate, mode
 from ambulance_env.engine.objective import weight_of
 from ambulance_env.engine.offers.dispatch import is_eligible
-from ambulance_env.engine.state import FAR, Draw, Kind, Objective, Sim, Sims, sim_at
+from ambulance_env.engine.state import FAR, Draw, Kind, Objective, PriorityRow, Sim, Sims, sim_at
 from ambulance_env.engine.status import must_turn_out
+from ambulance_env.native.arrays import Bools, Float32s, Floats, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.native.simd import (
-    WIDTH,
-    Lanes,
-    fill,
-    greater,
-    lesser,
-    load,
-    padded,
-    store,
-    total,
-)
-from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.call_costs import CostCurve, expected_cost
+from ambulance_env.spatial.nearest import note_nearest
+from ambulance_env.spatial.rows import Row, padded, set_row
 
 from .running_mean import RunningMean
 
-_SURVIVAL_PER_MINUTE = 0.02  # any slope would do; this is near the curve's own
+_SURVIVAL_PER_MINUTE = 0.02  # Any slope gives a mean of 0. This one is near the curve's own.
+_LEAST_BLUR = 1e-4  # minutes; it keeps a response of exactly the target on time
+
+
+class _Map(NamedTuple):
+    """The tables that the kernel reads."""
+
+    shares: Float32s  # [pattern, priority, zones, padded] of the priority's calls
+    from_home: Float32s  # [without and with sirens, zones, padded] minutes from the nearest home
+    district_of: Ints  # [zones]
+    scratch: Row
+
+
+class _Terms(NamedTuple):
+    """What the kernel finds for each replication. The costs have their priority's weight."""
+
+    is_new: Bools  # whether the pending decision is a call's first dispatch
+    priority: Ints
+    place: Floats  # the first term
+    at_home: Floats  # the second, before its mean is subtracted
+    by_district: Floats  # [replications, districts]
 
 
 class ControlVariate:
+    """Finds the control variate of an engine's pending decisions.
+
+    Attributes:
+        district_costs: [replications, districts] Each district's part in the new call's mean cost
+            over where it could have been. It is filled once `track_districts` has been called.
+    """
+
     def __init__(self, engine: Engine) -> None:
         self._engine, scenario = engine, engine.scenario
         rates, zones = scenario.demand.rates, len(scenario.zones)
-        totals = rates.sum(axis=2, keepdims=True)
-        self._shares = padded(rates.shape)
-        np.divide(rates, totals, out=self._shares[..., :zones], where=totals > 0)
-        self._from_home = padded((2, zones))
+        totals, shares = rates.sum(axis=2, keepdims=True), padded(rates.shape)
+        np.divide(rates, totals, out=shares[..., :zones], where=totals > 0)
+        from_home = padded((2, zones))
         for sirens in (False, True):
             minutes = scenario.travel.typical(sirens)[scenario.home_zones]
-            self._from_home[int(sirens), :zones] = minutes.min(axis=0)
-        self._scratch = padded((zones,))
-        self._usual = RunningMean(len(scenario.priorities))
-        self.track_districts(np.zeros(zones, np.int64), 1)
+            from_home[int(sirens), :zones] = minutes.min(axis=0)
+        self._map = _Map(shares, from_home, np.zeros(zones, np.int64), padded((zones,)))
+        self._usual_at_home = RunningMean(len(scenario.priorities))
+        self.district_costs = np.zeros((engine.size, 1))
 
-    def track_districts(self, part_of: Array, parts: int) -> None:
-        """From now on, fill `expected`, given the part of the map that each zone is in."""
-        self._part_of, self.district_costs = part_of, np.zeros((self._engine.size, parts))
-        """Each part's term in the mean cost of the new call, over where it could have been."""
+    def track_districts(self, district_of: Ints, districts: int) -> None:
+        """From now on fill `district_costs`, given the district that each zone is in."""
+        self._map = self._map._replace(district_of=district_of)
+        self.district_costs = np.zeros((self._engine.size, districts))
 
-    def __call__(self) -> Array:
-        """For each replication's pending decision; 0 unless it is a call's first dispatch."""
-        luck = np.zeros(self._engine.size)
+    def __call__(self) -> Floats:
+        """Return each replication's control variate, which is 0 but at a call's first dispatch."""
+        size = self._engine.size
         self.district_costs[:] = 0
-        tables = self._shares, self._from_home, self._part_of
-        at_home = np.zeros((3, self._engine.size))
-        _luck(self._engine.sims, tables, at_home, self._scratch, luck, self.district_costs)
-        return luck + self._usual.centre(at_home[0], at_home[1], at_home[2].astype(np.int64))
+        labels = np.zeros(size, bool), np.zeros(size, np.int64)
+        terms = _Terms(*labels, np.zeros(size), np.zeros(size), self.district_costs)
+        _find_terms(self._engine.sims, self._map, terms)
+        return terms.place + self._usual_at_home.centre(terms.at_home, terms.is_new, terms.priority)
 
 
 @kernel(inline=True)
-def _closest_minutes(sim: Sim, turn_out: float, out: Any) -> None:
+def _closest_minutes(sim: Sim, turn_out: float, out: Row) -> None:
+    """Write how long the closest unit that may take the pending call would take to each zone."""
     call = sim.calls[sim.call]
     matrix, factor = mode(sim, sim.priorities[call.priority].sirens)
-    for at in range(0, len(out), WIDTH):
-        store(out, at, fill(FAR))
+    set_row(out, FAR)
     for index in range(len(sim.units)):
         if is_eligible(sim, sim.units[index], call):
-            minutes = sim.travel[matrix, locate(sim, index)]
-            delay = fill(turn_out * must_turn_out(sim, index))
-            slowness = fill(factor * sim.units[index].pace)
-            for at in range(0, len(out), WIDTH):
-                store(out, at, lesser(load(out, at), delay + load(minutes, at) * slowness))
+            minutes, pace = sim.travel[matrix, locate(sim, index)], sim.units[index].pace
+            note_nearest(out, minutes, factor * pace, turn_out * must_turn_out(sim, index))
 
 
 @kernel(inline=True)
-def _cost(sim: Sim, response: Lanes) -> Lanes:
+def _cost_curve(sim: Sim, priority: PriorityRow) -> CostCurve:
+    """Return what a response to a call of weight 1 costs, with survival taken as linear."""
+    target, blur = priority.target + _LEAST_BLUR, priority.blur + _LEAST_BLUR
     if sim.objective == Objective.ON_TIME:
-        priority = sim.priorities[sim.calls[sim.call].priority]
-        beyond = (response - fill(priority.target + 1e-4)) * fill(1 / (priority.blur + 1e-4))
-        late = lesser(greater(fill(0.5) + beyond, fill(0)), fill(1))
-        return late + response * fill(sim.delay_cost)
-    slope = 1 if sim.objective == Objective.RESPONSE_TIME else _SURVIVAL_PER_MINUTE
-    return response * fill(slope + sim.delay_cost)
+        return sim.delay_cost, 1.0, target, blur
+    slope = 1.0 if sim.objective == Objective.RESPONSE_TIME else _SURVIVAL_PER_MINUTE
+    return slope + sim.delay_cost, 0.0, target, blur
 
 
 @kernel
-def _luck(sims: Sims, tables: Any, usual: Any, costs: Any, out: Any, parts: Any) -> None:
-    shares, from_home, part_of = tables
+def _find_terms(sims: Sims, tables: _Map, out: _Terms) -> None:
+    """Fill in the zeroed terms of each replication that is about to dispatch to a new call."""
+    costs = tables.scratch
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind != Kind.DISPATCH:
@@ -102,23 +117,16 @@ def _luck(sims: Sims, tables: Any, usual: Any, costs: Any, out: Any, parts: Any)
         call = sim.calls[sim.call]
         if call.assigned or call.reassignments or call.held or call.queued or not call.counted:
             continue
-        priority = sim.priorities[call.priority]
-        turn_out = mean_minutes(sim, call.priority, Draw.TURN_OUT)
+        out.is_new[index], out.priority[index] = True, call.priority
+        priority, demand = sim.priorities[call.priority], tables.shares[sim.pattern, call.priority]
+        weight, curve = weight_of(sim, priority), _cost_curve(sim, priority)
+        waited, turn_out = sim.now - call.time, mean_minutes(sim, call.priority, Draw.TURN_OUT)
+
+        from_home = tables.from_home[int(priority.sirens)]
+        at_home = expected_cost(from_home, waited + turn_out, curve, demand, costs)
         _closest_minutes(sim, turn_out, costs)
-        waited, home = fill(sim.now - call.time), from_home[int(priority.sirens)]
-        mean, mean_at_home = fill(0), fill(0)
-        for at in range(0, len(costs), WIDTH):
-            cost = _cost(sim, waited + load(costs, at))
-            store(costs, at, cost)
-            at_home = _cost(sim, waited + fill(turn_out) + load(home, at))
-            share = load(shares[sim.pattern, call.priority], at)
-            mean, mean_at_home = mean + cost * share, mean_at_home + at_home * share
-        luck = costs[call.zone] - total(mean)
-        weight = weight_of(sim, priority)
-        usual[0, index], usual[1, index] = weight * total(mean_at_home), 1
-        usual[2, index] = call.priority
-        out[index] = weight * luck
-        if parts.shape[1] > 1:
-            for zone, part in enumerate(part_of):
-                share = shares[sim.pattern, call.priority, zone]
-                parts[index, part] += weight * share * costs[zone]
+        mean = expected_cost(costs, waited, curve, demand, costs)
+        out.place[index], out.at_home[index] = weight * (costs[call.zone] - mean), weight * at_home
+        if out.by_district.shape[1] > 1:
+            for zone, district in enumerate(tables.district_of):
+                out.by_district[index, district] += weight * demand[zone] * costs[zone]

@@ -13,6 +13,7 @@ from ambulance_env.scenario.values import Array
 from ambulance_env.spatial.preparedness import Preparedness
 
 from .network import Weights
+from .observing import make_observer
 from .registry import entry_of, resolve
 from .settings import Settings
 
@@ -64,10 +65,7 @@ class CandidatePolicy(TrainedPolicy):
 
     def bind(self, engine: Engine) -> None:
         """Make `observer`, which sees the engine as the learner's environments were seen."""
-        settings = self.settings
-        self.observer = Observer(
-            engine, "candidates", settings.features, self.districts(engine), settings.terms
-        )
+        self.observer = make_observer(engine, self.settings, self.districts(engine))
 
     def districts(self, engine: Engine) -> int | Array:
         """Return how many districts the features sum over, or each zone's district."""

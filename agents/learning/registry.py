@@ -35,7 +35,7 @@ EVERY_RUN = ("steps", "seed", "validations", "validation_calls")
 PROBLEM = ("choose", "decisions", "objective", "delay_cost")
 ROLLOUTS = ("envs", "rollout", "learning_rate", "discount", "exploration")
 NETWORK = ("hidden", "batch", "epochs", "trace")
-CANDIDATES = ("relocation_cost", "urgent_weight", "features", "districts", "nearest")
+CANDIDATES = ("relocation_cost", "urgent_weight", "features", "districts", "nearest", "shortlist")
 IMITATION = ("imitate", "imitation_steps")
 WINDOWS = ("window", "memory")
 

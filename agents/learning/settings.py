@@ -43,6 +43,8 @@ class Settings(Value):
     memory: Count = 100
 
     # Learning.
+    shortlist: Annotated[int, Field(ge=0, le=10**6)] = 0
+    """How many of the likeliest sites a post looks at, or 0 for all. A move-up gets half."""
     network: Literal["shared", "mlp"] = "shared"
     """PPO's policy: one network that scores each candidate, or Stable-Baselines3's stock MLP."""
     value: Literal["whole", "districts"] = "whole"

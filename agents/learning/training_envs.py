@@ -1,17 +1,20 @@
 """The batch of environments that a learner steps, with rewards that are easy to learn from."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorWrapper
 
+from ambulance_env.envs.tasks import DispatchTask
 from ambulance_env.envs.vector import AggregateVectorEnv, DispatchVectorEnv
+from ambulance_env.observations.districts import district_of
 from ambulance_env.observations.observer import Observer, cost_unit
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
 
 from .control_variate import ControlVariate
+from .observing import make_observer
 from .running_mean import RunningMean
 from .settings import Settings
 
@@ -66,7 +69,7 @@ class TrainingEnvs(VectorWrapper):
     @property
     def observer(self) -> Observer:
         """The maker of the observations, for a learner that chooses the ambulance."""
-        return self.task.observer  # type: ignore[attr-defined]
+        return cast(DispatchTask, self.task).observer
 
     def reset(self, **arguments: Any) -> tuple[Array, dict[str, Any]]:
         """Start new episodes, as any vector environment does."""
@@ -93,10 +96,10 @@ class TrainingEnvs(VectorWrapper):
             self._pending_variate = self._control_variate() / self._cost_unit
         return self._pending_variate
 
-    def track_districts(self, district_of: Array, shares: Array) -> None:
+    def track_districts(self, districts: Array, shares: Array) -> None:
         """Prepare `district_costs`, given each zone's district and each district's call share."""
         assert self._control_variate
-        self._control_variate.track_districts(district_of, len(shares))
+        self._control_variate.track_districts(districts, len(shares))
         self._shares, self._usual_excess = shares, RunningMean(self._hours, shares.shape)
 
     def district_costs(self) -> Array:
@@ -144,13 +147,17 @@ def _make_batch(
             memory=settings.memory,
             **common,
         )
-    return DispatchVectorEnv(
+    if districts is None:
+        districts = district_of(scenario, settings.districts)
+    batch = DispatchVectorEnv(
         settings.envs,
         decisions=settings.decisions,
         features=settings.features,
-        districts=settings.districts if districts is None else districts,
+        districts=districts,
         nearest=settings.nearest,
         smooth=True,
         **settings.terms._asdict(),
         **common,
     )
+    cast(DispatchTask, batch.task).observer = make_observer(batch.engine, settings, districts)
+    return batch

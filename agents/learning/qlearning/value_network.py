@@ -41,8 +41,8 @@ class ValueNetwork(torch.nn.Module):
         """
         if self._cost_signs.any():
             first, *middle, last = (layer.weight for layer in linear_layers(self.stack))
-            signs = ((first, self._cost_signs), *((each, 1) for each in middle), (last, -1))
-            for weight, sign in signs:
+            signs: list[Tensor | int] = [self._cost_signs, *[1] * len(middle), -1]
+            for weight, sign in zip((first, *middle, last), signs, strict=True):
                 weight[:] = torch.where(weight * sign < 0, mend(weight), weight)
 
     def standardise(self, inputs: Tensor) -> None:

@@ -1,91 +1,78 @@
 """Afterstates that one network values whole.
 
-It sees the observation's own features after the action, when the busy units will be free, and
-maps over a few districts of how near the free and the busy units are.
+Its inputs are maps over a few districts of how near the free and the busy units are, when the busy
+units will be free, the `Overall` inputs, and the observation's own features after the action.
 """
-
-from typing import Any
 
 import numpy as np
 
 from ambulance_env.engine.state import Sims, sim_at
+from ambulance_env.native.arrays import Bools, Bytes, Float32s, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.native.simd import WIDTH, fill, greater, lesser, load, padded, store
 from ambulance_env.observations.districts import membership
 from ambulance_env.observations.forecasts import NEVER
-from ambulance_env.observations.layout import Context, layout_at
+from ambulance_env.observations.layout import Context, Forecast, Forecasts, layout_at
 from ambulance_env.observations.observer import Observer, time_unit
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.fleet_maps import FARTHEST, MAPPED_UNIT, MAPS, write_maps
+from ambulance_env.spatial.rows import padded
 
 from ..network import Network, Weights
 from .afterstates import OVERALL, Afterstates
 
-DISTRICTS = 2 * WIDTH
-_MAPS = 6 * DISTRICTS
-_FLEET = _MAPS + 4  # the maps, and then the waits
-_FARTHEST = 4
+DISTRICTS = 32
+# Where each group of inputs starts, after the maps.
+_WAITS = MAPS * DISTRICTS
+_OVERALL = _WAITS + 4
+_FEATURES = _OVERALL + OVERALL
 
 
 class WholeMap(Afterstates):
-    def __init__(self, observer: Observer, districts: Array) -> None:
+    """Values an afterstate as one part, from maps over at most `DISTRICTS` districts."""
+
+    def __init__(self, observer: Observer, districts: Ints) -> None:
         super().__init__(observer, districts)
         scenario = observer.engine.scenario
         minutes = scenario.travel.typical() @ membership(scenario, districts)
-        self._minutes = padded((len(minutes), DISTRICTS), _FARTHEST)
-        self._minutes[:, : minutes.shape[1]] = minutes / time_unit(scenario)
-        self.input_count = _FLEET + OVERALL + len(observer.context_names) - len(Context)
-        self.cost_signs = np.zeros(self.input_count)
+        self._times = padded((len(minutes), DISTRICTS), FARTHEST)
+        self._times[:, : minutes.shape[1]] = minutes / time_unit(scenario)
+        self._units = np.zeros(len(scenario.fleet), MAPPED_UNIT)
+        self.input_count = _FEATURES + len(observer.context_names) - len(Context)
+        self.cost_signs = np.zeros(self.input_count, np.int64)
         self.shares, self.part_of = np.ones(1), np.zeros(len(minutes), np.int64)
 
     def load(self, weights: Weights) -> None:
+        """Value afterstates by this network."""
         self._network = Network(weights, self.input_count, 1)
 
-    def _values(self, observations: Array, overall: Array) -> Array:
-        observer, self._states = (
-            self.observer,
-            np.empty((len(overall), self.input_count), np.float32),
-        )
-        self._states[:, _FLEET : _FLEET + OVERALL] = overall
-        _fill(
-            observer.engine.sims,
-            observer.layout,
-            observations,
-            self._masks,
-            self._minutes,
-            self._states,
-        )
-        return self._network(self._states)[:, 0]
+    def _values(self, observations: Float32s, masks: Bools) -> Float32s:
+        sims, layout = self.observer.engine.sims, self.observer.layout
+        self._inputs = np.empty((len(self.overall), self.input_count), np.float32)
+        self._inputs[:, _OVERALL:_FEATURES] = self.overall
+        _describe(sims, layout, observations, masks, self._times, self._units, self._inputs)
+        return self._network(self._inputs)[:, 0]
 
-    def inputs(self, actions: Array, parts: Array) -> Array:
-        return self._states[self.positions(actions), None]
+    def inputs(self, actions: Ints, parts: Ints) -> Float32s:
+        """Return the inputs of the one part, after one action of each replication."""
+        return self._inputs[self.positions(actions), None]
 
 
 @kernel(inline=True)
-def _maps(fleet: Any, new: Any, districts: Any, minutes: float, out: Any) -> None:
-    for at in range(0, DISTRICTS, WIDTH):
-        nearest = second = nearest_later = fill(_FARTHEST)
-        free = busy = free_soon = fill(0)
-        for index in range(len(fleet)):
-            unit = new if index == new.unit else fleet[index]
-            if unit.wait == NEVER:
-                continue
-            later = load(districts[unit.later_zone], at)
-            near, nearest_later = greater(fill(1.5) - later, fill(0)), lesser(nearest_later, later)
-            if unit.available:
-                now = load(districts[unit.zone], at)
-                nearest, second = lesser(nearest, now), lesser(second, greater(nearest, now))
-                free += near
-            else:
-                busy += near
-                free_soon += near * fill(minutes / (minutes + 2 * unit.wait))
-        for place, field in enumerate((nearest, second, nearest_later, free, busy, free_soon)):
-            store(out, place * DISTRICTS + at, field)
+def _list_units(fleet: Forecasts, new: Forecast, minutes: float, out: Array) -> int:
+    """List the units on duty for the maps, with one as `new`, and return how many there are."""
+    count = 0
+    for index in range(len(fleet)):
+        unit, listed = new if index == new.unit else fleet[index], out[count]
+        listed.zone, listed.later_zone = unit.zone, unit.later_zone
+        listed.available, listed.imminence = unit.available, minutes / (minutes + 2 * unit.wait)
+        count += unit.wait != NEVER
+    return count
 
 
 @kernel(inline=True)
-def _waits(fleet: Any, new: Any, minutes: float, out: Any) -> None:
-    """Until the busy units are free: the two shortest, the sum, and how many they count for."""
-    first = second = float(_FARTHEST)
+def _write_waits(fleet: Forecasts, new: Forecast, minutes: float, out: Float32s) -> None:
+    """Write the busy units' two shortest waits, their sum, and how many units they count for."""
+    first = second = FARTHEST
     work = shares = 0.0
     for index in range(len(fleet)):
         unit = new if index == new.unit else fleet[index]
@@ -97,19 +84,39 @@ def _waits(fleet: Any, new: Any, minutes: float, out: Any) -> None:
 
 
 @kernel
-def _fill(sims: Sims, layouts: Any, seen: Any, masks: Any, districts: Any, states: Any) -> None:
-    layout, done = layout_at(layouts, 0), 0
+def _describe(
+    sims: Sims,
+    layouts: Bytes,
+    observations: Float32s,
+    masks: Bools,
+    times: Float32s,
+    units: Array,
+    inputs: Float32s,
+) -> None:
+    """Write all but the overall inputs of each legal action's afterstate.
+
+    Args:
+        sims: The replications.
+        layouts: The observer's layout, with its forecasts for the pending decisions.
+        observations: [replications, size] The observations.
+        masks: [replications, actions] Which actions are legal.
+        times: [zones, DISTRICTS] The drive from each zone to each district, in `layout.minutes`.
+        units: [units] Room for records of `MappedUnit`.
+        inputs: [legal, inputs] Where the inputs go.
+    """
+    layout, position = layout_at(layouts, 0), 0
     for index in range(len(sims)):
-        sim, both = sim_at(sims, index), layout.forecasts[index]
-        fleet, after = both[: len(sim.units)], both[len(sim.units) :]
+        sim, forecasts, seen = sim_at(sims, index), layout.forecasts[index], observations[index]
+        fleet, after = forecasts[: len(sim.units)], forecasts[len(sim.units) :]
         for action in range(sim.count):
             if not masks[index, action]:
                 continue
-            _maps(fleet, after[action], districts, layout.minutes, states[done])
-            _waits(fleet, after[action], layout.minutes, states[done, _MAPS:])
-            row, out = seen[index, action * layout.columns :], states[done, _FLEET + OVERALL :]
+            on_duty = _list_units(fleet, after[action], layout.minutes, units)
+            write_maps(times, units[:on_duty], inputs[position])
+            _write_waits(fleet, after[action], layout.minutes, inputs[position, _WAITS:])
+            row, out = seen[action * layout.columns :], inputs[position, _FEATURES:]
             # The state features end both the row, as changes, and the context, as levels.
             for place in range(len(out)):
                 column = layout.columns - len(out) + place
-                out[place] = seen[index, column + layout.to_context] + row[column] / len(fleet)
-            done += 1
+                out[place] = seen[column + layout.to_context] + row[column] / len(fleet)
+            position += 1

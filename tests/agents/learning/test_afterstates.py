@@ -31,8 +31,9 @@ def last_actions(learner):
     """Each env's last legal action: its value, and the inputs of every part."""
     states, envs = learner.afterstates, learner.envs
     states.load(learner.weights())
-    values, _ = states.evaluate(*envs.task.observe())
-    actions, parts = envs.engine.count - 1, np.tile(range(len(states.shares)), (4, 1))
+    observations, masks = envs.task.observe()
+    values, _ = states.evaluate(observations, masks)
+    actions, parts = masks.cumsum(axis=1).argmax(axis=1), np.tile(range(len(states.shares)), (4, 1))
     return values[states.positions(actions)], states.inputs(actions, parts), parts
 
 
@@ -90,7 +91,7 @@ def test_holding_leaves_a_call_at_stake_and_any_other_action_settles_it():
         )
         if holds.any():
             call = engine.calls(0)[engine.call[0]]
-            priority, overall = scenario.priorities[call["priority"]], states._overall
+            priority, overall = scenario.priorities[call["priority"]], states.overall
             waited = (engine.now[0] - call["time"]) / priority.max_wait
             stakes = overall[holds.argmax()] - overall[: len(holds)][~holds]
             assert np.allclose(stakes[:, 6:], [priority.weight, priority.weight * waited])

@@ -1,0 +1,33 @@
+"""What one more unit would save, and the best move of a unit over all the sites at once."""
+
+import math
+
+from ambulance_env.native.kernel import kernel
+from ambulance_env.native.simd import WIDTH, fill, greater, least, lesser, load, store, total
+from ambulance_env.spatial.rows import Row
+
+
+@kernel(inline=True)
+def take_least(nearest: Row, minutes: Row) -> None:
+    """Lower each zone's minutes from the nearest unit to those from one more unit."""
+    for at in range(0, len(nearest), WIDTH):
+        # Without `+ 0`, LLVM makes this a masked store, which is slow on AMD's processors.
+        store(nearest, at, lesser(load(nearest, at), load(minutes, at)) + 0)
+
+
+@kernel(inline=True)
+def minutes_saved(minutes: Row, nearest: Row, demand: Row) -> float:
+    """Return how much one more unit would cut the mean minutes from the nearest unit to a call."""
+    saved = fill(0)
+    for at in range(0, len(demand), WIDTH):
+        saved += load(demand, at) * greater(load(nearest, at) - load(minutes, at), 0)
+    return total(saved)
+
+
+@kernel(inline=True)
+def best_gain_for_drive(gains: Row, loss: float, minutes: Row, per_minute: float) -> float:
+    """Return the most of `(gain - loss) / (1 + per_minute x minutes)` over the sites."""
+    negated = fill(math.inf)
+    for at in range(0, len(gains), WIDTH):
+        negated = lesser(negated, (loss - load(gains, at)) / (1 + load(minutes, at) * per_minute))
+    return -least(negated)
