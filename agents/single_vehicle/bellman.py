@@ -3,8 +3,8 @@
 import numpy as np
 
 from ambulance_env.errors import InputError
+from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.scenario.values import Array
 from ambulance_env.single_vehicle.graph import Graph
 from ambulance_env.single_vehicle.network import Network
 
@@ -16,6 +16,8 @@ TIE = 1e-13  # A gain this small is rounding error, and the paper moves only for
 
 
 class ConvergenceError(InputError):
+    """An iterative `method` had not converged after the most `iterations` allowed."""
+
     def __init__(self, method: str, iterations: int) -> None:
         super().__init__(
             f"{method} did not converge in {iterations:,} iterations. It is slow when a step is "
@@ -25,8 +27,19 @@ class ConvergenceError(InputError):
 
 
 @kernel
-def sweep(graph: Graph, chance: float, payoff: Array, values: Array, updated: Array) -> float:
-    """Equation 1, where a call comes with `chance` and pays `payoff`. Return the largest change."""
+def sweep(graph: Graph, chance: float, payoff: Floats, values: Floats, updated: Floats) -> float:
+    """Apply the Bellman equation (the paper's equation 1) once at every node.
+
+    Args:
+        graph: The network's links.
+        chance: The probability of a call in one time step.
+        payoff: What a call is worth if it comes while the ambulance is at each node, [nodes].
+        values: The present values, [nodes].
+        updated: Gets the new values, [nodes].
+
+    Returns:
+        The largest change in a value.
+    """
     change = 0.0
     for node in range(len(values)):
         best = values[node]
@@ -37,14 +50,16 @@ def sweep(graph: Graph, chance: float, payoff: Array, values: Array, updated: Ar
     return change
 
 
-def greedy_policy(network: Network, values: Array) -> MoveUpPolicy:
+def greedy_policy(network: Network, values: Floats) -> MoveUpPolicy:
+    """Return the policy that moves to the neighbour of highest value, if that beats staying."""
     next_node = np.arange(network.size)
     _point_uphill(network.graph, values, next_node)
     return MoveUpPolicy(network, next_node)
 
 
 @kernel
-def _point_uphill(graph: Graph, values: Array, next_node: Array) -> None:
+def _point_uphill(graph: Graph, values: Floats, next_node: Ints) -> None:
+    """Change `next_node`, which starts as each node itself, to any neighbour of higher value."""
     for node in range(len(values)):
         for link in range(graph.starts[node], graph.starts[node + 1]):
             if values[graph.neighbours[link]] > values[next_node[node]] + TIE:

@@ -12,10 +12,20 @@ from .policy import MoveUpPolicy
 
 
 def long_run_reward(network: Network, policy: MoveUpPolicy | Array) -> float:
-    """Calls reached in time per hour, under a table or (nodes, actions) action probabilities.
+    """Work out exactly how many calls a policy reaches in time in an hour, in the long run.
 
-    Where a job ends does not depend on the policy, so the process renews itself after each one:
-    the reward is the chance of being in time for one call over the mean length of one cycle.
+    Where a job ends does not depend on the policy, so the process renews itself after each one: the
+    reward is the chance of being in time for one call over the mean length of one cycle.
+
+    Args:
+        network: The model.
+        policy: A `MoveUpPolicy`, or the probability of each action at each node, [nodes, actions].
+
+    Returns:
+        The calls reached in time per hour.
+
+    Raises:
+        InputError: If the policy does not fit the network, or its probabilities do not sum to 1.
     """
     chance = network.call_chance
     carry_on = (1 - chance) * _transitions(network, policy)
@@ -26,7 +36,7 @@ def long_run_reward(network: Network, policy: MoveUpPolicy | Array) -> float:
 
 
 def _transitions(network: Network, policy: MoveUpPolicy | Array) -> sparse.csr_array:
-    """The probability of moving from each node to each other in a step without a call."""
+    """Return the probability of each move in a step without a call, [nodes, nodes]."""
     nodes, shape = np.arange(network.size), (network.size, network.size)
     if isinstance(policy, MoveUpPolicy):
         moves = np.asarray(policy.next_node)

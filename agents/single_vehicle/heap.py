@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ambulance_env.native.arrays import Floats, Int32s
 from ambulance_env.native.kernel import kernel
-from ambulance_env.scenario.values import Array
 
 # Positions are unsigned, which spares every look-up the check for a negative index.
 _ONE = np.uint64(1)
@@ -14,31 +14,34 @@ _ONE = np.uint64(1)
 class Heap(NamedTuple):
     """Entries are at 1 to `size`, which the caller counts. The children of i are 2i and 2i + 1."""
 
-    keys: Array
-    items: Array
+    keys: Floats
+    items: Int32s
 
 
 @kernel(inline=True)
 def push(heap: Heap, size: int, key: float, item: int) -> None:
-    _fill(heap, np.uint64(size + 1), key, item)
+    """Add an item to a heap that has `size` entries."""
+    _sift_up(heap, np.uint64(size + 1), key, item)
 
 
 @kernel(inline=True)
 def pop(heap: Heap, size: int) -> int:
-    """Sink the hole to the bottom, which needs no hard-to-predict branch, then fill it."""
+    """Remove and return the item with the largest key, from a heap that has `size` entries."""
     keys, items = heap
     top, hole, last = items[1], _ONE, np.uint64(size)
+    # Sinking the hole right to the bottom, and then filling it, needs no hard-to-predict branch.
     while hole + hole < last:
         child = hole + hole
         child += np.uint64(keys[child + _ONE] > keys[child])
         keys[hole], items[hole] = keys[child], items[child]
         hole = child
-    _fill(heap, hole, keys[last], items[last])
+    _sift_up(heap, hole, keys[last], items[last])
     return top
 
 
 @kernel(inline=True)
-def _fill(heap: Heap, hole: np.uint64, key: float, item: int) -> None:
+def _sift_up(heap: Heap, hole: np.uint64, key: float, item: int) -> None:
+    """Put an entry in an empty place, or as far above it as its key belongs."""
     keys, items = heap
     while hole > _ONE and keys[hole >> _ONE] < key:
         keys[hole], items[hole] = keys[hole >> _ONE], items[hole >> _ONE]

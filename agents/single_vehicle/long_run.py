@@ -16,9 +16,20 @@ MAX_FULL_NODES = 1_000
 def solve_long_run(
     network: Network, *, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
 ) -> Solution:
-    """Algorithm 3: relative value iteration on the free states alone.
+    """Find the policy that reaches the most calls in time per hour, by the paper's Algorithm 3.
 
-    The reward is within `tolerance` x the call rate of the optimum.
+    This is relative value iteration on only the states in which the ambulance is free.
+
+    Args:
+        network: The model.
+        tolerance: The reward is within this times the call rate of the optimum.
+        max_iterations: The most sweeps over the nodes.
+
+    Returns:
+        The policy, its relative values, and its calls reached in time per hour.
+
+    Raises:
+        ConvergenceError: If the sweeps run out. This is an `InputError`.
     """
     chance = network.call_chance
     # The paper leaves alpha open. A rise of 1 in the gain lowers a sweep's increase by
@@ -39,7 +50,22 @@ def solve_long_run(
 def solve_full_states(
     network: Network, *, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
 ) -> Solution:
-    """Algorithm 2: relative value iteration on all n x (n + 2) states, as a check on the above."""
+    """Solve the same problem as `solve_long_run` by the paper's Algorithm 2, as a check on it.
+
+    This is relative value iteration on all n x (n + 2) states, for n nodes.
+
+    Args:
+        network: The model, of at most 1,000 nodes.
+        tolerance: The reward is within this times the call rate of the optimum.
+        max_iterations: The most sweeps over the states.
+
+    Returns:
+        The policy, the relative values of the free states, and the calls reached in time per hour.
+
+    Raises:
+        InputError: If the network is too large.
+        ConvergenceError: If the sweeps run out. This is an `InputError` too.
+    """
     if network.size > MAX_FULL_NODES:
         raise InputError(
             f"The full state space of {network.size:,} nodes is too large (the limit is "
@@ -57,6 +83,7 @@ def solve_full_states(
 
 
 def _solution(network: Network, values: Array, gain: float) -> Solution:
+    """Return the solution with these relative values, and a `gain` in calls per time step."""
     return Solution(greedy_policy(network, values), values, float(gain * 60 / network.step_minutes))
 
 
@@ -72,11 +99,12 @@ class _FullStates:
         self.to_hospital = self.to_call[network.to_hospital.source, self.nodes]
 
     def _towards(self, call: int) -> Array:
+        """Return the next node on a shortest path to a call from each node, [nodes]."""
         steps = search(self.network.graph, call).steps
         return self.network.moves[self.nodes, steps[self.network.moves].argmin(axis=1)]
 
     def backup(self, values: Array) -> Array:
-        """The right-hand sides of equations 4 to 8."""
+        """Return the values after one application of equations 4 to 8, [nodes + 2, nodes]."""
         network, updated = self.network, np.empty_like(values)
         calls, transport, free = values[: self.TRANSPORT], values[self.TRANSPORT], values[self.FREE]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ambulance_env.native.arrays import Bools, Floats, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.scenario.values import Array
 from ambulance_env.single_vehicle.graph import Graph
 from ambulance_env.single_vehicle.network import Network
 
@@ -13,7 +13,16 @@ from .policy import Solution
 
 
 def solve_next_call(network: Network) -> Solution:
-    """Algorithm 1: fix the values node by node, from the highest down. It is exact."""
+    """Find the policy with the best chance of reaching the next call in time, exactly.
+
+    This is the paper's Algorithm 1, which fixes the values node by node, from the highest down.
+
+    Args:
+        network: The model.
+
+    Returns:
+        The policy, that chance from each node, and its mean over the nodes at which jobs end.
+    """
     values, best_nearby = network.coverage.copy(), np.empty(network.size)
     sweep(network.graph, 0.0, network.coverage, network.coverage, best_nearby)
     peaks = np.flatnonzero(values == best_nearby)
@@ -28,11 +37,24 @@ def solve_next_call(network: Network) -> Solution:
 def value_iteration(
     network: Network,
     *,
-    start: Array | None = None,
+    start: Floats | None = None,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Solution:
-    """Apply equation 1, from `start` or zero, until the values are within `tolerance`."""
+    """Solve the same problem as `solve_next_call` by iterating the paper's equation 1.
+
+    Args:
+        network: The model.
+        start: The values to begin from, [nodes]. By default they are 0.
+        tolerance: The most by which a value may be wrong.
+        max_iterations: The most sweeps over the nodes.
+
+    Returns:
+        The policy, the chance of being in time from each node, and its mean over where jobs end.
+
+    Raises:
+        ConvergenceError: If the sweeps run out. This is an `InputError`.
+    """
     values = np.zeros(network.size) + (0 if start is None else start)
     updated, chance = np.empty(network.size), network.call_chance
     for _ in range(max_iterations):
@@ -43,15 +65,26 @@ def value_iteration(
     raise ConvergenceError("Value iteration", max_iterations)
 
 
-def _solution(network: Network, values: Array) -> Solution:
+def _solution(network: Network, values: Floats) -> Solution:
+    """Return the solution that has these values."""
     reward = float(network.free_probability @ values)
     return Solution(greedy_policy(network, values), values, reward)
 
 
 @kernel
 def _set_labels(
-    graph: Graph, chance: float, peaks: Array, values: Array, labelled: Array, heap: Heap
+    graph: Graph, chance: float, peaks: Ints, values: Floats, labelled: Bools, heap: Heap
 ) -> None:
+    """Turn `values` from each node's coverage into its optimal value, by label setting.
+
+    Args:
+        graph: The network's links.
+        chance: The probability of a call in one time step.
+        peaks: The nodes whose coverage no neighbour beats, the highest first.
+        values: The coverage on entry, and the values on return, [nodes].
+        labelled: Room for whether each node's value is final, all false, [nodes].
+        heap: Room for the labelled nodes whose neighbours are yet to be updated.
+    """
     # Labels become permanent in falling order, so a node's first update is also its best. A node
     # that is never updated is a standby node, and so one of the peaks (Proposition 2).
     rank = waiting = 0

@@ -25,7 +25,7 @@ LEARNING_RATE = 0.03
 def train(
     network: Network, steps: int = STEPS, seed: int = 0, reports: int = 20
 ) -> Iterator[tuple[int, MoveUpPolicy]]:
-    """Yield the steps so far and the most likely actions, up to `reports` times."""
+    """Learn, and up to `reports` times yield the steps so far and the most likely actions."""
     model = MaskablePPO(
         "MlpPolicy",
         _ChargedForTime(network),
@@ -64,6 +64,7 @@ class _ChargedForTime(BatchVecEnv):
         self._reward = self._minutes = 0.0
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        """Step the batch, and charge each reward for its minutes at the mean rate so far."""
         observations, rewards, ended, infos = super().step_wait()
         minutes = np.array([info["elapsed"] for info in infos])
         self._reward += float(rewards.sum())

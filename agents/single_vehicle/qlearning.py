@@ -19,10 +19,19 @@ STEP_SIZE_DECAY = 0.9
 def train(
     network: Network, steps: int = STEPS, seed: int = 0, reports: int = 20
 ) -> Iterator[tuple[int, MoveUpPolicy]]:
-    """Yield the steps so far and the greedy policy, up to `reports` times.
+    """Learn a table of action values for the average reward per minute.
 
     Nothing is discounted. A step is charged for its minutes at an estimate of the greedy policy's
-    reward per minute, and that estimate learns from the same errors as the table does.
+    reward per minute, and that estimate learns from the same TD errors as the table does.
+
+    Args:
+        network: The model.
+        steps: The environment steps to take, over all copies.
+        seed: The seed of the calls and of the exploration.
+        reports: The most times to yield, evenly spaced.
+
+    Yields:
+        The steps so far, and the greedy policy.
     """
     envs = MoveUpVectorEnv(ENVS, network, days=math.inf)
     random = np.random.default_rng([seed, 1])
@@ -37,17 +46,17 @@ def train(
         actions = np.where(draws < 1, (draws * legal[nodes]).astype(int), q.argmax(axis=1)[nodes])
         _, rewards, _, _, info = envs.step(actions)
         targets = rewards - rate * info["elapsed"] + q.max(axis=1)[info["node"]]
-        errors = targets - q[nodes, actions]
+        td_errors = targets - q[nodes, actions]
 
         # Copies that tried the same action at the same node make one update, by their mean error.
         cells = np.ravel_multi_index((nodes, actions), q.shape)
         tries = np.bincount(cells, minlength=q.size).reshape(q.shape)
-        summed = np.bincount(cells, errors, q.size).reshape(q.shape)
+        summed = np.bincount(cells, td_errors, q.size).reshape(q.shape)
         visits += tries
         step_size = np.maximum(visits, 1) ** -STEP_SIZE_DECAY
         q += (1 - (1 - step_size) ** tries) * summed / np.maximum(tries, 1)
         minutes += info["elapsed"].sum()
-        rate += errors.sum() / minutes * done ** (1 - STEP_SIZE_DECAY)
+        rate += td_errors.sum() / minutes * done ** (1 - STEP_SIZE_DECAY)
 
         nodes = info["node"]
         if done * reports % rounds < reports:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.scenario.values import Array
 from ambulance_env.single_vehicle.graph import Graph, Search, search
 from ambulance_env.single_vehicle.network import Network
 
@@ -14,10 +14,16 @@ _IMPROVEMENT = 1e-10
 
 
 def best_return_to_base(network: Network) -> MoveUpPolicy:
-    """The best base and, where several paths to it are equally short, the best of those.
+    """Find the best base to return to after every job, and the best of the shortest paths to it.
 
-    A policy beats a gain per step exactly when a cycle earns more than that gain would in the
-    same time. So one search rules out most bases, and only improvements are evaluated in full.
+    A policy beats a gain per step exactly when a cycle earns more than that gain would in the same
+    time. So one search rules out most bases, and only improvements are evaluated in full.
+
+    Args:
+        network: The model.
+
+    Returns:
+        The policy, whose only standby node is the base.
     """
     chance, values = network.call_chance, np.empty(network.size)
     best, gain = MoveUpPolicy.standing_still(network), -1.0  # Any base beats this gain.
@@ -36,8 +42,19 @@ def best_return_to_base(network: Network) -> MoveUpPolicy:
 
 
 @kernel(allocates=True)
-def _route_home(graph: Graph, found: Search, chance: float, payoff: Array, values: Array) -> Array:
-    """Equation 1 with only the moves that lead nearer the base. Fill `values`; return the moves."""
+def _route_home(graph: Graph, found: Search, chance: float, payoff: Floats, values: Floats) -> Ints:
+    """Solve equation 1 with only the moves that lead nearer a base.
+
+    Args:
+        graph: The network's links.
+        found: A search from the base.
+        chance: The probability of a call in one time step.
+        payoff: What a call is worth if it comes while the ambulance is at each node, [nodes].
+        values: Gets each node's value, [nodes].
+
+    Returns:
+        The best next node from each node, [nodes].
+    """
     next_node = np.empty(len(values), np.int64)
     base = found.order[0]
     values[base], next_node[base] = payoff[base], base

@@ -1,4 +1,4 @@
-"""Snapshots as images."""
+"""Draw snapshots as images."""
 
 import warnings
 
@@ -25,7 +25,7 @@ _COLOURS = LinearSegmentedColormap.from_list("preparedness", symbols.PREPAREDNES
 
 
 class Painter:
-    """Frames are uint8 (720, 1280, 3), or (720, 912, 3) for a map that needs no close-up."""
+    """Draws one scenario's frames: a map, perhaps a close-up, and a key with counts."""
 
     def __init__(self, scenario: Scenario) -> None:
         layout = lay_out(scenario)
@@ -45,11 +45,12 @@ class Painter:
         self._counts = self._add_key(scenario)
 
     def _text(self, x: float, y: float, text: str = "", **style: object) -> Text:
-        """At so many pixels from the top left."""
+        """Add text at `x` and `y` pixels from the top left, and return it for later changes."""
         style = {"size": 11, "color": INK, "parse_math": False} | style
         return self._figure.text(x / self._width, 1 - y / _HEIGHT, text, style)
 
     def _add_key(self, scenario: Scenario) -> dict[Symbol, Text]:
+        """Draw the key, and return the text that shows each symbol's count."""
         shifts = any(unit.shift for unit in scenario.fleet)
         transports = bool(scenario.hospitals)
         used = {Status.OFF_DUTY: shifts, Status.TO_HOSPITAL: transports}
@@ -83,10 +84,11 @@ class Painter:
         return counts
 
     def frame(self, snapshot: Snapshot) -> Array:
+        """Return an RGB image, uint8 [720, 1280, 3], or [720, 912, 3] if there is no close-up."""
         self._clock.set_text(snapshot.clock)
         self._results.set_text(snapshot.results)
-        counts = dict(zip(UNITS.values(), snapshot.counts, strict=True))
-        counts |= {WAITING: len(snapshot.waiting), ANSWERED: len(_answered(snapshot))}
+        counts = {symbol: snapshot.counts[status] for status, symbol in UNITS.items()}
+        counts |= {WAITING: len(snapshot.waiting), ANSWERED: len(_answered_zones(snapshot))}
         for symbol in counts.keys() & self._counts.keys():
             self._counts[symbol].set_text(str(counts[symbol]))
         for unit_map in self._maps:
@@ -98,7 +100,7 @@ class Painter:
 
 
 class _UnitMap:
-    """The layers that change."""
+    """The layers of a map that change from frame to frame: units, their routes, and calls."""
 
     def __init__(self, base: Map) -> None:
         self._base = base
@@ -111,12 +113,13 @@ class _UnitMap:
         self._symbol_width = base.size * _DPI / 72 * across
 
     def update(self, snapshot: Snapshot, points: Array, hospitals: Array) -> None:
+        """Redraw for a snapshot, given where the zones and the hospitals are, each [places, 2]."""
         units, driving = snapshot.units, ~np.isnan(snapshot.driven)
         origins, ends = points[units["origin"]], points[units["destination"]]
         on_the_way = origins + snapshot.driven[:, None] * (ends - origins)
         places = np.where(driving[:, None], on_the_way, points[units["zone"]])
         shown = [UNITS[status] for status in units["status"]]
-        calls = [*snapshot.waiting["zone"], *_answered(snapshot)]
+        calls = [*snapshot.waiting["zone"], *_answered_zones(snapshot)]
         shown += [WAITING] * len(snapshot.waiting)
         shown += [ANSWERED] * (len(units) + len(calls) - len(shown))
         places = np.vstack([places, points[calls]])
@@ -130,7 +133,7 @@ class _UnitMap:
             marks.set_data(*places[[one is symbol for one in shown]].T)
 
 
-def _answered(snapshot: Snapshot) -> Array:
-    """The zone of each call that a unit is driving to."""
+def _answered_zones(snapshot: Snapshot) -> Array:
+    """Return the zone of each call that a unit is driving to."""
     responding = snapshot.units[snapshot.units["status"] == Status.TO_SCENE]
     return responding["destination"][np.unique(responding["call"], return_index=True)[1]]

@@ -14,15 +14,22 @@ _OUTWARD = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 
 
 class Layout(NamedTuple):
+    """Where everything goes on the page, in the zones' units, or in km if they are geographic.
+
+    Attributes:
+        points: The centre of each zone, [zones, 2].
+        outlines: The polygon of each zone, [corners, 2].
+        views: The boxes to show, each [[left, bottom], [right, top]]. The first is the whole map. A
+            second is a close-up, if most calls are close together.
+    """
+
     points: Array
-    """[zones, 2]; in km, if the zones are geographic."""
     outlines: list[Array]
-    """For each zone, [corners, 2]."""
     views: list[Array]
-    """[[left, bottom], [right, top]]: everything and, if most calls are close together, those."""
 
 
 def lay_out(scenario: Scenario) -> Layout:
+    """Return the outlines and the views of a scenario's zones."""
     points = scenario.zones.planar()
     points = points - points.min(axis=0)
     distinct = np.unique(points, axis=0)
@@ -36,7 +43,7 @@ def lay_out(scenario: Scenario) -> Layout:
 
 
 def fan_out(points: Array) -> Array:
-    """Offsets, about 1 apart, that part the points that coincide. The first of each stays put."""
+    """Return offsets, [points, 2], that spread coinciding points about 1 apart in a spiral."""
     seen: dict[tuple[float, ...], int] = {}
     ranks = np.zeros(len(points))
     for index, point in enumerate(map(tuple, points)):
@@ -46,7 +53,7 @@ def fan_out(points: Array) -> Array:
 
 
 def _outlines(points: Array, box: Array, reach: float) -> list[Array]:
-    """Voronoi cells, cut off at the box and at `reach`, so that sea and wilderness stay blank."""
+    """Return Voronoi cells, cut off at the box and at `reach` so that empty land stays blank."""
     # Four distant points close every cell, even if the zones lie on a line.
     distant = box.mean(axis=0) + 4 * np.ptp(box, axis=0).max() * _OUTWARD[2::4]
     diagram = Voronoi(np.vstack([points, distant]))
@@ -63,7 +70,7 @@ def _outlines(points: Array, box: Array, reach: float) -> list[Array]:
 
 
 def _cut(corners: Array, beyond: Array) -> Array:
-    """The part of a convex polygon within a line, given how far beyond it each corner lies."""
+    """Return the part of a convex polygon within a line, given how far beyond it each corner is."""
     kept = []
     for this in range(len(corners)):
         last = this - 1
@@ -76,7 +83,7 @@ def _cut(corners: Array, beyond: Array) -> Array:
 
 
 def _close_up(scenario: Scenario, points: Array, box: Array) -> list[Array]:
-    """A square round the middle of the demand, if one far smaller than the map holds 60% of it."""
+    """Return a box round the middle 60% of the demand, if that is far smaller than the map."""
     demand = scenario.demand.by_zone().sum(axis=0)
     centre = np.quantile(points, 0.5, axis=0, weights=demand, method="inverted_cdf")
     away = np.abs(points - centre).max(axis=1)

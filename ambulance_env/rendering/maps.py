@@ -15,7 +15,18 @@ from ambulance_env.scenario.model import Scenario
 
 
 class Map:
-    """One of a layout's views. Colour it with `zones.set_facecolor`."""
+    """One view of a scenario's zones, stations and hospitals.
+
+    Args:
+        axes: Where to draw it.
+        scenario: The service.
+        layout: Its layout.
+        view: The index of the view in `layout.views`.
+        size: The size of a symbol in points. It is less on a map that has a close-up.
+
+    Attributes:
+        zones: The zones' polygons. Colour them with `zones.set_facecolor`.
+    """
 
     def __init__(
         self, axes: Axes, scenario: Scenario, layout: Layout, view: int, size: float
@@ -23,7 +34,6 @@ class Map:
         self.axes = axes
         has_close_up = view + 1 < len(layout.views)
         self.size = 0.7 * size if has_close_up else size
-        """Of a symbol, in points."""
         width = float(np.clip(8 / np.sqrt(len(layout.points)), 0.25, 2))
         self.zones = PolyCollection(layout.outlines, edgecolors="white", linewidths=width)
         axes.add_collection(self.zones)
@@ -37,14 +47,14 @@ class Map:
             self.marks(symbol).set_data(*layout.points[[place.zone for place in places]].T)
 
     def marks(self, symbol: Symbol) -> Line2D:
-        """A new, empty layer, above the others."""
+        """Add an empty layer of one symbol above the others, and return it for `set_data`."""
         return self.axes.add_line(Line2D([], [], zorder=3, **marker(symbol, self.size)))
 
 
 def add_maps(
     figure: Figure, area: tuple[float, ...], scenario: Scenario, layout: Layout, size: float
 ) -> list[Map]:
-    """Every view, side by side and equally high, within (left, bottom, right, top)."""
+    """Draw every view side by side, within the figure's (left, bottom, right, top) `area`."""
     ratios = [np.clip(np.divide(*np.ptp(view, axis=0)), 0.3, 2) for view in layout.views]
     edges: Any = dict(zip(("left", "bottom", "right", "top"), area, strict=True))
     grid = figure.add_gridspec(1, len(ratios), width_ratios=ratios, wspace=0.04, **edges)
@@ -55,7 +65,7 @@ def add_maps(
 
 
 def marker(symbol: Symbol, size: float) -> dict[str, Any]:
-    """As the arguments of a `Line2D`."""
+    """Return the arguments with which a `Line2D` draws a symbol of so many points."""
     return {
         "linestyle": "none",
         "marker": symbol.marker,

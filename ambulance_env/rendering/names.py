@@ -1,4 +1,4 @@
-"""Names from users' files, kept as text."""
+"""Make names from users' files safe to print and to draw."""
 
 import re
 
@@ -14,6 +14,6 @@ def printable(text: str) -> str:
 
 
 def shortened(text: str, most: int) -> str:
-    """Printable, and without its middle if it is too long. Paths differ at their ends."""
+    """Return text made printable, and cut to `most` characters by dropping its middle."""
     text, head = printable(text), most // 3
     return text if len(text) <= most else f"{text[:head]}…{text[head + 1 - most :]}"

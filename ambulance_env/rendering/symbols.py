@@ -1,4 +1,4 @@
-"""How things look, in frames and in reports. Shape tells apart whatever colour does."""
+"""The symbols and colours of frames and reports. No two symbols differ only in colour."""
 
 from typing import NamedTuple
 
@@ -12,20 +12,31 @@ PREPAREDNESS = ("#dd7226", "#f2a950", "#f9dba0", "#f7f1df", "#e6eff0")
 
 
 class Symbol(NamedTuple):
+    """How one kind of thing is marked on a map.
+
+    Attributes:
+        label: Its name in the key.
+        marker: Its shape, as matplotlib names it.
+        fill: The colour inside.
+        edge: The colour of the edge.
+        size: Its size, as a multiple of the usual one.
+        outline: The width of the edge, as a share of the usual size.
+    """
+
     label: str
     marker: str
-    """As matplotlib names it."""
     fill: str
     edge: str = "#ffffff"
     size: float = 1.0
     outline: float = 0.09
-    """The width of the edge, as a share of the usual size."""
 
     @property
     def colour(self) -> str:
+        """The colour that it is known by, for lines that go with it."""
         return self.edge if self.fill == "#ffffff" else self.fill
 
 
+# Where units overlap, those that are listed first are drawn on top.
 UNITS = {
     Status.IDLE: Symbol("free", "o", _FREE),
     Status.MOVING: Symbol("free, driving", "o", "#ffffff", _FREE, 0.75, 0.2),

@@ -3,28 +3,41 @@
 import numpy as np
 
 from ambulance_env.engine.state import Status
+from ambulance_env.engine.status import is_free
 from ambulance_env.rendering.names import printable, shortened
 from ambulance_env.rendering.snapshot import Snapshot
 from ambulance_env.rendering.symbols import UNITS
 from ambulance_env.scenario.model import Scenario
 
-_LETTERS = dict(zip(Status, "FfRSTA_", strict=True))
+_LETTERS = {
+    Status.IDLE: "F",
+    Status.MOVING: "f",
+    Status.TO_SCENE: "R",
+    Status.ON_SCENE: "S",
+    Status.TO_HOSPITAL: "T",
+    Status.AT_HOSPITAL: "A",
+    Status.OFF_DUTY: "_",
+}
 _SHADES = "▓▒░·"  # from low preparedness to high
 _MOST_CELLS = np.array([36, 24])
 _MOST_CALLS = 5
 
 
 def title(scenario: Scenario) -> str:
+    """Return a frame's heading: the scenario's name and the size of its fleet."""
     units = len(scenario.fleet)
     return f"{shortened(scenario.name, 30)}, {units} ambulance{'s' * (units > 1)}"
 
 
 def caption(snapshot: Snapshot) -> str:
-    free = snapshot.counts[[Status.IDLE, Status.MOVING]].sum()
+    """Return one line with the time, the free units, the waiting calls and the results so far."""
+    free = is_free(snapshot.units["status"]).sum()
     return f"{snapshot.clock}: {free} free, {len(snapshot.waiting)} waiting. {snapshot.results}."
 
 
-class Typist:
+class TextPainter:
+    """Draws one scenario's frames in characters, with the zones binned into a small grid."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         points = scenario.zones.planar() * (1, -1)
@@ -37,6 +50,7 @@ class Typist:
         self._cells = rows * self._shape[1] + columns
 
     def text(self, snapshot: Snapshot) -> str:
+        """Return a whole frame: the heading, the map, its key, and the first waiting calls."""
         counts = snapshot.counts
         units = [f"{_LETTERS[s]} {UNITS[s].label}: {counts[s]}" for s in Status if counts[s]]
         lines = [
@@ -50,7 +64,7 @@ class Typist:
         return "\n".join(lines) + "\n"
 
     def _map(self, snapshot: Snapshot) -> list[str]:
-        """Two characters a cell: a unit, free ones first; then a call, a place or the shade."""
+        """Return the map's lines. A cell has a unit on its left, a call or place on its right."""
         size = self._shape[0] * self._shape[1]
         zones = np.bincount(self._cells, minlength=size)
         means = np.bincount(self._cells, snapshot.shades, size) / np.maximum(zones, 1)
@@ -59,11 +73,13 @@ class Typist:
         for letter, places in (("#", self._scenario.stations), ("+", self._scenario.hospitals)):
             right[self._cells[[place.zone for place in places]]] = letter
         right[self._cells[snapshot.waiting["zone"]]] = "!"
-        for unit in np.sort(snapshot.units, order="status")[::-1]:
-            left[self._cells[unit["zone"]]] = _LETTERS[unit["status"]]
+        for status in reversed(UNITS):
+            zones_with_one = snapshot.units["zone"][snapshot.units["status"] == status]
+            left[self._cells[zones_with_one]] = _LETTERS[status]
         return ["".join(row).rstrip() for row in np.char.add(left, right).reshape(self._shape)]
 
     def _waiting(self, snapshot: Snapshot) -> list[str]:
+        """Return a line for each of the oldest waiting calls, and one that counts the rest."""
         priorities, zones = self._scenario.priorities, self._scenario.zones.labels
         lines = [
             printable(

@@ -10,7 +10,7 @@ _DPI = 100
 
 
 class Window:
-    """Opens with its first frame."""
+    """A matplotlib window with this title, which opens when it is given its first frame."""
 
     def __init__(self, title: str) -> None:
         self._title = title
@@ -35,6 +35,7 @@ class Window:
             canvas.start_event_loop(1 / fps)
 
     def _open(self, frame: Array) -> None:
+        """Size the window to a frame, [height, width, 3], and show it."""
         figure = self._figure
         figure.canvas.manager.set_window_title(self._title)
         figure.set_size_inches(frame.shape[1] / _DPI, frame.shape[0] / _DPI)
@@ -44,6 +45,7 @@ class Window:
         figure.show()
 
     def close(self) -> None:
+        """Close the window. Another frame would open a new one."""
         if self._figure is not None:
             from matplotlib import pyplot
 

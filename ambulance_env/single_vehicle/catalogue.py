@@ -1,4 +1,4 @@
-"""Finding a network by its name or its files."""
+"""Find a network by its name or its files."""
 
 from pathlib import Path
 
@@ -17,7 +17,19 @@ EXAMPLES = {
 
 
 def load_network(network: NetworkLike, *, calls_per_hour: float | None = None) -> Network:
-    """A network from an example's name, a folder, a TOML file or a value, at another call rate."""
+    """Return a network for the one-ambulance model, optionally at another call rate.
+
+    Args:
+        network: A `Network`, a name in `EXAMPLES`, or the path of a network's folder or TOML file.
+        calls_per_hour: A rate to replace the network's own.
+
+    Returns:
+        The checked network.
+
+    Raises:
+        InputError: If there is no such network, a file has a mistake in it, or the rate is out of
+            range.
+    """  # noqa: DOC501
     if isinstance(network, Network):
         found = network
     elif isinstance(network, str) and network in EXAMPLES:

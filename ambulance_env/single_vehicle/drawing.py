@@ -1,4 +1,4 @@
-"""A network on the page."""
+"""Lay a network out on the page, and draw it with matplotlib."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,12 +14,12 @@ _MAX_RELAXED = 300
 
 
 def is_line(network: Network) -> bool:
-    """Whether the network is one road with its nodes listed in order."""
+    """Return whether the network is one road with its nodes listed in order."""
     return np.array_equal(search(network.graph, 0).steps, np.arange(network.size))
 
 
 def layout(network: Network) -> Array:
-    """(nodes, 2): the network's own positions, or ones that keep its distances fairly well."""
+    """Return the nodes' places, [nodes, 2]: their own, or ones that roughly keep distances."""
     if network.positions is not None:
         return network.positions
     if is_line(network):
@@ -35,7 +35,8 @@ def layout(network: Network) -> Array:
 
 
 def _relax(places: Array, steps: Array) -> Array:
-    """Stress majorisation, which parts the nodes that classical scaling lays on each other."""
+    """Return `places` improved by stress majorisation, given the steps between all nodes."""
+    # Classical scaling lays some nodes on top of each other, and this parts them.
     weights = np.divide(1, steps**2, out=np.zeros_like(steps), where=steps > 0)
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
     places = places + np.random.default_rng(0).normal(0, 0.1, places.shape)
@@ -47,7 +48,15 @@ def _relax(places: Array, steps: Array) -> Array:
 
 
 def draw_network(axes: Axes, network: Network, places: Array, shades: Array, label: str) -> None:
-    """Links, nodes coloured by `shades`, hospitals and, on a small network, the nodes' names."""
+    """Draw the links, the nodes, the hospitals and, on a small network, the nodes' names.
+
+    Args:
+        axes: Where to draw.
+        network: The network.
+        places: Where each node goes, [nodes, 2].
+        shades: The value that colours each node, [nodes].
+        label: What those values are, for the colour bar.
+    """
     area = node_area(network)
     axes.add_collection(LineCollection(list(places[network.links]), colors="0.75", zorder=0))
     x, y = places.T
@@ -72,5 +81,5 @@ def draw_network(axes: Axes, network: Network, places: Array, shades: Array, lab
 
 
 def node_area(network: Network) -> float:
-    """In square points."""
+    """Return the area of a node's dot in square points, which is less on a large network."""
     return float(np.clip(4000 / network.size, 2, 120))

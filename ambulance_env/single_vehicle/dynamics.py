@@ -5,37 +5,48 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ambulance_env.errors import InputError, unknown
-from ambulance_env.scenario.values import Array
+from ambulance_env.native.arrays import Bools, Float32s, Ints
 from ambulance_env.single_vehicle.graph import steps_between
 from ambulance_env.single_vehicle.network import Network
 
 
 class Jobs(NamedTuple):
-    scene: Array  # The node of each call.
-    end: Array  # The node at which the ambulance is free again.
-    steps: Array  # From dispatch until then.
-    on_time: Array
+    """The outcomes of some calls, each field being [calls].
+
+    Attributes:
+        scene: The node of each call.
+        end: The node at which the ambulance is free again.
+        steps: The time steps from its dispatch until then.
+        on_time: Whether it reached the scene within the target.
+    """
+
+    scene: Ints
+    end: Ints
+    steps: Ints
+    on_time: Bools
 
 
 def episode_steps(network: Network, days: float) -> float:
+    """Return so many days as time steps, or raise an InputError unless they are above 0."""
     if not isinstance(days, int | float | np.number) or not days > 0:
         raise InputError(f"days must be a number above 0, not {days!r}.")
     return days * 1440 / network.step_minutes
 
 
-def draw_starts(network: Network, random: np.random.Generator, count: int) -> Array:
+def draw_starts(network: Network, random: np.random.Generator, count: int) -> Ints:
+    """Draw `count` starting nodes, distributed as the nodes at which jobs end."""
     return random.choice(network.size, count, p=network.free_probability)
 
 
 def chosen_start(network: Network, options: dict[str, Any] | None) -> int | None:
-    """The node that the options of `reset` name, if any."""
+    """Return the index of the node that the options of `reset` name, or None if they name none."""
     for name in options or ():
         if name != "node":
             raise unknown("reset option", name, ["node"])
     return network.index(options["node"]) if options else None
 
 
-def serve_calls(network: Network, random: np.random.Generator, nodes: Array) -> Jobs:
+def serve_calls(network: Network, random: np.random.Generator, nodes: Ints) -> Jobs:
     """Draw a job for an ambulance at each of `nodes`. What is drawn does not depend on them."""
     count = len(nodes)
     scene = random.choice(network.size, count, p=network.call_probability)
@@ -51,7 +62,8 @@ def serve_calls(network: Network, random: np.random.Generator, nodes: Array) -> 
     )
 
 
-def observe(network: Network, node: int) -> Array:
+def observe(network: Network, node: int) -> Float32s:
+    """Return the observation of an ambulance at a node: one-hot, [nodes]."""
     observation = np.zeros(network.size, np.float32)
     observation[node] = 1
     return observation

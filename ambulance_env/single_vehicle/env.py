@@ -1,4 +1,4 @@
-"""`Ambulance/MoveUp-v0`."""
+"""The environment `Ambulance/MoveUp-v0`."""
 
 from typing import Any
 
@@ -92,15 +92,39 @@ class MoveUpEnv(gym.Env[Array, int | np.integer]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: The seed of the calls. None carries on with the present stream.
+            options: `{"node": name}` starts at that node, and not at a random one.
+
+        Returns:
+            The observation, [nodes], and the info.
+
+        Raises:
+            InputError: If an option or the node is unknown.
+        """
         super().reset(seed=seed)
         self._node = int(draw_starts(self.network, self.np_random, 1)[0])
         if (start := chosen_start(self.network, options)) is not None:
             self._node = start
         self._scene = None
         self._steps = self._calls = self._on_time = 0
-        return self._show(self._node)
+        return self._observe(self._node)
 
     def step(self, action: int | np.integer) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Spend one time step at the node, and then either serve a call or make the move.
+
+        Args:
+            action: 0 to stay, or j to move to the node's j-th neighbour.
+
+        Returns:
+            The observation, the reward, False (it never terminates), whether the episode is
+            truncated, and the info.
+
+        Raises:
+            InputError: If the action is not in the action space.
+        """
         network, node = self.network, self._current_node()
         if not self.action_space.contains(action):
             raise InputError(f"The action {action!r} is not in {self.action_space}.")
@@ -113,7 +137,7 @@ class MoveUpEnv(gym.Env[Array, int | np.integer]):
             self._node, job_steps, on_time = int(network.moves[node, int(action)]), 0, False
             self._scene = None
         self._steps += 1 + job_steps
-        observation, info = self._show(self._node)
+        observation, info = self._observe(self._node)
         info["elapsed"] = (1 + job_steps) * network.step_minutes
         info["masked"] = not network.action_masks[node, int(action)]
         info["call"] = self._scene is not None
@@ -121,9 +145,11 @@ class MoveUpEnv(gym.Env[Array, int | np.integer]):
         return observation, float(on_time), False, truncated, info
 
     def action_masks(self) -> Array:
+        """Return which actions are legal at the ambulance's node, as bools, [actions]."""
         return self.network.action_masks[self._current_node()].copy()
 
-    def render(self) -> Any:
+    def render(self) -> Array | str | None:
+        """Return an image for "rgb_array" or a line for "ansi", or show a window for "human"."""
         if self.render_mode is None:
             return None
         node, names = self._current_node(), self.network.nodes
@@ -139,10 +165,12 @@ class MoveUpEnv(gym.Env[Array, int | np.integer]):
 
             self._viewer = Viewer(self.network)
         if self.render_mode == "human":
-            return self._viewer.show(node, self._scene, status, self.metadata["render_fps"])
+            self._viewer.show(node, self._scene, status, self.metadata["render_fps"])
+            return None
         return self._viewer.frame(node, self._scene, status)
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None
@@ -151,11 +179,13 @@ class MoveUpEnv(gym.Env[Array, int | np.integer]):
         return self.__dict__ | {"_viewer": None}
 
     def _current_node(self) -> int:
+        """Return the ambulance's node, or raise an error before the first reset."""
         if self._node is None:
             raise gym.error.ResetNeeded("Call reset() first.")
         return self._node
 
-    def _show(self, node: int) -> tuple[Array, dict[str, Any]]:
+    def _observe(self, node: int) -> tuple[Array, dict[str, Any]]:
+        """Return the observation and the basic info at a node, and update any window."""
         if self.render_mode == "human":
             self.render()
         mask = self.network.action_masks[node].astype(np.int8)

@@ -1,6 +1,6 @@
 """The paper's examples. docs/move-up.md says which of their settings are ours."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -28,17 +28,20 @@ _ROADS = (
 
 
 def _names(size: int) -> tuple[str, ...]:
-    """1, 2, ..., as in the paper."""
+    """Return the names "1", "2", ..., by which the paper knows its nodes."""
     return tuple(str(number) for number in range(1, size + 1))
 
 
-def _numbered(roads: Iterable[Iterable[int]], calls: Any, **settings: Any) -> Network:
+def _numbered(
+    roads: Iterable[Iterable[int]], calls: Sequence[float] | Array, **settings: Any
+) -> Network:
+    """Return a network from roads, each a run of nodes numbered from 1, and call probabilities."""
     links = np.array([link for road in roads for link in pairwise(road)]) - 1
     return Network(nodes=_names(len(calls)), links=links, call_probability=calls, **settings)
 
 
 def _line(size: int, towns: Iterable[tuple[float, float, float]], **settings: Any) -> Network:
-    """A road through towns, each (centre, spread, share of calls). The rest are spread evenly."""
+    """Return one road through towns, each (centre, spread, share of calls), with the rest even."""
     along = np.arange(1, size + 1)
     calls: Array = np.zeros(size)
     for centre, spread, share in towns:
@@ -48,23 +51,23 @@ def _line(size: int, towns: Iterable[tuple[float, float, float]], **settings: An
 
 
 def line_30_next_call() -> Network:
-    """Example 1."""
+    """Return the paper's Example 1: a line of 30 nodes with two towns, and no hospital."""
     return _line(30, [(5, 2, 0.4), (20, 2.5, 0.5)], calls_per_hour=3, target_minutes=4)
 
 
 def network_35() -> Network:
-    """Example 2."""
+    """Return the paper's Example 2: 35 nodes on five roads, and no hospital."""
     return _numbered(_ROADS, _TABLE_3, calls_per_hour=6, target_minutes=2)
 
 
 def line_30() -> Network:
-    """The first example of section 3.5, with its hospital at node 24."""
+    """Return the first example of the paper's section 3.5: 30 nodes, with a hospital at node 24."""
     towns = [(6, 2, 0.55), (26, 2, 0.35)]
     return _line(30, towns, calls_per_hour=3, target_minutes=3, hospitals=[23])
 
 
 def line_250() -> Network:
-    """The second example of section 3.5, with its hospital at node 100."""
+    """Return the second example of section 3.5: 250 nodes, with a hospital at node 100."""
     ramp = np.linspace(1, 2, 250)
     return _numbered(
         [range(1, 251)], ramp / ramp.sum(), calls_per_hour=2, target_minutes=8, hospitals=[99]
@@ -72,7 +75,7 @@ def line_250() -> Network:
 
 
 def random_network(size: int, seed: int, **settings: Any) -> Network:
-    """A random tree with half as many random links again, so a node has about three neighbours."""
+    """Return a random tree with half as many links again, so a node has about three neighbours."""
     random = np.random.default_rng(seed)
     later = np.arange(1, size)
     tree = np.column_stack([random.integers(later), later])

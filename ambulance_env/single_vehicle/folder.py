@@ -50,6 +50,7 @@ def read_network(path: Path) -> Network:
 
 
 def _read_settings(path: Path) -> dict[str, Any]:
+    """Return the checked settings of a network's TOML file, with defaults for the tables' names."""
     text = read_text(path)
     try:
         settings: dict[str, Any] = _TABLES | {"hospitals": []} | tomllib.loads(text)
@@ -67,11 +68,12 @@ def _read_settings(path: Path) -> dict[str, Any]:
 
 
 def _tidy(name: object) -> str:
-    """One spelling for names that look the same, as the three files may be saved differently."""
+    """Return one spelling for names that look the same, as the files may be saved differently."""
     return unicodedata.normalize("NFC", " ".join(str(name).split()))
 
 
 def _node_names(nodes: Table) -> dict[str, int]:
+    """Return each node's index by its name, or raise an InputError for an empty or repeated one."""
     names: dict[str, int] = {}
     for row, name in enumerate(map(_tidy, nodes.text("node"))):
         if not name or name in names:
@@ -81,12 +83,14 @@ def _node_names(nodes: Table) -> dict[str, int]:
 
 
 def _position(name: object, names: dict[str, int], kind: str) -> int:
+    """Return the index of a named node, or raise an InputError that calls it a `kind`."""
     if (tidy := _tidy(name)) not in names:
         raise unknown(kind, tidy, names)
     return names[tidy]
 
 
 def _ends(links: Table, column: str, names: dict[str, int]) -> list[int]:
+    """Return the index of the node that each link names in one column."""
     ends = []
     for row, name in enumerate(links.text(column)):
         try:
@@ -97,12 +101,14 @@ def _ends(links: Table, column: str, names: dict[str, int]) -> list[int]:
 
 
 def _positions(nodes: Table) -> Array | None:
+    """Return the nodes' x and y, [nodes, 2], or None if the table lacks either."""
     if not (nodes.find("x") and nodes.find("y")):
         return None
     return np.column_stack([nodes.numbers("x"), nodes.numbers("y")])
 
 
 def _link_minutes(links: Table) -> Array | None:
+    """Return each link's driving minutes, [links], or None if the table has no such column."""
     if not links.find("minutes"):
         if len(links.columns) > 2:
             warnings.warn(

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ambulance_env.native.arrays import Floats, Int32s, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.scenario.values import Array
 
 UNREACHED = -1
 _SEARCHES_AT_ONCE = 256  # Compiled code hears Ctrl-C only when it returns.
@@ -14,40 +14,48 @@ _SEARCHES_AT_ONCE = 256  # Compiled code hears Ctrl-C only when it returns.
 class Graph(NamedTuple):
     """Node k's neighbours, in rising order, are `neighbours[starts[k]:starts[k + 1]]`."""
 
-    starts: Array  # int64 (nodes + 1,)
-    neighbours: Array  # int32 (2 x links,)
+    starts: Ints  # [nodes + 1]
+    neighbours: Int32s  # [2 x links]
 
 
 class Search(NamedTuple):
-    order: Array  # int32, the nodes reached, nearest first
-    steps: Array  # int32 (nodes,), from the nearest source, or UNREACHED
-    source: Array  # int32 (nodes,), that source; of several as near, the one given first
+    """The result of a breadth-first search.
+
+    Attributes:
+        order: The nodes that were reached, nearest first.
+        steps: Each node's distance from the nearest source, or UNREACHED, [nodes].
+        source: That source or, of several as near, the one given first, [nodes].
+    """
+
+    order: Int32s
+    steps: Int32s
+    source: Int32s
 
 
-def build_graph(size: int, links: Array) -> Graph:
-    """A link that is repeated counts once, and one from a node to itself not at all."""
+def build_graph(size: int, links: Int32s) -> Graph:
+    """Return the graph of `links`, [links, 2], without repeats or links from a node to itself."""
     one, other = links[links[:, 0] != links[:, 1]].astype(np.int64).T
     tails, heads = np.divmod(np.unique([one * size + other, other * size + one]), size)
     return Graph(np.searchsorted(tails, np.arange(size + 1)), heads.astype(np.int32))
 
 
 def search(graph: Graph, *sources: int) -> Search:
-    """A breadth-first search from different sources at once."""
+    """Search breadth first from one or more different sources at once."""
     found = _blank(graph)
     found.order[: len(sources)] = sources
     reached = _spread(graph, found, len(sources), len(found.steps))
     return Search(found.order[:reached], found.steps, found.source)
 
 
-def steps_between(graph: Graph, origins: Array, targets: Array) -> Array:
-    """The length of the shortest path from each origin to its target."""
+def steps_between(graph: Graph, origins: Ints, targets: Ints) -> Ints:
+    """Return the length of the shortest path from each origin to its target, [pairs]."""
     steps = np.empty(len(origins), np.int64)
     _measure_pairs(graph, _blank(graph), origins, targets, steps)
     return steps
 
 
-def weight_by_distance(graph: Graph, weights: Array, limit: int) -> tuple[Array, Array]:
-    """For each node, the sums of weight, and of weight x steps, over the nodes within `limit`."""
+def weight_by_distance(graph: Graph, weights: Floats, limit: int) -> tuple[Floats, Floats]:
+    """Return each node's sums of weight, and of weight x steps, within `limit` steps of it."""
     size = len(weights)
     found, sums = _blank(graph), np.zeros((2, size))
     for first in range(0, size, _SEARCHES_AT_ONCE):
@@ -57,12 +65,13 @@ def weight_by_distance(graph: Graph, weights: Array, limit: int) -> tuple[Array,
 
 
 def _blank(graph: Graph) -> Search:
+    """Return a search that has reached no node, for the kernels to work in."""
     return Search(*np.full((3, len(graph.starts) - 1), UNREACHED, np.int32))
 
 
 @kernel
 def _spread(graph: Graph, found: Search, sources: int, limit: int) -> int:
-    """Search outwards from the nodes at the head of `found.order`. Return the number reached."""
+    """Search `limit` steps from the first nodes of `found.order`, and count the nodes reached."""
     order, steps, source = found
     for node in order[:sources]:
         steps[node], source[node] = 0, node
@@ -81,8 +90,9 @@ def _spread(graph: Graph, found: Search, sources: int, limit: int) -> int:
 
 @kernel
 def _sum_around(
-    graph: Graph, found: Search, weights: Array, limit: int, first: int, last: int, sums: Array
+    graph: Graph, found: Search, weights: Floats, limit: int, first: int, last: int, sums: Floats
 ) -> None:
+    """Add to `sums`, [2, nodes], the sums of `weight_by_distance` for nodes `first` to `last`."""
     for centre in range(first, last):
         found.order[0] = centre
         for node in found.order[: _spread(graph, found, 1, limit)]:
@@ -92,7 +102,8 @@ def _sum_around(
 
 
 @kernel
-def _measure_pairs(graph: Graph, found: Search, origins: Array, targets: Array, out: Array) -> None:
+def _measure_pairs(graph: Graph, found: Search, origins: Ints, targets: Ints, out: Ints) -> None:
+    """Write into `out` the steps from each origin to its target, leaving `found` blank."""
     for pair in range(len(origins)):
         found.order[0] = origins[pair]
         reached = _spread(graph, found, 1, len(found.steps))

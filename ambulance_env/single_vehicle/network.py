@@ -2,9 +2,10 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
 from ambulance_env.errors import unknown
@@ -33,27 +34,44 @@ _SUM_TOLERANCE = 0.01  # Room for probabilities that were rounded for print.
 
 
 class Network(Value):
-    """One ambulance on a network whose links each take one step of `step_minutes`.
+    """One ambulance on a network whose links each take one time step (Zhang, Mason and Philpott).
 
-    Links and hospitals refer to nodes by position, from 0. The default times are those of the
-    paper's section 3.5.
+    It is immutable. The default durations are those of the paper's section 3.5.
+
+    Args:
+        nodes: The name of each node. Everything else refers to nodes by their index in this.
+        links: The pairs of nodes that are joined, both ways, [links, 2]. They must connect all
+            nodes.
+        call_probability: The probability that a call is at each node, [nodes]. It must sum to
+            within 0.01 of 1, and is scaled to 1.
+        calls_per_hour: The rate of calls on the whole network.
+        target_minutes: A drive of at most this long is in time.
+        step_minutes: The length of a time step, and so of the drive along a link.
+        hospitals: The nodes that have a hospital. With none, every job ends at the scene.
+        transport_probability: The probability that a patient is taken to the closest hospital.
+        scene_minutes: The mean of the exponential time at the scene.
+        handover_minutes: The mean of the exponential time at the hospital.
+        positions: Where to draw each node, [nodes, 2]. By default the places are worked out.
+
+    Raises:
+        InputError: If a field is missing or out of range, or the network is disconnected.
     """
 
     nodes: Annotated[tuple[Name, ...], Field(min_length=2, max_length=MAX_NODES)]
-    links: np.ndarray  # int32 (links, 2), each driven both ways
-    call_probability: np.ndarray  # float64 (nodes,), of the next call being at each node
+    links: np.ndarray
+    call_probability: np.ndarray
     calls_per_hour: Annotated[float, Field(ge=1e-4, le=1e4, allow_inf_nan=False)]
     target_minutes: Minutes
     step_minutes: Annotated[float, Field(ge=0.01, le=1440, allow_inf_nan=False)] = 1.0
     hospitals: tuple[Index, ...] = ()
-    transport_probability: Share = 0.8  # Without hospitals, every job ends at the scene.
-    scene_minutes: Positive = 6.0  # The mean of an exponential time, as is the next.
+    transport_probability: Share = 0.8
+    scene_minutes: Positive = 6.0
     handover_minutes: Positive = 50.0
-    positions: np.ndarray | None = None  # float64 (nodes, 2), only for drawing
+    positions: np.ndarray | None = None
 
     @field_validator("links", mode="before")
     @classmethod
-    def _pairs(cls, given: Any) -> Array:
+    def _pairs(cls, given: ArrayLike) -> Array:
         links = numbers(given, np.int32)
         if links.ndim != 2 or links.shape[1] != 2:
             raise ValueError("must be one or more pairs of nodes")
@@ -61,7 +79,7 @@ class Network(Value):
 
     @field_validator("call_probability", mode="before")
     @classmethod
-    def _sums_to_one(cls, given: Any) -> Array:
+    def _sums_to_one(cls, given: ArrayLike) -> Array:
         shares = numbers(given, np.float64)
         total = shares.sum()
         if round(abs(total - 1), 9) > _SUM_TOLERANCE:
@@ -73,7 +91,7 @@ class Network(Value):
 
     @field_validator("positions", mode="before")
     @classmethod
-    def _coordinates(cls, given: Any) -> Array | None:
+    def _coordinates(cls, given: ArrayLike | None) -> Array | None:
         return None if given is None else numbers(given, np.float64, least=-1e12, most=1e12)
 
     @model_validator(mode="after")
@@ -98,21 +116,33 @@ class Network(Value):
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return len(self.nodes)
 
     def index(self, name: object) -> int:
-        """The position of the node with this name."""
+        """Look a node up by its name.
+
+        Args:
+            name: The name, as text or as a number.
+
+        Returns:
+            The node's index, from 0.
+
+        Raises:
+            InputError: If there is no such node.
+        """  # noqa: DOC501
         if str(name) not in self.nodes:
             raise unknown("node", str(name), self.nodes)
         return self.nodes.index(str(name))
 
     @cached_property
     def graph(self) -> Graph:
+        """The links as lists of neighbours, for the searches."""
         return build_graph(self.size, self.links)
 
     @cached_property
     def moves(self) -> Array:
-        """int32 (nodes, actions): where each action leads. Stay, the neighbours, then stays."""
+        """The node that each action leads to, [nodes, actions]. 0 stays, as do illegal actions."""
         degree = np.diff(self.graph.starts)
         moves = np.repeat(np.arange(self.size, dtype=np.int32)[:, None], 1 + degree.max(), axis=1)
         moves[:, 1:][np.arange(degree.max()) < degree[:, None]] = self.graph.neighbours
@@ -120,39 +150,48 @@ class Network(Value):
 
     @cached_property
     def action_masks(self) -> Array:
-        """bool (nodes, actions): the actions that are legal at each node."""
+        """Whether each action is legal at each node, [nodes, actions]."""
         return np.arange(self.moves.shape[1]) <= np.diff(self.graph.starts)[:, None]
 
     @property
     def target_steps(self) -> int:
+        """The most links that can be driven within the target time."""
         return math.floor(self.target_minutes / self.step_minutes + 1e-9)
 
     def chance_per_step(self, mean_minutes: float) -> float:
-        """The probability that an exponential time ends within one step."""
+        """Work out the probability that an exponential time ends within one time step.
+
+        Args:
+            mean_minutes: The mean of that time.
+
+        Returns:
+            1 - exp(-step_minutes / mean_minutes).
+        """
         return -math.expm1(-self.step_minutes / mean_minutes)
 
     @property
     def call_chance(self) -> float:
-        """The probability of a call in one step: 1 - exp(-lambda dt)."""
+        """The probability of a call in one time step: 1 - exp(-lambda dt)."""
         return self.chance_per_step(60 / self.calls_per_hour)
 
     @property
     def transport_chance(self) -> float:
+        """The probability that a job includes a transport, which is 0 if there are no hospitals."""
         return self.transport_probability if self.hospitals else 0.0
 
     @cached_property
     def coverage(self) -> Array:
-        """(nodes,): the probability of reaching a call in time from each node, the paper's r."""
+        """The probability of reaching a call in time from each node (the paper's r), [nodes]."""
         return weight_by_distance(self.graph, self.call_probability, self.target_steps)[0]
 
     @cached_property
     def to_hospital(self) -> Search:
-        """Each node's closest hospital and the steps to it; itself, if there are no hospitals."""
+        """Each node's closest hospital (`source`) and the `steps` to it, or itself if none."""
         return search(self.graph, *(self.hospitals or range(self.size)))
 
     @cached_property
     def job_steps(self) -> Array:
-        """(nodes,): the mean steps from being dispatched at each node to being free again."""
+        """The mean time steps from a dispatch at each node until being free again, [nodes]."""
         _, to_scene = weight_by_distance(self.graph, self.call_probability, self.size)
         at_scene = 1 / self.chance_per_step(self.scene_minutes)
         to_hospital = self.call_probability @ self.to_hospital.steps
@@ -161,7 +200,7 @@ class Network(Value):
 
     @cached_property
     def free_probability(self) -> Array:
-        """(nodes,): the probability that a job ends at each node, which no policy can change."""
+        """The probability that a job ends at each node, which no policy can change, [nodes]."""
         transported = np.bincount(self.to_hospital.source, self.call_probability, self.size)
         share = self.transport_chance
         return (1 - share) * self.call_probability + share * transported

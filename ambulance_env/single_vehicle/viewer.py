@@ -11,6 +11,8 @@ from ambulance_env.single_vehicle.network import Network
 
 
 class Viewer:
+    """Draws the ambulance and its latest call on a network that is shaded by coverage."""
+
     def __init__(self, network: Network) -> None:
         self._places = layout(network)
         self._figure = Figure(figsize=(8, 4.8), dpi=100)
@@ -27,7 +29,7 @@ class Viewer:
         self._background = self._canvas.copy_from_bbox(self._figure.bbox)
 
     def frame(self, node: int, scene: int | None, status: str) -> Array:
-        """uint8 (480, 800, 3)."""
+        """Return an RGB image, uint8 [480, 800, 3], of the ambulance at `node`, with a status."""
         self._ambulance.set_data(*self._places[[node]].T)
         self._call.set_data(*self._places[[] if scene is None else [scene]].T)
         self._status.set_text(status)
@@ -37,7 +39,9 @@ class Viewer:
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()
 
     def show(self, node: int, scene: int | None, status: str, fps: float) -> None:
+        """Show that image in a window for 1 / `fps` seconds or, with no display, the status."""
         self._window.show(lambda: self.frame(node, scene, status), status, fps)
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         self._window.close()

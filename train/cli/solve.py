@@ -1,4 +1,4 @@
-"""`ambulance solve`."""
+"""The `ambulance solve` command."""
 
 from pathlib import Path
 from typing import Annotated

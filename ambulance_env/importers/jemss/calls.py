@@ -25,17 +25,27 @@ _TRANSPORT = ("transport", "transfer")
 
 @dataclass(frozen=True)
 class CallSource:
+    """A model's calls, before they are grouped into zones.
+
+    Attributes:
+        points: The longitude and latitude of each place where calls arise, [points, 2].
+        rates: Calls per hour, [priorities, points].
+        job: The fields of `Priority` that all priorities share, such as `on_scene`.
+        days: How long the calls go on, warm-up included.
+        recorded: For a list of calls, its columns as `Calls` names them, with one call at each
+            point.
+    """
+
     points: Array
     rates: Array
-    """Calls per hour, [priorities, points]."""
     job: dict[str, Any]
-    """The settings that all priorities share."""
     days: float
     recorded: dict[str, Array] | None = None
-    """The columns of a list, with one call at each point."""
 
 
 def generated(config: Config, notes: list[str]) -> CallSource:
+    """Return the calls that a gen_config.xml describes, adding to `notes` what is approximated."""
+
     def entry(*names: str) -> tuple[str, str]:
         elements = [f"sim/callDistributions/{name}" for name in names]
         return config.entry(next(filter(config.get, elements), elements[0]))
@@ -54,6 +64,8 @@ def generated(config: Config, notes: list[str]) -> CallSource:
 
 
 def _density(config: Config) -> Raster:
+    """Return the generator's raster of call density or, with none, its map as a single cell."""
+
     def box() -> Array:
         return np.array(
             [[config.number(f"sim/map/{a}{end}") for a in "xy"] for end in ("Min", "Max")]
@@ -66,6 +78,7 @@ def _density(config: Config) -> Raster:
 
 
 def _days(config: Config, gap: float) -> float:
+    """Return how many days the generator runs, given the mean minutes between calls."""
     if config.get("sim/numCalls"):
         return config.number("sim/numCalls") * gap / MINUTES_PER_DAY
     end = "maxCallArrivalTime" if config.get("sim/maxCallArrivalTime") else "minLastCallArrivalTime"
@@ -74,6 +87,7 @@ def _days(config: Config, gap: float) -> float:
 
 
 def listed(tables: Tables, hospitals: int) -> CallSource:
+    """Return the calls of a JEMSS call list, for a model with so many `hospitals`."""
     table = tables["calls"]
     start = tables["miscData"].numbers("startTime")[0]
     days = table.numbers("arrivalTime", least=start) - start

@@ -1,4 +1,4 @@
-"""A JEMSS model as a scenario."""
+"""Turn a JEMSS model into a scenario."""
 
 from pathlib import Path
 from typing import Any
@@ -37,9 +37,20 @@ _RULES = {
 def import_jemss(
     sim_config: str | Path, *, max_zones: int = DEFAULT_ZONES, name: str = "jemss"
 ) -> tuple[Scenario, list[str]]:
-    """The scenario, and notes on what it could not take over.
+    """Make a scenario from a city model of the JEMSS simulator.
 
-    Demand is grouped into at most `max_zones`, and each station and hospital gets its own zone.
+    Args:
+        sim_config: The model's sim_config.xml, in the JEMSS repository or in its city's own folder.
+        max_zones: The most zones to group the demand into. Each station and hospital also gets a
+            zone of its own.
+        name: The scenario's name.
+
+    Returns:
+        The scenario, and notes on what it could not take over from the model.
+
+    Raises:
+        InputError: If a file is missing or malformed, the model needs something that a scenario
+            cannot express, or `max_zones` is out of range.
     """
     notes: list[str] = []
     config = Config(Path(sim_config), "simConfig")
@@ -84,6 +95,7 @@ def import_jemss(
 
 
 def _call_source(config: Config, hospitals: int, notes: list[str]) -> CallSource:
+    """Read the model's list of calls or its generator, whichever it has."""
     if bool(config.get("simFiles/calls")) == bool(config.get("simFiles/callGenConfig")):
         raise InputError(f"{config.where('simFiles')}: give calls or callGenConfig, and not both.")
     if config.get("simFiles/calls"):
@@ -93,6 +105,7 @@ def _call_source(config: Config, hospitals: int, notes: list[str]) -> CallSource
 
 
 def _recorded(source: CallSource, zone: Array, ranks: Array) -> Calls | None:
+    """Return the listed calls, if any, given each one's zone and the priorities that are kept."""
     if source.recorded is None:
         return None
     priority = np.searchsorted(ranks, source.recorded["priority"])
@@ -100,6 +113,7 @@ def _recorded(source: CallSource, zone: Array, ranks: Array) -> Calls | None:
 
 
 def _places(table: Table, kind: str, first_zone: int) -> tuple[Place, ...]:
+    """Return stations or hospitals in consecutive zones, numbered unless all have names."""
     names = table.text("name") if table.has("name") else []
     if len(set(names) - {""}) < len(table):
         names = [f"{kind}-{row + 1}" for row in range(len(table))]
@@ -107,6 +121,7 @@ def _places(table: Table, kind: str, first_zone: int) -> tuple[Place, ...]:
 
 
 def _fleet(table: Table, stations: tuple[Place, ...]) -> tuple[Ambulance, ...]:
+    """Return the ambulances at their stations. JEMSS's class 1 is advanced, and class 2 basic."""
     homes = table.positions("stationIndex", len(stations))
     classes = table.positions("class", 2) if table.has("class") else np.zeros(len(table))
     return tuple(
@@ -118,7 +133,7 @@ def _fleet(table: Table, stations: tuple[Place, ...]) -> tuple[Ambulance, ...]:
 def _priorities(
     config: Config, targets: Table, source: CallSource, driving: Driving, ranks: Array
 ) -> tuple[Priority, ...]:
-    """The priorities at these ranks, which are those that have calls."""
+    """Return the priorities at these ranks, from 0, which are those that have calls."""
     target = targets.numbers(targets.name("targetResponseDuration", "targetResponseTime"))
     pairs, job = _redispatch(config), source.job | _turn_out(config)
     return tuple(
@@ -134,7 +149,7 @@ def _priorities(
 
 
 def _redispatch(config: Config) -> set[tuple[int, int]]:
-    """The pairs of priorities from and to which a unit may be taken."""
+    """Return the pairs of priority ranks (from, to) between which a unit may be redispatched."""
     if not config.get("simFiles/redispatch"):
         return {(1, 0), (2, 0)}
     tables = Tables(config.file("simFiles/redispatch"))
@@ -155,6 +170,7 @@ def _redispatch(config: Config) -> set[tuple[int, int]]:
 
 
 def _turn_out(config: Config) -> dict[str, Any]:
+    """Return a priority's `turn_out` by field name, if the model has a mobilisation delay."""
     if not config.get("simFiles/mobilisationDelay"):
         return {}
     table = Tables(config.file("simFiles/mobilisationDelay"))["mobilisationDelay"]
@@ -164,6 +180,7 @@ def _turn_out(config: Config) -> dict[str, Any]:
 
 
 def _horizon(config: Config, days: float, notes: list[str]) -> Horizon:
+    """Return the warm-up and the days counted, for a model whose calls last so many `days`."""
     warm_up, periods, repeats = 0.0, [days], False
     if config.get("simFiles/statsControl"):
         table = Tables(config.file("simFiles/statsControl"))["params"]
@@ -183,6 +200,7 @@ def _horizon(config: Config, days: float, notes: list[str]) -> Horizon:
 
 
 def _left_out(config: Config, stations: Table) -> list[str]:
+    """Return a note on each part of the model that the scenario does not have."""
     notes = [
         f"{element} is {config.get(element)!r}, which is not imported: choose a policy instead."
         for element, usual in _RULES.items()

@@ -14,7 +14,7 @@ from ambulance_env.tables.text import read_text
 
 
 class Config:
-    """A sim_config.xml or a gen_config.xml."""
+    """A sim_config.xml or a gen_config.xml, whose outermost tag must be `root`."""
 
     def __init__(self, path: Path, root: str) -> None:
         self.path = path
@@ -26,22 +26,25 @@ class Config:
             raise InputError(f"{path} starts with <{self._root.tag}>. Give a file of <{root}>.")
 
     def get(self, element: str) -> str:
+        """Return the text of an element such as "simFiles/map", which is empty if it is missing."""
         return (self._root.findtext(element) or "").strip()
 
     def where(self, element: str) -> str:
+        """Return the file and the element, for the start of a message."""
         return f"{self.path}, {element}"
 
     def entry(self, element: str) -> tuple[str, str]:
-        """The text of an element that has to be there, and its place for messages."""
+        """Return the text of an element that has to be there, and its place for messages."""
         if not self.get(element):
             raise InputError(f"{self.path} has no {element}. Add it.")
         return self.get(element), self.where(element)
 
     def number(self, element: str) -> float:
+        """Return the value of a required element, which may be written as arithmetic."""
         return parse_number(*self.entry(element))
 
     def file(self, element: str) -> Path:
-        """The file that an element names, which may lie in a zip in that folder."""
+        """Return the path of the file that an element names, which may really lie in a zip."""
         name, where = self.entry(element)
         parts = PureWindowsPath(self.get("inputPath")) / name
         if name.startswith("$jemssDir"):
@@ -55,6 +58,7 @@ class Config:
         )
 
     def _candidates(self, name: str) -> list[Path]:
+        """Return the paths that a name could mean, with `$jemssDir` as each folder above this."""
         here = self.path.resolve()
         if not name.startswith("$jemssDir/"):
             return [here.parent / name]
@@ -74,6 +78,7 @@ def opened(path: Path) -> Iterator[Path]:
 
 
 def _archive_of(path: Path) -> Path | None:
+    """Return the zip beside a missing file that holds it, or None if there is none."""
     for archive in (path.with_suffix(".zip"), path.with_name("roads.zip")):
         if archive.is_file() and any(Path(name).name == path.name for name in members(archive)):
             return archive

@@ -1,4 +1,4 @@
-"""JEMSS's distributions, in days, as ours, in minutes."""
+"""Convert JEMSS's distributions, which are in days, to durations in minutes."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ambulance_env.errors import InputError
-from ambulance_env.importers.jemss.expressions import Named, parse
+from ambulance_env.importers.jemss.expressions import Named, Parsed, parse
 from ambulance_env.scenario.durations import Duration
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
@@ -15,12 +15,12 @@ _QUANTILES = 201
 
 
 def minutes(days: float) -> float:
-    """Rounded, since the files write 8 minutes as 0.005555556 days."""
+    """Return days as minutes, rounded since the files write 8 minutes as 0.005555556 days."""
     return round(days * MINUTES_PER_DAY, 5)
 
 
 def duration(text: str, where: str) -> Duration:
-    """The same distribution where there is one, and otherwise its quantiles."""
+    """Return a Julia distribution as a `Duration`, or raise an InputError that names `where`."""
     given = parse(text, where)
     try:
         with np.errstate(divide="raise"):
@@ -34,7 +34,7 @@ def duration(text: str, where: str) -> Duration:
 
 
 def shares(text: str, where: str, outcomes: range) -> Array:
-    """The probability of each of the outcomes."""
+    """Return the probability of each outcome under a discrete Julia distribution, [outcomes]."""
     chances: dict[float, float] = {}
     match parse(text, where):
         case Named("Categorical", [list(given)]):
@@ -52,7 +52,8 @@ def shares(text: str, where: str, outcomes: range) -> Array:
     return found
 
 
-def _duration(given: Any) -> Duration:
+def _duration(given: Parsed) -> Duration:
+    """Return the same distribution where `Duration` has it, and otherwise its quantiles."""
     match given:
         case float(mean) | Named("Normal", [float(mean), 0.0]) | Named("Dirac", [float(mean)]):
             return Duration(mean=minutes(mean))
@@ -72,8 +73,9 @@ def _duration(given: Any) -> Duration:
     return _quantiles(given, 0, math.inf)
 
 
-def _quantiles(given: Any, low: float, high: float) -> Duration:
-    law = _law(given)
+def _quantiles(given: Parsed, low: float, high: float) -> Duration:
+    """Return a distribution that is truncated to `low` and `high` days, as its quantiles."""
+    law = _scipy_distribution(given)
     least, most = law.cdf([max(low, 0), high])
     levels = np.linspace(least, most, _QUANTILES)
     if math.isinf(law.ppf(most)):
@@ -83,7 +85,8 @@ def _quantiles(given: Any, low: float, high: float) -> Duration:
     return Duration(distribution="empirical", quantiles=tuple(map(minutes, days)))
 
 
-def _law(given: Any) -> Any:
+def _scipy_distribution(given: Parsed) -> Any:
+    """Return SciPy's version of a parsed distribution, or raise a ValueError."""
     from scipy import stats
 
     match given:

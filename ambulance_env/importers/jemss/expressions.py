@@ -27,8 +27,11 @@ class Named(NamedTuple):
     arguments: list[Any]
 
 
-def parse(text: str, where: str) -> float | list[float] | Named:
-    """A number, a list of numbers or a named distribution."""
+Parsed = float | list[float] | Named
+
+
+def parse(text: str, where: str) -> Parsed:
+    """Return a number, a list or a named distribution, or raise an InputError naming `where`."""
     try:
         if len(text) > _LONGEST:
             raise ValueError
@@ -43,13 +46,15 @@ def parse(text: str, where: str) -> float | list[float] | Named:
 
 
 def parse_number(text: str, where: str) -> float:
+    """Return the value of some arithmetic, or raise an InputError that names `where`."""
     value = parse(text, where)
     if not isinstance(value, float) or not math.isfinite(value):
         raise InputError(f"{where}: must be a number, not {text!r:.80}.")
     return value
 
 
-def _value(node: ast.expr) -> Any:
+def _value(node: ast.expr) -> Parsed:
+    """Return the list, distribution or number that a syntax tree stands for."""
     match node:
         case ast.List(elts=items):
             return list(map(_number, items))
@@ -59,6 +64,7 @@ def _value(node: ast.expr) -> Any:
 
 
 def _number(node: ast.expr) -> float:
+    """Work out a syntax tree of arithmetic, or raise a ValueError if it holds anything else."""
     match node:
         case ast.Constant(value=int() | float() as value):
             return float(value)

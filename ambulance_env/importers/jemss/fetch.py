@@ -81,9 +81,9 @@ def fetch_city(
     Raises:
         InputError: If the name is unknown, or a file cannot be had or has the wrong digest.
         OSError: If the city's folder cannot be written.
-    """
+    """  # noqa: DOC501
     if name not in CITIES:
-        raise InputError(str(unknown("city", name, CITIES)))
+        raise unknown("city", name, CITIES)
     show(f"The terms of the data for {name}:")
     for term in TERMS[name]:
         show(f"  {term}")

@@ -18,22 +18,38 @@ _PIXEL_IS_POINT = 2
 
 
 class Raster(NamedTuple):
-    """The cells in which calls arise."""
+    """The cells in which calls arise.
+
+    Attributes:
+        centres: The longitude and latitude of each cell's centre, [cells, 2].
+        weights: Each cell's density of calls, [cells].
+        cell: The width and the height of a cell, in degrees.
+    """
 
     centres: Array
     weights: Array
     cell: Array
-    """The width and the height of a cell, in degrees."""
 
     def points(self, least: int) -> tuple[Array, Array]:
-        """At least so many points, spread evenly over each cell, and their weights."""
+        """Return at least so many points, spread evenly over each cell, and their weights."""
         side = math.ceil(math.sqrt(least / len(self.centres)))
         offsets = ((np.indices((side, side)).reshape(2, -1).T + 0.5) / side - 0.5) * self.cell
         return (self.centres[:, None] + offsets).reshape(-1, 2), self.weights.repeat(side**2)
 
 
 def read_raster(path: Path, box: Array | None = None) -> Raster:
-    """The cells above zero; with a `box` of two corners, those whose centres are in it."""
+    """Read the cells of a raster that are above zero.
+
+    Args:
+        path: A GeoTIFF or .xyz file, loose or in a zip.
+        box: Keep only the cells whose centres lie between these two corners, [2, 2].
+
+    Returns:
+        Those cells.
+
+    Raises:
+        InputError: If the file is unreadable, too large, not in degrees, or has no such cell.
+    """
     read = _read_xyz if path.suffix.lower() == ".xyz" else _read_tiff
     with opened(path) as file:
         try:
@@ -56,6 +72,7 @@ def read_raster(path: Path, box: Array | None = None) -> Raster:
 
 
 def _read_tiff(path: Path) -> Raster:
+    """Return the cells above zero in the first band of an unrotated GeoTIFF."""
     with tifffile.TiffFile(path) as tiff:
         page = tiff.pages.first
         if page.size > MAX_CELLS:
@@ -72,6 +89,7 @@ def _read_tiff(path: Path) -> Raster:
 
 
 def _read_xyz(path: Path) -> Raster:
+    """Return the cells of a text raster, whose size is taken from the closest two centres."""
     with open_text(path) as text:
         lines = (line.replace(",", " ") for line in text if not line.lstrip()[:1].isalpha())
         cells = np.loadtxt(lines, usecols=(0, 1, 2), ndmin=2)

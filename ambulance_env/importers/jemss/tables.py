@@ -20,6 +20,8 @@ PRIORITIES = ("highPriority", "medPriority", "lowPriority")
 
 @dataclass(frozen=True)
 class Table:
+    """One titled table: its file, its header, its rows of text, and the line that each is on."""
+
     path: Path
     header: list[str]
     rows: list[list[str]]
@@ -29,25 +31,29 @@ class Table:
         return len(self.rows)
 
     def where(self, row: int, column: str) -> str:
+        """Return the file, line and column of a cell, for the start of a message."""
         return f"{self.path}, line {self.lines[row]}, {column}"
 
     def has(self, column: str) -> bool:
+        """Return whether there is such a column, whatever its case and punctuation."""
         return name_key(column) in map(name_key, self.header)
 
     def name(self, *names: str) -> str:
-        """The first of a column's names, new and old, that the table has."""
+        """Return the first of a column's names, new and old, that the table has."""
         for name in names:
             if self.has(name):
                 return name
         raise InputError(f"{self.path}: {unknown('column', names[0], self.header)}")
 
     def text(self, column: str) -> list[str]:
+        """Return a column's cells, without the spaces round them."""
         at = list(map(name_key, self.header)).index(name_key(self.name(column)))
         return [row[at].strip() if at < len(row) else "" for row in self.rows]
 
     def numbers(
         self, column: str, least: float = 0, most: float = MAX_MINUTES, dtype: type = np.float64
     ) -> Array:
+        """Return a column of numbers or arithmetic, or raise an InputError for one out of range."""
         values = []
         for row, cell in enumerate(self.text(column)):
             try:
@@ -63,11 +69,11 @@ class Table:
             ) from None
 
     def positions(self, column: str, count: int) -> Array:
-        """A column that counts from 1 up to `count`, as indices from 0."""
+        """Return a column that counts from 1 up to `count`, as indices from 0."""
         return self.numbers(column, 1, count, np.int64) - 1
 
     def priorities(self, column: str) -> list[int]:
-        """A column of priorities, by name or by number, as indices from 0."""
+        """Return a column of priorities, given by name or by number, as indices from 0."""
         ranks = {
             text: rank
             for rank, name in enumerate(PRIORITIES)
@@ -80,12 +86,12 @@ class Table:
         return [ranks[cell] for cell in cells]
 
     def points(self) -> Array:
-        """Longitude and latitude, [rows, 2]."""
+        """Return the columns x and y, which are longitude and latitude, as [rows, 2]."""
         return np.column_stack((self.numbers("x", -180, 180), self.numbers("y", -90, 90)))
 
 
 class Tables:
-    """The tables of one file, by title."""
+    """The tables of one file. Indexing by title gives one that must exist and have rows."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -96,6 +102,7 @@ class Tables:
                 raise InputError(f"{path} is not valid CSV: {error}.") from None
 
     def get(self, title: str) -> Table | None:
+        """Return the table with this title, or None if there is none."""
         return self._tables.get(title)
 
     def __getitem__(self, title: str) -> Table:
@@ -114,6 +121,8 @@ class Tables:
 
 
 def _split(path: Path, reader: Iterator[list[str]]) -> Iterator[tuple[str, Table]]:
+    """Yield each title and its table. A row whose first cell is blank ends a table."""
+
     def filled(row: tuple[int, list[str]]) -> bool:
         return bool(row[1] and row[1][0].strip())
 

@@ -19,19 +19,28 @@ _ABOVE_ZERO = 1e-9
 
 @dataclass(frozen=True)
 class Mode:
+    """One way of driving: the roads with their times, and the speed off them in km/h."""
+
     network: Network
     off_road_kmh: float
 
 
 @dataclass(frozen=True)
 class Driving:
+    """How a model's units drive.
+
+    Attributes:
+        km_per_degree: The km in a degree of longitude, and in one of latitude.
+        modes: The mode `sirens` and, if it differs, `normal`.
+        sirens: Whether each priority's response is with lights and sirens.
+    """
+
     km_per_degree: Array
     modes: dict[str, Mode]
-    """`sirens` and, if it differs, `normal`."""
     sirens: list[bool]
-    """Whether each priority's response is with lights and sirens."""
 
     def travel(self, points: Array, weights: Array, zoning: Zoning) -> Travel:
+        """Return the times between zones of `points`, [points, 2], as means by their `weights`."""
         km = points * self.km_per_degree
         matrices: dict[str, Any] = {
             name: mode.network.zone_minutes(km, weights, zoning, mode.off_road_kmh)
@@ -41,6 +50,7 @@ class Driving:
 
 
 def read_driving(config: Config, priorities: Table, notes: list[str]) -> Driving:
+    """Read a model's roads and travel modes, adding to `notes` what has to be simplified."""
     area = Tables(config.file("simFiles/map"))["map"]
     scale = np.array([area.numbers(name, _ABOVE_ZERO)[0] for name in ("xScale", "yScale")])
     travel = Tables(config.file("simFiles/travel"))
@@ -69,7 +79,7 @@ def read_driving(config: Config, priorities: Table, notes: list[str]) -> Driving
 
 
 def _modes(travel: Tables, count: int, notes: list[str]) -> list[int]:
-    """Each priority's mode in the first travel set."""
+    """Return the index of each priority's travel mode, in the first travel set."""
     timing = travel["travelSetsTiming"].numbers("travelSetIndex")
     if len(set(timing)) > 1:
         notes.append(f"Travel sets change with time; set {timing[0]:g} is used throughout.")
@@ -87,6 +97,7 @@ def _modes(travel: Tables, count: int, notes: list[str]) -> list[int]:
 
 
 def _networks(config: Config, scale: Array, modes: list[int]) -> list[Network]:
+    """Return the road network with the times of each of these modes, and its nodes in km."""
     nodes = Tables(config.file("simFiles/nodes"))["nodes"]
     places, access = nodes.points() * scale, np.ones(len(nodes), bool)
     if nodes.has("offRoadAccess"):

@@ -1,10 +1,13 @@
 """A wrong date must cost no more than itself, so the advice is compared with that without it."""
 
 import shutil
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from agents.advisor import Advisor, estimate
 from ambulance_env.errors import InputError
@@ -147,3 +150,24 @@ def test_a_real_gap_is_crossed_with_a_tick_and_is_not_counted_as_watched(tell, t
 def test_old_messages_that_are_sent_again_do_not_set_the_clock_back(tell):
     tell(*BEFORE, *AFTER, status(at(0, "2026-03-04"), "E1", "idle"))
     assert all("in order" in answer for answer in tell(*BEFORE, *AFTER[:3]))
+
+
+_DAYS = ["2026-03-02", "2026-03-02", "2026-03-01", "2026-03-05", "2016-03-02", "2062-03-02"]
+
+
+@given(st.lists(st.tuples(st.sampled_from(_DAYS), st.integers(0, 3)), min_size=1, max_size=20))
+def test_after_any_run_of_wrong_dates_the_cure_that_the_errors_name_works(mistakes):
+    advisor = Advisor(service())
+    for minute, (day, kind) in enumerate(mistakes):
+        time = at(minute, day)
+        messages = [tick(time), tick(time, set_clock=True), request(time, str(minute), "d")]
+        with suppress(InputError):
+            advisor.advise([*messages, status(time, "W1", "idle")][kind])
+    advice = advisor.advise(tick(at(40), set_clock=True))
+    advisor.advise(
+        *({"type": "cancel", "time": at(40), "request": id} for id in advice.waiting), tick(at(40))
+    )
+    advice = advisor.advise(status(at(41), "W1", "idle", zone="a"), request(at(41), "last", "a"))
+    (instruction,) = advice.instructions
+    assert instruction.request == "last"
+    assert datetime(2026, 3, 2, 8, 41) <= instruction.due_at_scene <= datetime(2026, 3, 2, 8, 55)

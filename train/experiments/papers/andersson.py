@@ -45,11 +45,17 @@ NOTES = (
 
 
 class Case(NamedTuple):
+    """The results at one call rate and one level of P_min.
+
+    Attributes:
+        within: The share of priority 1 calls reached within each target, [targets, replications].
+        relocations: The mean number of relocations a day.
+        failures: The share of DYNAROC's searches that found no solution.
+    """
+
     within: Array
-    """[targets, replications] shares of priority 1 calls."""
     relocations: float
     failures: float
-    """The share of searches that found no solution."""
 
 
 Cases = dict[str, list[Case]]
@@ -57,6 +63,7 @@ Cases = dict[str, list[Case]]
 
 
 def reproduce(out: Path, quick: bool) -> Reproduction:
+    """Run the paper's experiments, at fewer loads if `quick`, and save the plots in `out`."""
     loads, replications, hours = QUICK if quick else FULL
     horizon = Horizon(days=hours / 24, warm_up_days=0.25)
     driven = load_scenario("county").replace(horizon=horizon)
@@ -84,6 +91,7 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
 
 
 def run(scenario: Scenario, p_min: float, replications: int) -> Case:
+    """Simulate the paper's dispatch rule, with DYNAROC at `p_min` unless that is 0."""
     dynaroc = Dynaroc(p_min)
     policy = Combined((Andersson(THRESHOLDS), dynaroc)) if p_min else Andersson(THRESHOLDS)
     within, relocations = [], []
@@ -96,6 +104,7 @@ def run(scenario: Scenario, p_min: float, replications: int) -> Case:
 
 
 def _calibrate(county: Scenario, replications: int) -> tuple[float, Table]:
+    """Return the P_min that is best for priority 1 on tuning calls, and the table of trials."""
     levels = [level for level in GRIDS["dynaroc"]["p_min"] if level > 1]
     trials: list[Trial] = []
     best = tune(
@@ -117,6 +126,7 @@ def _calibrate(county: Scenario, replications: int) -> tuple[float, Table]:
 
 
 def _shares(name: str, title: str, cases: Cases, loads: tuple[int, ...]) -> Table:
+    """Return a table of the shares reached within each target, by load and level."""
     columns = [(at, level) for at in range(len(TARGETS)) for level in LEVELS]
     names = [f"{list(TARGETS)[at]}_min_{level}" for at, level in columns]
     rows = [
@@ -131,10 +141,12 @@ def _shares(name: str, title: str, cases: Cases, loads: tuple[int, ...]) -> Tabl
 
 
 def _published(level: str, loads: tuple[int, ...]) -> list[float]:
+    """Return the paper's relocations a day at one level, for these loads."""
     return [TABLE_3[level][LOADS.index(load)] for load in loads]
 
 
 def _table_3(cases: Cases, loads: tuple[int, ...]) -> Table:
+    """Return our relocations a day beside the paper's, with the share of searches that failed."""
     rows: list[dict[str, float]] = [{"calls_per_day": load} for load in loads]
     formats: dict[str, str] = {}
     for level in TABLE_3:
@@ -147,6 +159,7 @@ def _table_3(cases: Cases, loads: tuple[int, ...]) -> Table:
 
 
 def _on_waiting(cases: Cases, loads: tuple[int, ...]) -> list[Finding]:
+    """Test the paper's claims on how soon priority 1 calls are reached."""
     findings = []
     over_loads = [np.mean([case.within for case in cases[level]], axis=0) for level in LEVELS]
     for at, minutes in enumerate(TARGETS):
@@ -171,6 +184,7 @@ def _on_waiting(cases: Cases, loads: tuple[int, ...]) -> list[Finding]:
 
 
 def _on_relocations(cases: Cases, loads: tuple[int, ...]) -> list[Finding]:
+    """Test the paper's claims on the number of relocations and on failed searches."""
     home, high = (np.array([case.relocations for case in cases[level]]) for level in TABLE_3)
     unsolved = [case.failures for case in cases["calibrated"]]
     return [
@@ -202,6 +216,7 @@ def _on_relocations(cases: Cases, loads: tuple[int, ...]) -> list[Finding]:
 
 
 def _plots(cases: Cases, loads: tuple[int, ...], out: Path) -> list[Path]:
+    """Save Figure 3 and a plot of Table 3, and return their paths."""
     x = ("Calls a day", loads)
     shares = {
         f"Within {minutes} minutes": {

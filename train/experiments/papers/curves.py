@@ -20,9 +20,18 @@ def plot_curves(
     y_label: str,
     panels: Mapping[str, Mapping[str, ArrayLike]],
 ) -> Path:
-    """Each panel maps its lines' labels to their values at `x`, which is a label and its values.
+    """Save a figure of line charts.
 
-    A line labelled "NAME (paper)" is dotted, in the colour of NAME.
+    Args:
+        path: The image file.
+        title: The figure's title.
+        x: The label of the horizontal axis, and the values along it.
+        y_label: The label of the vertical axis.
+        panels: For each chart's title, each line's values at `x` by its label. A line labelled
+            "NAME (paper)" is dotted, in the colour of NAME.
+
+    Returns:
+        The path.
     """
     columns = 2 if len(panels) == 4 else len(panels)
     rows = math.ceil(len(panels) / columns)

@@ -12,21 +12,26 @@ from train.output import say, show_table, write_csv, write_json
 class Table:
     """Our figures beside the published ones.
 
-    Cells are plain numbers or text, or None where the paper gives no figure. `formats` maps a
-    column to the format that it is printed in, such as ".1%"; files keep the full numbers.
+    Attributes:
+        name: The stem of its CSV file, and its key in the JSON.
+        title: The heading that is printed above it.
+        rows: The cells by column: numbers, text, or None where the paper gives no figure.
+        formats: The format in which to print each column, such as ".1%". Files keep full numbers.
     """
 
-    name: str  # The stem of its CSV file, and its key in JSON.
+    name: str
     title: str
     rows: Sequence[Mapping[str, Any]]
     formats: Mapping[str, str] | None = None
 
     def show(self) -> None:
+        """Print the table under its title."""
         columns = list(dict.fromkeys(column for row in self.rows for column in row))
         cells = [[self._cell(column, row.get(column)) for column in columns] for row in self.rows]
         show_table([column.replace("_", " ") for column in columns], cells, self.title)
 
     def _cell(self, column: str, value: Any) -> str:
+        """Return a cell as text, in its column's format."""
         if value is None:
             return "-"
         if isinstance(value, str):
@@ -45,13 +50,24 @@ class Finding:
 
 @dataclass(frozen=True)
 class Reproduction:
+    """Everything that rerunning one paper gave.
+
+    Attributes:
+        title: The paper's authors and title.
+        tables: Our figures beside the paper's.
+        findings: Its claims, each with whether it holds here.
+        plots: The image files that were written.
+        notes: What a reader needs to know, such as which settings are ours and not the paper's.
+    """
+
     title: str
     tables: Sequence[Table]
     findings: Sequence[Finding]
     plots: Sequence[Path] = ()
-    notes: Sequence[str] = ()  # Such as which settings are ours and not the paper's.
+    notes: Sequence[str] = ()
 
     def summary(self, quick: bool) -> dict[str, Any]:
+        """Return everything as the object that `--json` prints, noting if it was a `quick` run."""
         return {
             "title": self.title,
             "quick": quick,
@@ -62,6 +78,7 @@ class Reproduction:
         }
 
     def show(self) -> None:
+        """Print the notes, the tables and the findings."""
         say(self.title)
         for text in self.notes:
             say(text)
@@ -74,6 +91,7 @@ class Reproduction:
             say(f"    {finding.measured}")
 
     def write(self, out: Path, quick: bool) -> None:
+        """Write a CSV file for each table, and results.json, into a folder."""
         for table in self.tables:
             write_csv(out / f"{table.name}.csv", table.rows)
         write_json(out / "results.json", {"format": 1, **self.summary(quick)})

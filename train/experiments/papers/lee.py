@@ -45,27 +45,32 @@ NOTES = (
 
 @dataclass(frozen=True)
 class Results:
-    """By call pattern and policy."""
+    """The simulated results, each by its call pattern and policy.
+
+    Attributes:
+        response: The mean response in minutes, [fleets, replications].
+        reached: The share of calls reached within each of `MINUTES`, averaged over the fleets.
+    """
 
     response: dict[tuple[str, str], Array]
-    """[fleets, replications]"""
     reached: dict[tuple[str, str], Array]
-    """[minutes]"""
 
     def increase(self, pattern: str, policy: str) -> Array:
-        """[fleets, replications]: in mean response, as a percentage of closest's."""
+        """Return the rise in mean response as a percentage of closest's, [fleets, replications]."""
         closest = self.response[pattern, "closest"]
         return 100 * (self.response[pattern, policy] - closest) / closest.mean(axis=1)[:, None]
 
     def overall(self, policy: str) -> Array:
-        """[fleets, replications]: `increase`, averaged over the patterns."""
+        """Return `increase` averaged over the call patterns, [fleets, replications]."""
         return np.mean([self.increase(pattern, policy) for pattern in PATTERNS], axis=0)
 
     def more_reached(self, pattern: str, policy: str) -> Array:
+        """Return the points by which the share reached exceeds closest's, at each of `MINUTES`."""
         return 100 * (self.reached[pattern, policy] - self.reached[pattern, "closest"])
 
 
 def reproduce(out: Path, quick: bool) -> Reproduction:
+    """Run the paper's experiments, with few replications if `quick`, and save plots in `out`."""
     results = run(replications=4 if quick else 100)
     return Reproduction(
         "Lee: The role of preparedness in ambulance dispatching",
@@ -77,6 +82,7 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
 
 
 def run(replications: int) -> Results:
+    """Simulate every policy on every call pattern and size of fleet, on the same calls."""
     results = Results({}, {})
     for pattern in PATTERNS:
         scenarios = [load_scenario(f"grid-{pattern}", ambulances=fleet) for fleet in FLEETS]
@@ -93,6 +99,7 @@ def run(replications: int) -> Results:
 
 
 def _responses(results: Results, pattern: str) -> Table:
+    """Return the table of mean responses in one call pattern, by policy and size of fleet."""
     columns = [f"{fleet}_units" for fleet in FLEETS]
     rows = [
         {"policy": policy, **dict(zip(columns, means.tolist(), strict=True))}
@@ -104,6 +111,8 @@ def _responses(results: Results, pattern: str) -> Table:
 
 
 def _quoted(results: Results) -> Table:
+    """Return our figures beside those that the paper's section 4.2 quotes."""
+
     def response(pattern: str, name: str) -> Array:
         return results.increase(pattern, AGGREGATED[name]).mean(axis=1)
 
@@ -132,14 +141,17 @@ def _quoted(results: Results) -> Table:
 
 
 def _percent(estimate: Interval) -> str:
+    """Return an estimate as a signed percentage with its interval."""
     return spell(estimate, 1, sign="+") + "%"
 
 
 def _listed(values: Array) -> str:
+    """Return values as a list of signed percentages."""
     return ", ".join(f"{value:+.1f}%" for value in values)
 
 
 def _on_preparedness(results: Results) -> list[Finding]:
+    """Test the paper's claims on dispatching by preparedness alone."""
     pure = PREPAREDNESS["δ = ∞"]
     cases = [interval(row) for pattern in PATTERNS for row in results.increase(pattern, pure)]
     worse = sum(case["low"] > 0 for case in cases)
@@ -166,6 +178,7 @@ def _on_preparedness(results: Results) -> list[Finding]:
 
 
 def _on_composite(results: Results) -> list[Finding]:
+    """Test the paper's claims on the composite of preparedness and travel time."""
     overall = interval(results.overall(MISERY).mean(axis=0))
     by_fleet = results.overall(MISERY).mean(axis=1)
     few = results.increase("centred", MISERY)[: FLEETS.index(6) + 1]
@@ -189,6 +202,7 @@ def _on_composite(results: Results) -> list[Finding]:
 
 
 def _on_aggregates(results: Results) -> list[Finding]:
+    """Test the paper's claims on which aggregate of preparedness suits which call pattern."""
     findings = []
     for pattern, best in BEST_AGGREGATES.items():
         means = {name: results.increase(pattern, p).mean() for name, p in AGGREGATED.items()}
@@ -220,6 +234,7 @@ def _on_aggregates(results: Results) -> list[Finding]:
 
 
 def _plots(results: Results, out: Path) -> list[Path]:
+    """Save Figures 2 to 5, 7 and 8, and return their paths."""
     fleets, minutes = ("Ambulances", FLEETS), ("Response time (minutes)", MINUTES)
     views = {
         "Mean response (minutes)": (fleets, lambda *key: results.response[key].mean(axis=1)),

@@ -53,6 +53,7 @@ Samples = dict[int, Array]  # for each number of calls: [policies, measures, rep
 
 
 def reproduce(out: Path, quick: bool) -> Reproduction:
+    """Run the paper's experiments, at three loads if `quick`, and save the plots in `out`."""
     loads, runs, iterations = ((50, 300, 600), 2, 8) if quick else (tuple(TABLE_2), 20, ITERATIONS)
     samples = {calls: run(calls, runs, iterations) for calls in loads}
     return Reproduction(
@@ -65,7 +66,16 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
 
 
 def run(calls: int, replications: int, iterations: int) -> Array:
-    """Percentages [policies, measures, replications], with this many calls expected in a run."""
+    """Learn and measure the three policies at one load.
+
+    Args:
+        calls: The number of calls expected in the four hours.
+        replications: The runs of each policy.
+        iterations: The passes that the adaptive policies learn from.
+
+    Returns:
+        Percentages, [policies, measures, replications], with the measures of `_measure`.
+    """
     scenario = load_scenario("nine-zones")
     scenario = scenario.with_calls_per_day(calls / (scenario.horizon.days or 1))
     known = Passes(scenario, known_calls=replications).learn(iterations)
@@ -74,6 +84,12 @@ def run(calls: int, replications: int, iterations: int) -> Array:
 
 
 def _measure(scenario: Scenario, policy: Policy, replications: int) -> Array:
+    """Simulate one policy.
+
+    Returns:
+        Four percentages for each run, [measures, replications]: the urgent calls reached in 5
+        minutes, and in 10; the reward, out of the most possible; and the calls served.
+    """
     rewards = REWARD * np.array([priority.weight for priority in scenario.priorities])
     rows = []
     for each in each_replication(scenario, policy, replications=replications):
@@ -93,6 +109,7 @@ def _measure(scenario: Scenario, policy: Policy, replications: int) -> Array:
 
 
 def _tables(samples: Samples) -> list[Table]:
+    """Return Table 2 with the paper's rows beside ours, and the data of Figures 2 and 3."""
     columns = [
         f"{name} {limit} min" for name in ("myopic", "known", "sampled") for limit in (5, 10)
     ]
@@ -120,7 +137,7 @@ _FIGURES = {
 
 
 def _lead(claim: str, samples: Samples, policy: int, measure: int, loads: list[int]) -> Finding:
-    """Holds if the policy is clearly ahead of myopic, on average over these loads."""
+    """Test a claim that a policy is clearly ahead of myopic, on average over these loads."""
     leads = [samples[calls][policy, measure] - samples[calls][MYOPIC, measure] for calls in loads]
     lead, where = interval(np.mean(leads, axis=0)), f"{loads[0]} to {loads[-1]}"
     where = where if len(loads) > 1 else str(loads[0])
@@ -130,6 +147,7 @@ def _lead(claim: str, samples: Samples, policy: int, measure: int, loads: list[i
 
 
 def _findings(samples: Samples) -> list[Finding]:
+    """Test the paper's claims, and whether its gain lasts on calls that were not learned from."""
     over = [calls for calls in samples if calls > CAPACITY]
     under = [calls for calls in samples if 150 <= calls <= CAPACITY]
     myopic, known, sampled = (interval(row) for row in samples[600][:, IN_5])
@@ -156,6 +174,7 @@ def _findings(samples: Samples) -> list[Finding]:
 
 
 def _plots(samples: Samples, out: Path) -> list[Path]:
+    """Save a plot of Table 2, and Figures 2 and 3, and return their paths."""
     x = "Calls in four hours", list(samples)
     ours = np.array(list(samples.values())).mean(axis=-1)
     paper = np.reshape([TABLE_2[calls] for calls in samples], (-1, 2, 2))

@@ -48,6 +48,7 @@ Part = tuple[Table, list[Finding], Path]
 
 
 def reproduce(out: Path, quick: bool) -> Reproduction:
+    """Solve the paper's examples, train learners (briefly if `quick`), and save plots in `out`."""
     parts = [example_1(out), example_2(out), table_2(out), long_line(out), learners(out, quick)]
     tables, findings, plots = zip(*parts, strict=True)
     title = "Zhang, Mason and Philpott: The Optimisation of a Single Ambulance Move Up"
@@ -55,6 +56,7 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
 
 
 def example_1(out: Path) -> Part:
+    """Solve Example 1 at two call rates, and return its table, finding and plot."""
     published = {0.5: "20 (1-30)", 3: "5 (1-10), 20 (11-30)"}
     solved = {
         rate: solve_next_call(load_network("line-30-next-call", calls_per_hour=rate))
@@ -75,6 +77,7 @@ def example_1(out: Path) -> Part:
 
 
 def example_2(out: Path) -> Part:
+    """Solve Example 2, and return its Table 1, the findings on its paths, and its map."""
     network = load_network("network-35")
     solution = solve_next_call(network)
     standby, path = solution.policy.standby, solution.policy.path("13")
@@ -114,6 +117,7 @@ def example_2(out: Path) -> Part:
 
 
 def table_2(out: Path) -> Part:
+    """Compare move-up with the best base on 30 nodes, and return the table, findings and plot."""
     rows: list[dict[str, Any]] = []
     solved, gains, gaps = {}, {}, []
     for rate, published in TABLE_2.items():
@@ -144,6 +148,7 @@ def table_2(out: Path) -> Part:
 def _row(
     rate: float, source: str, base: str, base_reward: float, standby: str, reward: float
 ) -> dict[str, Any]:
+    """Return one row of Table 2, with the gain of the optimal policy over the best base."""
     return {
         "calls_per_hour": rate,
         "source": source,
@@ -156,6 +161,7 @@ def _row(
 
 
 def long_line(out: Path) -> Part:
+    """Solve the line of 250 nodes at two call rates, and return its table, findings and plot."""
     solved = {
         rate: solve_long_run(load_network("line-250", calls_per_hour=rate)) for rate in (0.001, 2)
     }
@@ -187,7 +193,7 @@ def long_line(out: Path) -> Part:
 
 
 def learners(out: Path, quick: bool) -> Part:
-    """Ours: the paper has no learners."""
+    """Train both learners, which the paper does not have, and return their table and curves."""
     network = load_network("line-30")
     optimal = solve_long_run(network)
     study = Study(network, solve_next_call(network))
@@ -203,15 +209,17 @@ def learners(out: Path, quick: bool) -> Part:
 
 
 def _catchments(solution: Solution) -> str:
-    """Each standby node of a line, with the nodes from which the ambulance goes there."""
+    """Return each standby node of a line with the nodes that lead to it, as "5 (1-10)"."""
     names, destinations = solution.policy.network.nodes, solution.policy.destinations()
     served = {node: np.flatnonzero(destinations == node) for node in np.unique(destinations)}
     return ", ".join(f"{names[n]} ({names[s[0]]}-{names[s[-1]]})" for n, s in served.items())
 
 
 def _by_rate(solved: dict[float, Solution]) -> dict[str, Solution]:
+    """Return solutions by the titles of their panels, given them by call rate."""
     return {f"{rate:g} calls an hour": solution for rate, solution in solved.items()}
 
 
 def _and(names: list[str]) -> str:
+    """Return names joined by "and"."""
     return " and ".join(names)

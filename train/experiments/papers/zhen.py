@@ -58,18 +58,27 @@ NOTES = (
 
 
 class Series(NamedTuple):
+    """One of the paper's tables, in which a single setting is varied.
+
+    Attributes:
+        name: The stem of its files, such as "table-2".
+        varied: What is varied, such as "ambulances".
+        published: The paper's row for each setting.
+        samples: Our results, [settings, strategies, MEAN and WITHIN, replications].
+    """
+
     name: str
     varied: str
     published: Mapping[int, tuple[float, ...]]
     samples: Array
-    """[settings, strategies, MEAN and WITHIN, replications]"""
 
     def lead(self, strategy: int, over: int, measure: int) -> Array:
-        """[settings, replications]"""
+        """Return one strategy's measure less another's, [settings, replications]."""
         return self.samples[:, strategy, measure] - self.samples[:, over, measure]
 
 
 def reproduce(out: Path, quick: bool) -> Reproduction:
+    """Tune the DSS, run Tables 2 and 3 (in part if `quick`), and save the plots in `out`."""
     replications, days, every = QUICK if quick else FULL
     city = load_scenario("metropolis", days=days)
     rule = tune(city, "zhen", objective="on_time", replications=replications)
@@ -89,6 +98,7 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
 
 
 def run(scenario: Scenario, policies: tuple[str, ...], replications: int) -> Array:
+    """Return the mean response and the percentage on time, [policies, 2, replications]."""
     samples = np.zeros((len(policies), 2, replications))
     for row, policy in zip(samples, policies, strict=True):
         for index, each in enumerate(each_replication(scenario, policy, replications=replications)):
@@ -98,6 +108,7 @@ def run(scenario: Scenario, policies: tuple[str, ...], replications: int) -> Arr
 
 
 def _table(series: Series) -> Table:
+    """Return a series as a table, with the paper's row above ours for each setting."""
     columns = [f"{name} {what}" for name in STRATEGIES for what in ("mean", "% in 15")]
     rows = [
         {series.varied: setting, "source": source, **dict(zip(columns, values, strict=True))}
@@ -108,11 +119,12 @@ def _table(series: Series) -> Table:
 
 
 def _title(series: Series) -> str:
+    """Return the heading of a series' table and plot."""
     return f"{series.name.replace('table-', 'Table ')}: by the number of {series.varied}"
 
 
 def _ahead(claim: str, series: Series, measure: int, *pairs: tuple[int, int]) -> Finding:
-    """Holds if, over the settings, the first strategy of each pair is clearly above the second."""
+    """Test a claim that, over the settings, each pair's first strategy is above its second."""
     leads = [interval(series.lead(*pair, measure).mean(axis=0)) for pair in pairs]
     unit = "minutes" if measure == MEAN else "points"
     measured = "; ".join(
@@ -123,7 +135,7 @@ def _ahead(claim: str, series: Series, measure: int, *pairs: tuple[int, int]) ->
 
 
 def _trend(claim: str, series: Series, direction: int) -> Finding:
-    """Holds if, first setting to last, each mean moves in `direction` and each share against it."""
+    """Test a claim that along a series all strategies get worse (`direction` 1) or better (-1)."""
     change = series.samples[-1] - series.samples[0]
     means, shares = change.mean(axis=-1).T
     worse = (direction * change * np.array([[1], [-1]])).reshape(-1, change.shape[-1])
@@ -137,6 +149,7 @@ def _trend(claim: str, series: Series, direction: int) -> Finding:
 
 
 def _on_load(loads: Series) -> list[Finding]:
+    """Test the paper's claims on the number of requests, which its Table 2 varies."""
     others = (DSS, CLOSEST), (DSS, TO_HOSPITAL)
     growth = [loads.lead(*pair, WITHIN) for pair in others]
     over_first, over_second = (interval(lead[-1] - lead[0]) for lead in growth)
@@ -167,6 +180,7 @@ def _on_load(loads: Series) -> list[Finding]:
 
 
 def _on_fleet(fleets: Series) -> list[Finding]:
+    """Test the paper's claims on the number of ambulances, which its Table 3 varies."""
     sizes = np.array(list(fleets.published))
     large = fleets._replace(samples=fleets.samples[sizes > 78])
     gain = interval((large.samples[-1] - large.samples[0])[TO_HOSPITAL, WITHIN])
@@ -188,6 +202,7 @@ def _on_fleet(fleets: Series) -> list[Finding]:
 
 
 def _plot(series: Series, out: Path) -> Path:
+    """Save a plot of a series beside the paper's figures, and return its path."""
     ours = series.samples.mean(axis=-1)
     paper = np.reshape(list(series.published.values()), ours.shape)
     panels = {

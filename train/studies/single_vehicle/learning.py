@@ -16,13 +16,22 @@ LEARNERS = {"qlearning": "Q-learning", "ppo": "PPO"}
 
 @dataclass(frozen=True)
 class Learned:
-    """A learner's last policy. The optimum plays no part in training it or in choosing it."""
+    """The outcome of one training run. The optimum plays no part in training or choosing a policy.
+
+    Attributes:
+        learner: A key of `LEARNERS`.
+        seed: The run's seed.
+        policy: Its last policy.
+        steps: The environment steps taken by each report.
+        shares: The policy's exact share of the optimal long-run reward at each report.
+        cpu_seconds: The CPU time that the run took.
+    """
 
     learner: str
     seed: int
     policy: MoveUpPolicy
     steps: list[int]
-    shares: list[float]  # Of the optimal long-run reward, after each of `steps`.
+    shares: list[float]
     cpu_seconds: float
 
 
@@ -35,7 +44,19 @@ def learn(
     seed: int = 0,
     logs: Path | None = None,
 ) -> Learned:
-    """Train for `steps` or the learner's default, with TensorBoard curves in `logs`."""
+    """Train a learner, printing its exact share of the optimum as it goes.
+
+    Args:
+        learner: A key of `LEARNERS`.
+        network: The model.
+        optimum: The optimal calls reached in time per hour.
+        steps: The environment steps to train for. By default they are the learner's own number.
+        seed: The run's seed.
+        logs: A folder for TensorBoard curves.
+
+    Returns:
+        The last policy and the learning curve.
+    """
     module = import_module(f"agents.single_vehicle.{learner}")
     training: Iterator[tuple[int, MoveUpPolicy]] = module.train(
         network, steps or module.STEPS, seed

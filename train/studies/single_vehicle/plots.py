@@ -20,7 +20,17 @@ LONG_RUN_VALUE = "relative value (calls in time)"
 def plot_solutions(
     path: Path, solutions: Mapping[str, Solution], value: str, start: str | None = None
 ) -> Path:
-    """A panel for each titled solution. On a map, the path from `start` stands out."""
+    """Save a figure with a panel for each solution: a profile for a line, and otherwise a map.
+
+    Args:
+        path: The image file.
+        solutions: The solutions on one network, by the titles of their panels.
+        value: The label of the values: `NEXT_CALL_VALUE` or `LONG_RUN_VALUE`.
+        start: The name of a node whose path is to stand out on a map.
+
+    Returns:
+        The path.
+    """
     line = is_line(next(iter(solutions.values())).policy.network)
     figure = Figure(figsize=(9, (3.6 if line else 7) * len(solutions)), layout="constrained")
     for row, (title, solution) in enumerate(solutions.items(), 1):
@@ -34,6 +44,7 @@ def plot_solutions(
 
 
 def _draw_profile(axes: Axes, solution: Solution, value: str) -> None:
+    """Plot coverage and values along a line, with the directions of travel and standby nodes."""
     network = solution.policy.network
     nodes = np.arange(network.size)
     axes.plot(nodes, network.coverage, color="0.35", label="r: share of calls within reach")
@@ -59,6 +70,7 @@ def _draw_profile(axes: Axes, solution: Solution, value: str) -> None:
 
 
 def _draw_map(axes: Axes, solution: Solution, value: str, start: str | None) -> None:
+    """Draw a network shaded by value, with its moves, standby nodes and the path from `start`."""
     policy, network = solution.policy, solution.policy.network
     places = layout(network)
     draw_network(axes, network, places, solution.values, value)
@@ -74,6 +86,7 @@ def _draw_map(axes: Axes, solution: Solution, value: str, start: str | None) -> 
 
 
 def _draw_moves(axes: Axes, policy: MoveUpPolicy, places: np.ndarray) -> None:
+    """Draw an arrow along the link that the policy takes from each node."""
     moving = policy.next_node != np.arange(len(places))
     along = (places[policy.next_node] - places)[moving]
     tails = places[moving] + 0.25 * along
@@ -82,7 +95,7 @@ def _draw_moves(axes: Axes, policy: MoveUpPolicy, places: np.ndarray) -> None:
 
 
 def plot_learning(path: Path, runs: Sequence[Learned], benchmarks: Mapping[str, float]) -> Path:
-    """Each run's share of the optimum, over lines for the shares of named policies."""
+    """Save the runs' learning curves, with a level line at each benchmark's share."""
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     axes = figure.add_subplot()
     curves = {}

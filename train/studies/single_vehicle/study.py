@@ -16,14 +16,26 @@ _MAX_PRINTED = 60
 
 @dataclass
 class Study:
+    """The solutions, benchmarks and learned policies of one network.
+
+    Attributes:
+        network: The model.
+        next_call: The solution that is best for the next call.
+        long_run: The one that is best in the long run, once it has been added.
+        start: The name of a node whose paths are to be shown.
+        benchmarks: The policies that learners are compared with, by name.
+        learned: The training runs so far.
+    """
+
     network: Network
     next_call: Solution
     long_run: Solution | None = None
-    start: str | None = None  # A node whose paths are wanted.
+    start: str | None = None
     benchmarks: dict[str, MoveUpPolicy] = field(default_factory=dict)
     learned: list[Learned] = field(default_factory=list)
 
     def add_long_run(self, solution: Solution) -> None:
+        """Add the long-run optimum, and work out the benchmarks that go with it."""
         self.long_run = solution
         self.benchmarks = {
             "optimal": solution.policy,
@@ -33,11 +45,12 @@ class Study:
 
     @property
     def solutions(self) -> dict[str, Solution]:
+        """The solutions that there are, by their keys in the JSON."""
         both = {"next_call": self.next_call, "long_run": self.long_run}
         return {name: solution for name, solution in both.items() if solution}
 
     def policy_rows(self) -> list[dict[str, Any]]:
-        """The exact long-run reward of the optimal, benchmark and learned policies."""
+        """Return a row with the exact long-run reward of each benchmark and learned policy."""
         policies = self.benchmarks | {run.learner: run.policy for run in self.learned}
         rewards = {name: long_run_reward(self.network, policy) for name, policy in policies.items()}
         training = {
@@ -56,6 +69,7 @@ class Study:
         ]
 
     def node_rows(self) -> list[dict[str, Any]]:
+        """Return a row for each node, with its coverage and each policy's value and move there."""
         names = np.array(self.network.nodes, object)
         columns = {"node": names, "coverage": self.network.coverage}
         for name, solution in self.solutions.items():
@@ -67,6 +81,7 @@ class Study:
         return [dict(zip(columns, row, strict=True)) for row in cells]
 
     def summary(self) -> dict[str, Any]:
+        """Return everything as the object that `--json` prints."""
         summary: dict[str, Any] = {"calls_per_hour": self.network.calls_per_hour}
         for name, solution in self.solutions.items():
             summary[name] = {"reward": solution.reward, "standby": solution.policy.standby}
@@ -76,6 +91,7 @@ class Study:
         return summary | {"policies": self.policy_rows(), "nodes": self.node_rows()}
 
     def show(self) -> None:
+        """Print the solutions and the policies' rewards and, for a small network, every node."""
         if self.network.size <= _MAX_PRINTED:
             rows = self.node_rows()
             cells = [[f"{x:.5f}" if isinstance(x, float) else x for x in r.values()] for r in rows]
@@ -99,12 +115,14 @@ class Study:
             show_table(["policy", "on time per hour", "share of optimum", "standby"], cells)
 
     def _show_policy(self, solution: Solution) -> None:
+        """Print a solution's standby nodes, and its path from `start` if there is one."""
         say(f"  Standby nodes: {_listed(solution.policy.standby)}")
         if self.start is not None:
             value = solution.values[self.network.index(self.start)]
             say(f"  Path: {' > '.join(solution.policy.path(self.start))} (value {value:.5f})")
 
     def write(self, out: Path) -> None:
+        """Write solution.json, nodes.csv and the plots into a folder, replacing earlier ones."""
         from train.studies.single_vehicle import plots
 
         write_json(out / "solution.json", {"format": 1, **self.summary()})
@@ -119,10 +137,12 @@ class Study:
             plots.plot_learning(out / "learning-curves.png", self.learned, self.benchmark_shares())
 
     def benchmark_shares(self) -> dict[str, float]:
+        """Return each benchmark's share of the optimal long-run reward, by its name."""
         rows = self.policy_rows()[: len(self.benchmarks)]
         return {row["policy"]: row["share_of_optimum"] for row in rows}
 
 
 def _listed(names: list[str], most: int = 12) -> str:
+    """Return the first few names as text, with a count of the rest."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return (", ".join(names[:most]) or "none") + more
