@@ -282,7 +282,7 @@ class Board:
         if self.started:
             self.clock = Clock(*map(from_plain, state["clock"]))
         evidence = state.get("evidence", {})  # The first release kept none.
-        self.evidence = Evidence(**{name: from_plain(value) for name, value in evidence.items()})
+        self.evidence = Evidence(**evidence | {"rival": from_plain(evidence.get("rival"))})
         self.requests = dict(state["requests"])
         self._drives = {unit: _Drive(*drive) for unit, drive in state["drives"]}
         self.live.restore(state["engine"])

@@ -115,7 +115,8 @@ def _after(clock: Clock, evidence: Evidence, message: Message) -> Reading:
         past_rival = minute - clock.minutes(evidence.rival)
         if -MAX_LATENESS <= past_rival <= MAX_STEP and abs(past_rival) < abs(ahead):
             if evidence.announced:
-                return _advanced(clock, replace(evidence, rival=None), max(time, evidence.rival))  # type: ignore[type-var]
+                later = time if past_rival > 0 else evidence.rival
+                return _advanced(clock, replace(evidence, rival=None), later)
             return _overruled(clock, evidence, time)
     if ahead > 0 and is_tick:
         announced = replace(evidence, rival=time, announced=True)

@@ -37,7 +37,9 @@ def _numbered(
 ) -> Network:
     """Return a network from roads, each a run of nodes numbered from 1, and call probabilities."""
     links = np.array([link for road in roads for link in pairwise(road)]) - 1
-    return Network(nodes=_names(len(calls)), links=links, call_probability=calls, **settings)
+    return Network(
+        nodes=_names(len(calls)), links=links, call_probability=np.asarray(calls), **settings
+    )
 
 
 def _line(size: int, towns: Iterable[tuple[float, float, float]], **settings: Any) -> Network:

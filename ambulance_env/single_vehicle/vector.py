@@ -184,7 +184,7 @@ class MoveUpVectorEnv(VectorEnv):
             )
         return observations, info
 
-    def _observe(self, **info: Bools | Floats) -> tuple[Float32s, dict[str, Any]]:
+    def _observe(self, **info: np.ndarray) -> tuple[Float32s, dict[str, Any]]:
         """Return the observations, and the given info with each copy's mask and node added."""
         nodes = self._current_nodes()
         observations = np.zeros((self.num_envs, self.network.size), np.float32)

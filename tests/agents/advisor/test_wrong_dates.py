@@ -163,11 +163,10 @@ def test_after_any_run_of_wrong_dates_the_cure_that_the_errors_name_works(mistak
         messages = [tick(time), tick(time, set_clock=True), request(time, str(minute), "d")]
         with suppress(InputError):
             advisor.advise([*messages, status(time, "W1", "idle")][kind])
-    advice = advisor.advise(tick(at(40), set_clock=True))
-    advisor.advise(
-        *({"type": "cancel", "time": at(40), "request": id} for id in advice.waiting), tick(at(40))
-    )
+    advisor.advise(tick(at(40), set_clock=True))
+    for minute in range(len(mistakes)):
+        with suppress(InputError):
+            advisor.advise({"type": "cancel", "time": at(40), "request": str(minute)})
     advice = advisor.advise(status(at(41), "W1", "idle", zone="a"), request(at(41), "last", "a"))
     (instruction,) = advice.instructions
-    assert instruction.request == "last"
-    assert datetime(2026, 3, 2, 8, 41) <= instruction.due_at_scene <= datetime(2026, 3, 2, 8, 55)
+    assert (instruction.unit, instruction.due_at_scene) == ("W1", datetime(2026, 3, 2, 8, 42))
