@@ -67,7 +67,9 @@ def test_format_1_uses_every_setting_that_can_go_with_the_others(town):
                 visit(item)
 
     visit(town)
-    assert every - used == {("Horizon", "calls"), ("Travel", "normal_factor")}
+    # The fixture is never remade, so it cannot have the settings that came after it.
+    later = {("Priority", "no_trip"), ("Place", "handover_factor"), ("Zones", "hospitals")}
+    assert every - used - later == {("Horizon", "calls"), ("Travel", "normal_factor")}
 
 
 def test_every_setting_survives_saving(town, tmp_path):
