@@ -10,6 +10,7 @@ from ambulance_env.errors import InputError, OverloadWarning
 if TYPE_CHECKING:
     from ambulance_env.engine.batch import Engine
     from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind, Purpose, Status
+    from ambulance_env.envs.experts import expert
     from ambulance_env.evaluation.catalogue import load_policy
     from ambulance_env.evaluation.comparison import Comparison, evaluate
     from ambulance_env.evaluation.measures import Records
@@ -35,6 +36,7 @@ __all__ = [
     "Scenario",
     "Status",
     "evaluate",
+    "expert",
     "load_policy",
     "load_scenario",
     "simulate",
@@ -44,6 +46,7 @@ __all__ = [
 _MODULES = {
     "engine.batch": ("Engine",),
     "engine.state": ("HOLD", "NOTHING", "REJECT", "Kind", "Purpose", "Status"),
+    "envs.experts": ("expert",),
     "evaluation.catalogue": ("load_policy",),
     "evaluation.comparison": ("Comparison", "evaluate"),
     "evaluation.measures": ("Records",),
@@ -68,6 +71,11 @@ register(
     "Ambulance/Dispatch-v0",
     entry_point="ambulance_env.envs.single:DispatchEnv",
     vector_entry_point="ambulance_env.envs.vector:DispatchVectorEnv",
+)
+register(
+    "Ambulance/Dispatch-v1",
+    entry_point="ambulance_env.envs.single:DispatchEnvV1",
+    vector_entry_point="ambulance_env.envs.vector:DispatchVectorEnvV1",
 )
 register(
     "Ambulance/Aggregate-v0",

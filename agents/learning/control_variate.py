@@ -13,20 +13,17 @@ import numpy as np
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.draws import mean_minutes
 from ambulance_env.engine.driving import locate, mode
-from ambulance_env.engine.objective import weight_of
+from ambulance_env.engine.objective import cost_curve, weight_of
 from ambulance_env.engine.offers.dispatch import is_eligible
-from ambulance_env.engine.state import FAR, Draw, Kind, Objective, PriorityRow, Sim, Sims, sim_at
+from ambulance_env.engine.state import FAR, Draw, Kind, Sim, Sims, sim_at
 from ambulance_env.engine.status import must_turn_out
 from ambulance_env.native.arrays import Bools, Float32s, Floats, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.spatial.call_costs import CostCurve, expected_cost
 from ambulance_env.spatial.nearest import note_nearest
+from ambulance_env.spatial.response_costs import expected_cost
 from ambulance_env.spatial.rows import Row, padded, set_row
 
 from .running_mean import RunningMean
-
-_SURVIVAL_PER_MINUTE = 0.02  # Any slope gives a mean of 0. This one is near the curve's own.
-_LEAST_BLUR = 1e-4  # minutes; it keeps a response of exactly the target on time
 
 
 class _Map(NamedTuple):
@@ -96,16 +93,6 @@ def _closest_minutes(sim: Sim, turn_out: float, out: Row) -> None:
             note_nearest(out, minutes, factor * pace, turn_out * must_turn_out(sim, index))
 
 
-@kernel(inline=True)
-def _cost_curve(sim: Sim, priority: PriorityRow) -> CostCurve:
-    """Return what a response to a call of weight 1 costs, with survival taken as linear."""
-    target, blur = priority.target + _LEAST_BLUR, priority.blur + _LEAST_BLUR
-    if sim.objective == Objective.ON_TIME:
-        return sim.delay_cost, 1.0, target, blur
-    slope = 1.0 if sim.objective == Objective.RESPONSE_TIME else _SURVIVAL_PER_MINUTE
-    return slope + sim.delay_cost, 0.0, target, blur
-
-
 @kernel
 def _find_terms(sims: Sims, tables: _Map, out: _Terms) -> None:
     """Fill in the zeroed terms of each replication that is about to dispatch to a new call."""
@@ -119,7 +106,7 @@ def _find_terms(sims: Sims, tables: _Map, out: _Terms) -> None:
             continue
         out.is_new[index], out.priority[index] = True, call.priority
         priority, demand = sim.priorities[call.priority], tables.shares[sim.pattern, call.priority]
-        weight, curve = weight_of(sim, priority), _cost_curve(sim, priority)
+        weight, curve = weight_of(sim, priority), cost_curve(sim, priority)
         waited, turn_out = sim.now - call.time, mean_minutes(sim, call.priority, Draw.TURN_OUT)
 
         from_home = tables.from_home[int(priority.sirens)]

@@ -2,7 +2,7 @@
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.observations.observer import Observer
-from ambulance_env.observations.shortlist import ShortlistObserver
+from ambulance_env.observations.shortlist import Shortlist
 from ambulance_env.scenario.values import Array
 
 from .settings import Settings
@@ -11,6 +11,8 @@ from .settings import Settings
 def make_observer(engine: Engine, settings: Settings, districts: int | Array) -> Observer:
     """Return the observer of a run's settings, for so many districts or for each zone's."""
     features, terms = settings.features, settings.terms
-    if settings.shortlist and {"post", "move_up"} & set(settings.decisions):
-        return ShortlistObserver(engine, settings.shortlist, features, districts, terms)
-    return Observer(engine, "candidates", features, districts, terms)
+    places_units = {"post", "move_up"} & set(settings.decisions)
+    shortlist = (
+        Shortlist.in_place(settings.shortlist) if settings.shortlist and places_units else None
+    )
+    return Observer(engine, "candidates", features, districts, terms, shortlist)

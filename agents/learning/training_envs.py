@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorWrapper
 
-from ambulance_env.envs.tasks import DispatchTask
+from ambulance_env.envs.dispatch_task import DispatchTask
 from ambulance_env.envs.vector import AggregateVectorEnv, DispatchVectorEnv
 from ambulance_env.observations.districts import district_of
 from ambulance_env.observations.observer import Observer, cost_unit

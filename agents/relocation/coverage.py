@@ -4,25 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.batch import pilot_run
 from ambulance_env.engine.state import ROUNDING
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.measures import fleet_measures, records
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.service import Horizon
 from ambulance_env.scenario.values import Array
 
 from ..rules.lee import by_priority
 
-_PILOT_CALLS = 5000
 _MOST_BUSY = 0.9  # As it nears 1, a tenth unit at a station is worth as much as the first.
 
 
 def busy_fraction(scenario: Scenario) -> float:
     """Return the fleet's utilisation in a short run of the default rules, on simulated calls."""
-    engine = Engine(scenario.replace(calls=None, horizon=Horizon(calls=_PILOT_CALLS)), decisions=())
-    engine.reset(stream="training")
-    return round(min(_MOST_BUSY, fleet_measures(records(engine, 0))["utilisation"]), 2)
+    measured = fleet_measures(records(pilot_run(scenario), 0))
+    return round(min(_MOST_BUSY, measured["utilisation"]), 2)
 
 
 def cover_minutes(scenario: Scenario) -> Array:

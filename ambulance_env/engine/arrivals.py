@@ -7,6 +7,7 @@ from ambulance_env.engine.draws import duration, happens, recorded, uniform
 from ambulance_env.engine.queue import enqueue
 from ambulance_env.engine.reward import credit_new_call
 from ambulance_env.engine.state import NOTHING, Draw, Sim
+from ambulance_env.engine.variance import open_variates
 from ambulance_env.native.kernel import kernel
 
 
@@ -117,6 +118,8 @@ def call_arrives(sim: Sim) -> None:
         call.needed = int(_recorded_or(sim, index, Draw.UNITS, call.needed))
         call.hospital = int(_recorded_or(sim, index, Draw.HOSPITAL, call.hospital))
         call.deadline = _recorded_or(sim, index, Draw.DEADLINE, call.deadline)
+    if len(sim.variates):
+        open_variates(sim, index)
     enqueue(sim, index, call.ready)
     if sim.waiting_count >= sim.backlog_sweep_at:
         set_aside(sim)

@@ -10,20 +10,24 @@ from numpy.typing import ArrayLike
 from ambulance_env.checks import member, require_count, require_integers, require_mask
 from ambulance_env.engine.backlog import LINE_COLUMNS
 from ambulance_env.engine.loop import RESTART, RESUME, step_batch, trips_margin
-from ambulance_env.engine.state import CALL, SIM, TRIP, Kind, Stream
+from ambulance_env.engine.state import CALL, SIM, TRIP, Kind, Reward, Stream
 from ambulance_env.engine.tables import call_capacity, fleet_rows, most_units_needed, shared_fields
 from ambulance_env.engine.terms import Terms
+from ambulance_env.engine.variance import REDRAWS
 from ambulance_env.engine.view import EngineView
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.native.arrays import Ints, aligned
+from ambulance_env.native.simd import padded
 from ambulance_env.native.struct import link
 from ambulance_env.native.times import BLOCK
+from ambulance_env.remembering import remembered
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.service import MINUTES_PER_DAY
+from ambulance_env.scenario.service import MINUTES_PER_DAY, Horizon
 from ambulance_env.scenario.values import Array
 
 DECISIONS = tuple(kind.name.lower() for kind in Kind if kind != Kind.NONE)
 _MOST_CALLS_LISTED = 32
+_PILOT_CALLS = 5000
 
 
 def decision_kinds(decisions: str | Iterable[str]) -> tuple[Kind, ...]:
@@ -55,6 +59,8 @@ class Engine(EngineView):
         stations_only: Offer no other sites, if the scenario has stations.
         decide_in_warm_up: If false, the warm-up runs on the defaults.
         record_trips: Keep a record of each drive.
+        reward: exact; low_variance, which has the same mean; or centred, which is that less a
+            fixed amount for each call.
 
     Attributes:
         sites: How many sites a post lists.
@@ -83,6 +89,7 @@ class Engine(EngineView):
         stations_only: bool = False,
         decide_in_warm_up: bool = True,
         record_trips: bool = False,
+        reward: str = "exact",
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise InputError(f"An Engine needs a Scenario, as load_scenario gives: {scenario!r}.")
@@ -102,9 +109,12 @@ class Engine(EngineView):
         state["smooth"] = smooth
         state["asked"] = sum(1 << kind for kind in self.decisions)
         if not decide_in_warm_up:
-            state["ask_from"] = scenario.horizon.warm_up_days * MINUTES_PER_DAY
+            state["ask_from"] = state["pay_from"] = scenario.horizon.warm_up_days * MINUTES_PER_DAY
         state["nearest"], state["site_count"] = self.nearest, self.sites
-        self._adopt(state, self._allocate(record_trips))
+        state["reward_kind"] = kind = member(Reward, reward)
+        if smooth and kind != Reward.EXACT:
+            raise InputError(f"smooth replaces the exact reward, and not the {reward} one.")
+        self._adopt(state, self._allocate(record_trips) | self._variance_arrays(kind))
 
     def _allocate(self, record_trips: bool) -> dict[str, Array]:
         """Return the arrays of `Sim` that each replication has to itself."""
@@ -131,6 +141,20 @@ class Engine(EngineView):
             "stays": np.zeros((size, units)),
             "due": aligned((size, -(-units // BLOCK) * BLOCK), np.inf, np.float64),
             "trips": np.zeros((size, trips), TRIP),
+            "settled": np.zeros((size, 0), np.int32),
+        }
+
+    def _variance_arrays(self, kind: Reward) -> dict[str, Array]:
+        """Return the arrays of the control variates, which are empty for an exact reward."""
+        scenario, used = self.scenario, kind != Reward.EXACT
+        typical = np.zeros(0)
+        if used:
+            typical = remembered(scenario, self.terms, lambda: _typical_costs(scenario, self.terms))
+        return {
+            "variates": np.zeros((self.size, used * call_capacity(scenario), 2)),
+            "typical_costs": np.tile(typical, (self.size, 1)),
+            "closest_minutes": padded((self.size, used * len(scenario.zones))),
+            "other_delays": padded((self.size, used * REDRAWS)),
         }
 
     def _adopt(self, state: Array, own: dict[str, Array]) -> None:
@@ -232,6 +256,23 @@ class Engine(EngineView):
         """Give some replications the number that their next start will have."""
         self._state["replication"][which] += stride
 
+    def _keep_settled(self) -> None:
+        """From now on, list the calls as they are reached or rejected, in `sim.settled`."""
+        self._own["settled"] = np.zeros(self._own["calls"].shape, np.int32)
+        link(self._state, "settled", self._own["settled"], shared=False)
+
+    @contextmanager
+    def _asking_in_warm_up(self) -> Iterator[None]:
+        """Stop at the decisions of a warm-up, though the engine was made to run it by itself."""
+        self._state["ask_from"] = 0.0
+        try:
+            yield
+        finally:
+            self._state["ask_from"] = self._state["pay_from"]
+
+    def _is_warming_up(self) -> Array:
+        return (self.now < self._state["pay_from"]) & ~self.done
+
     def rule_out(self, actions: ArrayLike) -> None:
         """Make some actions of the pending decisions illegal, to impose a rule of one's own.
 
@@ -261,3 +302,18 @@ class Engine(EngineView):
     def __setstate__(self, kept: dict[str, Any]) -> None:
         self.__dict__.update(kept)
         self._adopt(self._state.copy(), {name: own.copy() for name, own in self._own.items()})
+
+
+def pilot_run(scenario: Scenario, terms: Terms | None = None) -> Engine:
+    """Return one short, finished replication of the default rules, on simulated calls."""
+    short = scenario.replace(calls=None, horizon=Horizon(calls=_PILOT_CALLS))
+    engine = Engine(short, decisions=(), **(terms._asdict() if terms else {}))
+    engine.reset(stream="training")
+    return engine
+
+
+def _typical_costs(scenario: Scenario, terms: Terms) -> Array:
+    """Return the mean cost of a call of each priority in a pilot run."""
+    calls, priorities = pilot_run(scenario, terms).calls(0), len(scenario.priorities)
+    totals = np.bincount(calls["priority"], calls["cost"], priorities)
+    return totals / np.bincount(calls["priority"], minlength=priorities).clip(min=1)

@@ -100,3 +100,13 @@ def travel_noise(sim: Sim, call: int, draw: int) -> float:
     if sim.noise == 0:
         return 1.0
     return math.exp(sim.noise * (normal(sim, call, draw) - sim.noise / 2))
+
+
+@kernel(inline=True)
+def response_delays(sim: Sim, call: int, turns_out: bool) -> tuple[float, float]:
+    """Return a response's minutes of turn-out, and the factor on its drive."""
+    no_trip = sim.priorities[sim.calls[call].priority].no_trip
+    if no_trip > 0 and uniform(sim, call, Draw.NO_TRIP) < no_trip:
+        return 0.0, 0.0
+    turn_out = duration(sim, call, Draw.TURN_OUT) if turns_out else 0.0
+    return turn_out, travel_noise(sim, call, Draw.RESPONSE_NOISE)

@@ -3,15 +3,22 @@
 import numpy as np
 
 from ambulance_env.engine.backlog import bring_forward
-from ambulance_env.engine.draws import duration, happens, mean_minutes, travel_noise, uniform
+from ambulance_env.engine.draws import (
+    duration,
+    happens,
+    mean_minutes,
+    response_delays,
+    travel_noise,
+)
 from ambulance_env.engine.driving import come_to_rest, drive, end_drive, stop_short
 from ambulance_env.engine.objective import is_late
 from ambulance_env.engine.posting import reach_site
 from ambulance_env.engine.queue import dequeue, enqueue, review_at
-from ambulance_env.engine.reward import charge, counted_minutes
+from ambulance_env.engine.reward import charge, counted_minutes, pay_back, settle
 from ambulance_env.engine.roster import go_off_duty, note_freed
 from ambulance_env.engine.state import NOTHING, Call, Draw, Purpose, Sim, Status
 from ambulance_env.engine.status import is_driving, must_turn_out
+from ambulance_env.engine.variance import charge_assignment
 from ambulance_env.native.kernel import kernel
 from ambulance_env.native.times import set_time
 
@@ -34,10 +41,7 @@ def mean_handover(sim: Sim, call: Call) -> float:
 def assign(sim: Sim, index: int, call_index: int) -> None:
     """Send a unit to a call, taking it off any drive or any call that it has not reached."""
     unit, call = sim.units[index], sim.calls[call_index]
-    turn_out = expected = 0.0
-    if must_turn_out(sim, index):
-        turn_out = duration(sim, call_index, Draw.TURN_OUT)
-        expected = mean_minutes(sim, call.priority, Draw.TURN_OUT)
+    turns_out = must_turn_out(sim, index)
     if unit.status != Status.IDLE:
         stop_short(sim, index)
     if unit.status == Status.TO_SCENE:
@@ -47,16 +51,18 @@ def assign(sim: Sim, index: int, call_index: int) -> None:
         sim.busy += 1
     unit.status, unit.purpose, unit.call = Status.TO_SCENE, Purpose.RESPONSE, call_index
     unit.needs_call = unit.needs_site = False
-    noise = travel_noise(sim, call_index, Draw.RESPONSE_NOISE)
-    no_trip = sim.priorities[call.priority].no_trip
-    if no_trip > 0 and uniform(sim, call_index, Draw.NO_TRIP) < no_trip:
-        turn_out = noise = 0.0
-    expected += drive(sim, index, call.zone, sim.priorities[call.priority].sirens, turn_out, noise)
-    unit.expected = sim.now + expected
+    turn_out, noise = response_delays(sim, call_index, turns_out)
+    driving = drive(sim, index, call.zone, sim.priorities[call.priority].sirens, turn_out, noise)
+    unit.expected = sim.now + (
+        turns_out * mean_minutes(sim, call.priority, Draw.TURN_OUT) + driving
+    )
     sim.stays[index] = duration(sim, call_index, Draw.ON_SCENE)
     if call.assigned == 0:
         call.dispatched = sim.now
-        charge(sim, call, unit.expected - call.time)
+        if len(sim.variates):
+            charge_assignment(sim, call_index, turns_out, driving)
+        else:
+            charge(sim, call, unit.expected - call.time)
     call.assigned += 1
     if call.assigned == call.needed:
         dequeue(sim, call_index)
@@ -96,8 +102,7 @@ def _reach_scene(sim: Sim, index: int) -> None:
         call.unit = index
         call.response = sim.now - call.time
         call.on_time = not is_late(sim.priorities[call.priority], call.response)
-        if not sim.smooth:
-            charge(sim, call, call.response)
+        settle(sim, unit.call)
     expected = mean_minutes(sim, call.priority, Draw.ON_SCENE)
     _stay(sim, index, Status.ON_SCENE, expected, sim.stays[index])
 
@@ -125,6 +130,8 @@ def finish_job(sim: Sim, index: int) -> None:
     """Free a unit where it is, or send its crew off duty if the shift has ended."""
     unit = sim.units[index]
     sim.calls[unit.call].closed = sim.now
+    if len(sim.variates):
+        pay_back(sim, unit.call)
     unit.busy_minutes += counted_minutes(sim, unit.busy_since, sim.now)
     unit.call = NOTHING
     sim.busy -= 1

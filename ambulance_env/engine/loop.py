@@ -48,6 +48,7 @@ def _start(sim: Sim) -> None:
     sim.start = sim.earliest_start + sim.random_start * uniform(sim, -1, Draw.TIME)
     sim.now = sim.arrival_clock = 0.0
     sim.worth = sim.cost = sim.paid_worth = sim.paid_cost = 0.0
+    sim.settled_count = sim.masked_count = 0
     sim.arrived = sim.waiting_count = sim.busy = sim.end_freed = sim.moves = sim.trip_count = 0
     sim.next_review = sim.next_timer = math.inf
     if sim.asked >> Kind.MOVE_UP.value & 1 and sim.move_up_interval:
@@ -148,16 +149,17 @@ def step_one(sim: Sim, action: int, events: int) -> None:
     """Take one replication's step, as `step_batch` does, pausing after so many `events`."""
     if action == RESTART:
         _start(sim)
-        sim.began, sim.masked, action = math.nan, False, SKIP
+        sim.began, sim.masked, action = -math.inf, False, SKIP
     elif sim.paused:  # An action for it can only follow a step that Ctrl-C cut short.
         action = SKIP
     else:
         is_legal = sim.kind == Kind.NONE or (action < sim.count and sim.legal[action])
         sim.began, sim.masked = sim.now, not is_legal
-        action = action if is_legal else 0
+        if not is_legal:
+            action, sim.masked_count = 0, sim.masked_count + 1
     if action == SKIP or sim.kind != Kind.NONE:
         _run(sim, action, events)
-    if math.isnan(sim.began):
+    if sim.began < sim.pay_from:
         sim.reward = sim.step_cost = sim.elapsed = 0.0
     elif not sim.paused:
         sim.elapsed = sim.now - sim.began

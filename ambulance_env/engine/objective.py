@@ -1,21 +1,20 @@
 """The objectives: what a response is worth, and what its delay costs."""
 
 import math
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ambulance_env.engine.state import ROUNDING, Objective, PriorityRow
 from ambulance_env.native.kernel import formula, kernel
-from ambulance_env.native.simd import greater, lesser
-
-Minutes = Any
-"""One response time or several: a float, a NumPy array or SIMD lanes."""
+from ambulance_env.spatial.response_costs import CostCurve, Minutes, chance_of_late
 
 # De Maio's logistic curve for survival from cardiac arrest.
 SURVIVAL_INTERCEPT = 0.679
 SURVIVAL_SLOPE = 0.262
 _BEST_SURVIVAL = 1 / (1 + math.exp(SURVIVAL_INTERCEPT))
+_SURVIVAL_PER_MINUTE = 0.02  # near the curve's slope
+_LEAST_BLUR = 1e-4  # minutes; it keeps a response of exactly the target on time
 _NO_SURVIVAL_AFTER = 180.0  # minutes; the curve is then below 1e-20
 
 
@@ -39,12 +38,6 @@ def survival_chance(response: Minutes) -> Minutes:
 def is_late(priority: PriorityRow, response: float) -> bool:
     """Return whether a response of so many minutes misses the priority's target."""
     return response > priority.target + ROUNDING
-
-
-@kernel(inline=True)
-def chance_of_late(expected: Minutes, target: float, blur: float) -> Minutes:
-    """Return the chance of missing the target, if the error is uniform and `blur` minutes wide."""
-    return lesser(greater(0.5 + (expected - target) / blur, 0.0), 1.0)
 
 
 @kernel(inline=True)
@@ -74,6 +67,16 @@ def cost_of(terms: Pricing, priority: PriorityRow, response: float, rejected: bo
     else:
         lost = 1.0 if rejected or is_late(priority, response) else 0.0
     return weight_of(terms, priority) * (lost + terms.delay_cost * response)
+
+
+@kernel(inline=True)
+def cost_curve(terms: Pricing, priority: PriorityRow) -> CostCurve:
+    """Return a rough form of `cost_of` for a call of weight 1, with survival taken as linear."""
+    target, blur = priority.target + _LEAST_BLUR, priority.blur + _LEAST_BLUR
+    if terms.objective == Objective.ON_TIME:
+        return terms.delay_cost, 1.0, target, blur
+    slope = 1.0 if terms.objective == Objective.RESPONSE_TIME else _SURVIVAL_PER_MINUTE
+    return slope + terms.delay_cost, 0.0, target, blur
 
 
 @kernel(inline=True)

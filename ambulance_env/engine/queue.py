@@ -2,7 +2,7 @@
 
 import math
 
-from ambulance_env.engine.reward import charge
+from ambulance_env.engine.reward import settle
 from ambulance_env.engine.state import ROUNDING, Call, Sim
 from ambulance_env.native.kernel import kernel
 
@@ -94,4 +94,4 @@ def reject(sim: Sim, index: int) -> None:
     call.rejected = True
     call.closed = sim.now
     call.response = sim.now - call.time + sim.rejection_minutes
-    charge(sim, call, call.response)
+    settle(sim, index)

@@ -8,12 +8,15 @@ from ambulance_env.engine.objective import cost_of, worth_of
 from ambulance_env.engine.state import Call, Sim
 from ambulance_env.native.kernel import kernel
 
+# The columns of `sim.variates`, which variance.py explains.
+TAKEN_OFF, TO_PAY_BACK = range(2)
+
 
 @kernel(inline=True)
 def credit_new_call(sim: Sim, call: Call) -> None:
     """Credit a call that has just arrived with the worth of an instant response."""
     call.cost = 0.0
-    if call.counted:
+    if call.counted and not len(sim.variates):
         sim.worth += worth_of(sim, sim.priorities[call.priority])
 
 
@@ -24,6 +27,38 @@ def charge(sim: Sim, call: Call, response: float) -> None:
         cost = cost_of(sim, sim.priorities[call.priority], response, call.rejected)
         sim.cost += cost - call.cost
         call.cost = cost
+
+
+@kernel(inline=True)
+def pay_back(sim: Sim, call_index: int) -> None:
+    """Add a call's share of the baseline to the reward, if that has not been done."""
+    sim.worth += sim.variates[call_index, TO_PAY_BACK]
+    sim.variates[call_index, TO_PAY_BACK] = 0.0
+
+
+@kernel(inline=True)
+def charge_less_variates(sim: Sim, call_index: int, cost: float) -> None:
+    """Bring a counted call's total charge to a cost, less its control variates."""
+    call = sim.calls[call_index]
+    cost -= sim.variates[call_index, TAKEN_OFF]
+    sim.cost += cost - call.cost
+    call.cost = cost
+
+
+@kernel(inline=True)
+def settle(sim: Sim, call_index: int) -> None:
+    """Charge a call that has just been reached or rejected for its real response."""
+    call = sim.calls[call_index]
+    if len(sim.settled) and call.counted:
+        sim.settled[sim.settled_count] = call_index
+        sim.settled_count += 1
+    if len(sim.variates) and call.counted:
+        cost = cost_of(sim, sim.priorities[call.priority], call.response, call.rejected)
+        charge_less_variates(sim, call_index, cost)
+        if call.rejected:
+            pay_back(sim, call_index)
+    elif call.rejected or not sim.smooth:
+        charge(sim, call, call.response)
 
 
 @kernel(inline=True)

@@ -70,6 +70,14 @@ class Objective(IntEnum):
     SURVIVAL = 2
 
 
+class Reward(IntEnum):
+    """How the objective is paid out; see variance.py."""
+
+    EXACT = 0
+    LOW_VARIANCE = 1
+    CENTRED = 2
+
+
 class AfterJob(IntEnum):
     """Where a unit waits after a job, by default."""
 
@@ -321,7 +329,18 @@ class Sim:
     step_cost: Float
     elapsed: Float
     masked: Bool
-    began: Float  # when the step under way did; NaN for a start
+    masked_count: Int  # in the whole replication
+    began: Float  # when the step under way did; minus infinity for a start
+    pay_from: Float  # a step that began before this is paid with the next one that does not
+    settled: _Int32Row  # the calls that have been reached or rejected, in order; empty unless kept
+    settled_count: Int
+
+    # The control variates; see variance.py. With an exact reward these arrays are empty.
+    reward_kind: Int
+    variates: Annotated[Floats, View(np.float64, 2)]  # [call, 2]
+    typical_costs: _FloatRow  # [priority]
+    closest_minutes: Annotated[Float32s, View(np.float32)]  # [Z] working space
+    other_delays: Annotated[Float32s, View(np.float32)]  # [REDRAWS] working space
 
     # What the driver asked for.
     asked: Int  # one bit for each kind
@@ -356,6 +375,7 @@ class Sim:
     zone_cdf: Annotated[Floats, View(np.float64, 3)]  # [pattern, priority, zone]
     zone_guide: Annotated[Int32s, View(np.int32, 3)]  # where in `zone_cdf` to start looking
     shares: Annotated[Float32s, View(np.float32, 2)]  # [pattern, Z] of all calls
+    zone_shares: Annotated[Float32s, View(np.float32, 3)]  # [pattern, priority, Z]
     inverse_shares: Annotated[Float32s, View(np.float32, 2)]  # 0 where there is no demand
     demand_zones: _Int32Row  # [pattern] how many have demand
     recorded: Annotated[Floats, View(np.float64, 2)]  # [call, Draw] to replay; NaN is drawn

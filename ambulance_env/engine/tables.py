@@ -1,7 +1,6 @@
 """A scenario as the flat arrays and numbers that the engine reads."""
 
 import math
-import weakref
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from ambulance_env.engine.state import (
 )
 from ambulance_env.errors import InputError
 from ambulance_env.native.simd import padded
+from ambulance_env.remembering import remembered
 from ambulance_env.scenario.demand import Priority
 from ambulance_env.scenario.geography import Travel
 from ambulance_env.scenario.model import Scenario
@@ -28,12 +28,15 @@ from ambulance_env.scenario.values import MAX_CALLS, Array
 
 _DURATIONS = (Draw.DISPATCH_DELAY, Draw.TURN_OUT, Draw.ON_SCENE, Draw.HANDOVER)
 _NEVER = 1e15  # the length of a period that does not change
-_matrices: dict[int, tuple[Array, Array, Array]] = {}
 _MOST_WAYPOINTS = 2**21
 
 
 def shared_fields(scenario: Scenario) -> dict[str, Any]:
     """Return every field of `Sim` that comes from the scenario, by name."""
+    return remembered(scenario, "fields", lambda: _shared_fields(scenario))
+
+
+def _shared_fields(scenario: Scenario) -> dict[str, Any]:
     operations, horizon = scenario.operations, scenario.horizon
     return {
         **_travel(scenario.travel),
@@ -63,16 +66,17 @@ def shared_fields(scenario: Scenario) -> dict[str, Any]:
 
 def travel_tables(travel: Travel) -> tuple[Array, Array, Array]:
     """Return `Sim`'s `travel`, `travel_to` and `waypoints`, which engines on one map share."""
-    if id(travel) not in _matrices:
-        given = [*travel.sirens, *(() if travel.normal is None else travel.normal)]
-        zones = len(given[0])
-        outward, inward = (padded((len(given), zones, zones), FAR) for _ in range(2))
-        for index, matrix in enumerate(given):
-            outward[index, :, :zones], inward[index, :, :zones] = matrix, matrix.T
-        waypoints = min(_MOST_WAYPOINTS, 1 << (outward.size * STAGES).bit_length())
-        _matrices[id(travel)] = outward, inward, np.zeros(waypoints, np.int64)
-        weakref.finalize(travel, _matrices.pop, id(travel), None)
-    return _matrices[id(travel)]
+    return remembered(travel, "matrices", lambda: _matrices(travel))
+
+
+def _matrices(travel: Travel) -> tuple[Array, Array, Array]:
+    given = [*travel.sirens, *(() if travel.normal is None else travel.normal)]
+    zones = len(given[0])
+    outward, inward = (padded((len(given), zones, zones), FAR) for _ in range(2))
+    for index, matrix in enumerate(given):
+        outward[index, :, :zones], inward[index, :, :zones] = matrix, matrix.T
+    waypoints = min(_MOST_WAYPOINTS, 1 << (outward.size * STAGES).bit_length())
+    return outward, inward, np.zeros(waypoints, np.int64)
 
 
 def _travel(travel: Travel) -> dict[str, Any]:
@@ -113,6 +117,8 @@ def _demand(scenario: Scenario) -> dict[str, Any]:
     steps = np.arange(max(2 * zones, 512)) / max(2 * zones, 512)
     guide = [[np.searchsorted(row, steps, side="right") for row in pattern] for pattern in cdf]
 
+    zone_shares = padded(cdf.shape)
+    zone_shares[..., :zones] = np.diff(cdf, prepend=0)
     shares, inverse, demand_zones = share_tables(zone_rates(scenario))
     return {
         "rates": np.ascontiguousarray(demand.by_period().cumsum(axis=1) / 60),
@@ -122,6 +128,7 @@ def _demand(scenario: Scenario) -> dict[str, Any]:
         "zone_cdf": np.ascontiguousarray(cdf),
         "zone_guide": np.array(guide, np.int32),
         "shares": shares,
+        "zone_shares": zone_shares,
         "inverse_shares": inverse,
         "demand_zones": demand_zones,
     }

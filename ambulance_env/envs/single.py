@@ -1,57 +1,77 @@
 """The environments, one at a time."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium
 import numpy as np
 
 from ambulance_env.engine.state import Kind
-from ambulance_env.envs.tasks import AggregateTask, DispatchTask, FeatureNames, Task
-from ambulance_env.errors import InputError, unknown
-from ambulance_env.evaluation.measures import measures, records
-from ambulance_env.scenario.values import Array
+from ambulance_env.envs.aggregate_task import AggregateTask
+from ambulance_env.envs.dispatch_task import DispatchTask, DispatchTaskV1, FeatureNames
+from ambulance_env.envs.settings import with_masks
+from ambulance_env.envs.shell import NO_MEASURES, TaskShell
+from ambulance_env.errors import InputError
+from ambulance_env.native.arrays import Bools
 
 _ENDED = Kind.NONE.value
+_INT8 = np.dtype(np.int8)
 
 
-class _TaskEnv(gymnasium.Env[Array, Any]):
+class _TaskEnv(TaskShell, gymnasium.Env[Any, Any]):
     metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": ["human", "rgb_array", "ansi"],
         "render_fps": 4,
     }
-    _task_type: ClassVar[Any]
 
     def __init__(self, *args: Any, render_mode: str | None = None, **arguments: Any) -> None:
-        if render_mode not in (None, *self.metadata["render_modes"]):
-            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self.task: Task = self._task_type(1, *args, **arguments)
-        self.engine, self.scenario = self.task.engine, self.task.engine.scenario
-        self.observation_space = self.task.observation_space
+        self.observation_space = self._open(1, render_mode, *args, **arguments)
         self.action_space = self.task.action_space
-        self._action_count = int(self.task.action_space.n)
         self._actions = np.zeros(1, np.int64)
         self._mask = np.arange(self._action_count) == 0
-        self._seed: int | None = None
-        self._episode = 0
-        self._viewer: Any = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, and run it to its first decision after any warm-up.
+
+        Args:
+            seed: Starts replication 0 of this seed. With none, the next replication starts.
+            options: `replications` is the number of the replication to start instead.
+
+        Returns:
+            The observation and the info.
+        """
         super().reset(seed=seed)
-        self._episode += 1
-        if seed is not None or self._seed is None:
-            self._seed = int(self.np_random.integers(2**62)) if seed is None else seed
-            self._episode = 0
-        observations, masks = self.task.reset(self._seed, self._episode)
-        self._mask = masks[0]
+        replication = (options or {}).get("replications")
+        if seed is None and replication is None and self.has_started:
+            observations, masks = self.task.restart(np.ones(1, bool))
+        else:
+            if seed is None:
+                known = self.engine._state["seed"][0]
+                seed = int(known if self.has_started else self.np_random.integers(2**62))
+            observations, masks = self.task.reset(seed, replication)
+        self._mask, self.has_started = masks[0], True
+        info: dict[str, Any] = {"action_mask": self._mask.astype(_INT8)}
+        if self._same_keys:
+            info |= {"masked": False, "elapsed": 0.0, "measures": NO_MEASURES.copy()}
         if self.render_mode == "human":
             self.render()
-        return observations[0], {"action_mask": self._mask.astype(np.int8)}
+        return with_masks(observations[0], self._mask) if self._as_dict else observations[0], info
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        if self._seed is None:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Take an action, and run to the next decision.
+
+        Args:
+            action: A whole number in the action space. A masked one is replaced by the default.
+
+        Returns:
+            The observation, the reward, False, whether the episode has ended, and the info.
+
+        Raises:
+            InputError: If the action is not in the action space.
+            ResetNeeded: If there has been no reset.
+        """
+        if not self.has_started:
             raise gymnasium.error.ResetNeeded("Call reset before step.")
         try:
             self._actions[0] = chosen = action.__index__()
@@ -60,39 +80,37 @@ class _TaskEnv(gymnasium.Env[Array, Any]):
         if not 0 <= chosen < self._action_count:
             raise InputError(f"The action {action!r} is not in {self.action_space}.")
         observations, masks = self.task.step(self._actions)
-        self._mask, results = masks[0], self.task.results
+        observation, results = observations[0], self.task.results
+        self._mask = mask = masks[0]
         info = {
-            "action_mask": self._mask.astype(np.int8),
-            "masked": results.masked.item(0),
-            "elapsed": results.elapsed.item(0),
+            "action_mask": mask.astype(_INT8),
+            "masked": results.masked.item(),
+            "elapsed": results.elapsed.item(),
         }
-        truncated = self.engine.kind.item(0) == _ENDED
+        truncated = self.engine.kind.item() == _ENDED
         if truncated:
-            info["measures"] = measures(records(self.engine, 0))
+            info["measures"] = self._measures(0)
+        elif self._same_keys:
+            info["measures"] = NO_MEASURES.copy()
         if self.render_mode == "human":
             self.render()
-        return observations[0], results.reward.item(0), False, truncated, info
+        if self._as_dict:
+            observation = with_masks(observation, mask)
+        return observation, results.reward.item(), False, truncated, info
 
-    def action_masks(self) -> Array:
-        """Which actions are legal."""
+    def action_masks(self) -> Bools:
+        """Return which actions are legal, as [actions]."""
         return self._mask.copy()
 
     def render(self) -> Any:
-        if self.render_mode is None:
-            return None
-        if self._viewer is None:
-            from ambulance_env.rendering.viewer import Viewer
-
-            self._viewer = Viewer(self.engine, self.render_mode, self.metadata["render_fps"])
-        return self._viewer.render()
+        """Return a frame or a text, or show a window, as `render_mode` says."""
+        return None if self.render_mode is None else self._open_viewer().render()
 
     def close(self) -> None:
+        """Close any window."""
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_viewer": None}
 
 
 class DispatchEnv(FeatureNames, _TaskEnv):
@@ -139,6 +157,42 @@ class DispatchEnv(FeatureNames, _TaskEnv):
     """
 
     _task_type = DispatchTask
+
+
+class DispatchEnvV1(DispatchEnv):
+    """`Ambulance/Dispatch-v1`: the same decisions, shaped so that stock learners do well.
+
+    It differs from `DispatchEnv` in these ways.
+
+    Action: a position in a shortlist, so the space is small in any city. Action 0 is still the
+    default. Units and calls follow in their usual order, and then hold and reject. Sites, and
+    units to move up, follow with the most promising first.
+
+    Observation: all four groups of features about the map, summed over at most 64 districts, and
+    the `service` group if the scenario has several priorities or allows holds or rejections.
+
+    Reward: control variates take out most of the chance. An episode's rewards sum to the true
+    total on average, and not exactly. `info["measures"]` is always true.
+
+    Info: it has the same keys at every step and reset. Until the end all measures are 0, `calls`
+    too. The measure `masked_actions` counts the actions that were replaced by the default.
+
+    It takes `DispatchEnv`'s arguments but for `smooth` and `nearest`, and these.
+
+    Args:
+        shortlist: The most candidates to offer, or None for all of them as in `DispatchEnv`.
+        reward: low_variance; exact; or centred, which is the first less a fixed amount for each
+            call, and suits learners that discount by time.
+        call_reward: A function from the records of some calls to a reward for each, to be paid
+            when they are reached or rejected in place of the objective.
+        row_features: Functions of the engine by name, each giving [envs, width] numbers for
+            `engine.candidates`. They are added to the rows.
+        context_features: The same, each giving [envs] numbers. They are added to the context.
+        dict_observation: Give a `Dict` of the `observation` and the `action_mask`.
+    """
+
+    _task_type = DispatchTaskV1
+    _same_keys = True
 
 
 class AggregateEnv(_TaskEnv):

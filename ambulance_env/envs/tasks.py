@@ -1,36 +1,59 @@
-"""What an action and an observation are, for a batch. The environments are thin shells on these."""
+"""What an action, an observation and a reward are, for a batch. The envs are shells on these."""
 
-from collections.abc import Iterable
-from typing import Any
+import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ambulance_env.checks import member, require_count
+from ambulance_env.checks import member, require_count, require_integers
 from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.future import redraw_future
 from ambulance_env.engine.loop import RESTART, SKIP
 from ambulance_env.engine.state import Stream
-from ambulance_env.envs.threads import Results, Threads
 from ambulance_env.errors import InputError
-from ambulance_env.observations.layout import BOUND, DEFAULT_FEATURES
-from ambulance_env.observations.observer import Observer
-from ambulance_env.observations.recent import RECENT_FEATURES, RecentCalls
-from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
+from ambulance_env.native.arrays import Bools, Float32s, Floats, Ints
+from ambulance_env.observations.layout import BOUND
 from ambulance_env.scenario.load import warn_if_overloaded
-from ambulance_env.scenario.values import Array
-from ambulance_env.spatial.preparedness import CHOICES, Preparedness
 
-Seen = tuple[Array, Array]
-"""Observations and masks."""
+Observed = tuple[Float32s, Bools]
+"""The [envs, size] observations and the [envs, actions] masks."""
+
+
+class Results(NamedTuple):
+    """What each env's last step gave, under the names that an `Engine` has for the same."""
+
+    reward: Floats
+    cost: Floats
+    elapsed: Floats
+    masked: Bools
+    done: Bools
+
+    @classmethod
+    def zeros(cls, size: int) -> "Results":
+        """Return the results of no step."""
+        return cls(*np.zeros((3, size)), *np.zeros((2, size), np.bool_))
 
 
 class Task:
+    """The common part of the environments on the engine: episodes, seeds and copies.
+
+    Attributes:
+        engine: The batch of replications, one for each env.
+        observation_space: The space of one env's flat observation.
+        action_space: The space of one env's action.
+        stream: The supply of calls.
+        results: What the last step gave. Its arrays may change with the next one.
+    """
+
     engine: Engine
     observation_space: spaces.Box
     action_space: spaces.Discrete
     stream: str
     results: Results | Engine
+
+    _stride = 1  # from the number of an env's replication to that of its next
 
     def _set_spaces(self, observations: int, actions: int, stream: str) -> None:
         member(Stream, stream)
@@ -39,137 +62,64 @@ class Task:
         self.action_space = spaces.Discrete(actions)
         self.stream = stream
 
-    def observe(self) -> Seen:
+    def observe(self) -> Observed:
+        """Return the observations and masks of the pending decisions, as new arrays."""
         raise NotImplementedError
 
-    def step(self, actions: Array) -> Seen:
-        """An action may also be the engine's SKIP or RESTART."""
+    def advance(self, actions: Ints) -> None:
+        """Take an action in each env, which may also be the engine's SKIP or RESTART."""
         raise NotImplementedError
 
-    def reset(self, seeds: ArrayLike, episodes: ArrayLike) -> Seen:
-        self.engine.reset(seeds, episodes, self.stream)
+    def step(self, actions: Ints) -> Observed:
+        """Advance, and then observe."""
+        self.advance(actions)
         return self.observe()
 
-    def restart(self, which: Array, otherwise: Array | int = SKIP) -> Seen:
-        """Start the next episode of some replications, while the others take an action."""
-        self.engine._number_next(which)
+    def reset(self, seeds: ArrayLike, replications: ArrayLike | None = None) -> Observed:
+        """Start the first episode of every env.
+
+        Args:
+            seeds: One seed, or one for each env.
+            replications: The number of each env's replication, or of the first env's for them to
+                count up from. Later episodes go on past the highest. By default each env plays
+                0, 1, 2, ... of its own seed.
+
+        Returns:
+            The observations and the masks.
+        """
+        size = self.engine.size
+        numbers, self._stride = np.zeros(size, np.int64), 1
+        if replications is not None:
+            if np.ndim(replications) == 0:
+                first = require_count("replications", np.asarray(replications).item(), least=0)
+                replications = first + np.arange(size)
+            numbers = require_integers("numbers of replications", replications, size)
+            self._stride = int(np.ptp(numbers)) + 1
+        self._start(seeds, numbers)
+        return self.observe()
+
+    def _start(self, seeds: ArrayLike, replications: Ints) -> None:
+        self.engine.reset(seeds, replications, self.stream)
+
+    def restart(self, which: Bools, otherwise: Ints | int = SKIP) -> Observed:
+        """Start the next episode of some envs, while the others take an action."""
+        self.engine._number_next(which, self._stride)
         return self.step(np.where(which, RESTART, otherwise))
 
 
-class DispatchTask(Task):
-    """See `DispatchEnv` for the arguments."""
-
-    def __init__(
-        self,
-        size: int,
-        scenario: ScenarioLike = "grid-uniform",
-        *,
-        ambulances: int | None = None,
-        days: float | None = None,
-        decisions: str | Iterable[str] = ("dispatch",),
-        objective: str = "response_time",
-        relocation_cost: float = 0.0,
-        delay_cost: float = 0.0,
-        urgent_weight: float = 1.0,
-        smooth: bool = False,
-        observation: str = "candidates",
-        features: str | Iterable[str] = DEFAULT_FEATURES,
-        districts: int | None = None,
-        nearest: int = 16,
-        stations_only: bool = True,
-        stream: str = "training",
-        threads: int = 1,
-    ) -> None:
-        self.engine = Engine(
-            load_scenario(scenario, ambulances=ambulances, days=days),
-            size,
-            decisions=decisions,
-            objective=objective,
-            relocation_cost=relocation_cost,
-            delay_cost=delay_cost,
-            urgent_weight=urgent_weight,
-            smooth=smooth,
-            nearest=nearest,
-            stations_only=stations_only,
-            decide_in_warm_up=False,
+def fork(env: Any, seed: int | None) -> Any:
+    """Return a copy of an environment with the same present and a new future; see `Env.fork`."""
+    engine = env.task.engine
+    if engine.scenario.calls is not None:
+        raise InputError(
+            f"{engine.scenario.name} replays recorded calls, so it has only one future. To fork "
+            "it, draw calls from its demand: scenario.replace(calls=None)."
         )
-        if not self.engine.decisions:
-            raise InputError("decisions must name at least one kind, such as 'dispatch'.")
-        self.observer = Observer(self.engine, observation, features, districts)
-        self._set_spaces(self.observer.size, self.observer.actions, stream)
-        threads = min(require_count("threads", threads), size)
-        self._threads = Threads(self.observer, threads) if threads > 1 else None
-        self.results = self.engine
-
-    def observe(self) -> Seen:
-        return self.observer.observe()
-
-    def step(self, actions: Array) -> Seen:
-        if self._threads:
-            observations, masks, self.results = self._threads.step(actions)
-            return observations, masks
-        self.engine._advance(actions)
-        return self.observer.observe()
-
-
-class FeatureNames:
-    """For an environment whose task is a `DispatchTask`."""
-
-    task: Any
-
-    @property
-    def row_names(self) -> tuple[str, ...]:
-        return self.task.observer.row_names
-
-    @property
-    def context_names(self) -> tuple[str, ...]:
-        return self.task.observer.context_names
-
-
-class AggregateTask(Task):
-    """See `AggregateEnv` for the arguments."""
-
-    def __init__(
-        self,
-        size: int,
-        scenario: ScenarioLike = "grid-uniform",
-        *,
-        ambulances: int | None = None,
-        days: float | None = None,
-        objective: str = "response_time",
-        delay_cost: float = 0.0,
-        window: int = 50,
-        memory: int = 100,
-        stream: str = "training",
-    ) -> None:
-        self.engine = Engine(
-            load_scenario(scenario, ambulances=ambulances, days=days),
-            size,
-            objective=objective,
-            delay_cost=delay_cost,
-            decide_in_warm_up=False,
-        )
-        self.window = require_count("window", window)
-        self.recent = RecentCalls(self.engine, memory)
-        self._preparedness = Preparedness(self.engine)
-        self._set_spaces(len(RECENT_FEATURES), len(CHOICES), stream)
-        self.results = Results.zeros(size)
-
-    def observe(self) -> Seen:
-        return self.recent.observe(), np.ones((self.engine.size, len(CHOICES)), np.bool_)
-
-    def step(self, actions: Array) -> Seen:
-        engine = self.engine
-        until = engine.arrived + self.window
-        reward, cost, elapsed, masked, _ = Results.zeros(engine.size)
-        going = actions >= 0
-        engine.advance(np.where(going, SKIP, actions))
-        while going.any():
-            units = self._preparedness.follow(np.where(going, actions, 0))
-            engine.advance(np.where(going, units, SKIP))
-            reward += engine.reward * going
-            cost += engine.cost * going
-            elapsed += engine.elapsed * going
-            going &= (engine.arrived < until) & ~engine.done
-        self.results = Results(reward, cost, elapsed, masked, engine.done)
-        return self.observe()
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**62))
+    seed = require_count("The seed", seed, least=0) % 2**63
+    # These never change, and copying them would take most of the time.
+    fixed = (engine.scenario, env.observation_space, env.spec)
+    twin = copy.deepcopy(env, {id(each): each for each in fixed})
+    redraw_future(twin.task.engine.sims, seed)
+    return twin

@@ -14,6 +14,11 @@ OBJECTIVE_MEASURES = {
     "on_time": "on_time",
     "survival": "survival",
 }
+MEASURES = (
+    *("calls", "mean_response", "p90_response", "on_time", "survival", "rejected"),
+    *("utilisation", "relocations_per_day", "relocation_minutes_per_day", "driven_minutes_per_day"),
+)
+"""The names that `measures` gives, in order."""
 
 
 class Records(NamedTuple):

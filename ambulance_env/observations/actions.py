@@ -24,7 +24,7 @@ def call_of(sim: Sim, action: int) -> Call:
 @kernel(inline=True)
 def _unit_of(sim: Sim, action: int) -> int:
     """Return the unit whose forecast an action changes, or a negative number."""
-    if sim.kind == Kind.NONE or not sim.legal[action]:
+    if sim.kind == Kind.NONE or action == NOTHING:
         return NOTHING
     if sim.kind == Kind.DISPATCH or sim.kind == Kind.MOVE_UP:
         return sim.candidates[action]

@@ -8,8 +8,8 @@ import math
 
 from ambulance_env.engine.backlog import queue_length
 from ambulance_env.engine.loop import warm_cache
-from ambulance_env.engine.state import Kind, Sim, Sims, Status, sim_at
-from ambulance_env.native.arrays import Bools, Bytes, Float32s
+from ambulance_env.engine.state import NOTHING, Kind, Sim, Sims, Status, sim_at
+from ambulance_env.native.arrays import Bools, Bytes, Float32s, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.actions import forecast_actions, known_cost
 from ambulance_env.observations.fields import (
@@ -23,6 +23,7 @@ from ambulance_env.observations.fields import (
 )
 from ambulance_env.observations.forecasts import as_it_stands
 from ambulance_env.observations.layout import Context, Forecasts, Layout, Row, layout_at
+from ambulance_env.observations.plain import clear
 from ambulance_env.observations.service import scaled_urgency, service
 
 
@@ -54,7 +55,7 @@ def _basics(sim: Sim, layout: Layout, after: Forecasts, out: Float32s, mask: Boo
     out[Row.DEFAULT.value] = 1
     for number in range(len(after)):
         new, row = after[number], out[number * layout.columns :]
-        if not sim.legal[new.action]:
+        if new.action == NOTHING:
             continue
         mask[number] = True
         row[Row.LEGAL.value] = 1
@@ -82,14 +83,18 @@ def _observe(sim: Sim, layout: Layout, fleet: Forecasts, after: Forecasts, out: 
 
 
 @kernel
-def observe_candidates(sims: Sims, layouts: Bytes, observations: Float32s, masks: Bools) -> None:
+def observe_candidates(
+    sims: Sims, layouts: Bytes, listed: Ints, observations: Float32s, masks: Bools
+) -> None:
     """Describe each replication's pending decision.
 
     Args:
         sims: The replications.
         layouts: [1, bytes] The `Layout`.
-        observations: [replications, size] Zeros, to be filled.
-        masks: [replications, actions] False, to be filled.
+        listed: [replications, actions] The engine's action for each row, or NOTHING. If this has
+            no columns, each legal action has the row of its own number.
+        observations: [replications, size] To be filled.
+        masks: [replications, actions] To be filled.
     """
     layout = layout_at(layouts, 0)
     for index in range(len(sims)):
@@ -97,10 +102,13 @@ def observe_candidates(sims: Sims, layouts: Bytes, observations: Float32s, masks
         warm_cache(sims, index, 1)
         forecasts, units = layout.forecasts[min(index, len(layout.forecasts) - 1)], len(sim.units)
         fleet, after = forecasts[:units], forecasts[units : units + sim.count]
+        clear(out)
+        clear(masks[index])
         for unit in range(units):
             as_it_stands(sim, layout, unit, fleet[unit])
-        for action in range(len(after)):
-            after[action].action = action
+        for row in range(len(after)):
+            own = row if sim.legal[row] else NOTHING
+            after[row].action = listed[index, row] if listed.shape[1] else own
         forecast_actions(sim, layout, fleet, after)
         _context(sim, layout, fleet, out[layout.context :])
         _basics(sim, layout, after, out, masks[index])

@@ -6,6 +6,7 @@ from ambulance_env.checks import require_count
 from ambulance_env.engine.state import FAR
 from ambulance_env.engine.tables import share_tables, travel_tables, zone_rates
 from ambulance_env.native.simd import padded
+from ambulance_env.remembering import remembered
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
@@ -14,6 +15,10 @@ def district_of(scenario: Scenario, most: int) -> Array:
     """Return each zone's district, of at most so many. A zone without calls may be in any."""
     if require_count("districts", most) >= len(scenario.zones):
         return np.arange(len(scenario.zones))
+    return remembered(scenario, ("districts", most), lambda: _cluster(scenario, most)).copy()
+
+
+def _cluster(scenario: Scenario, most: int) -> Array:
     from ambulance_env.importers.zoning import make_zones
 
     demand = scenario.demand.rates.sum(axis=(0, 1))
@@ -32,9 +37,14 @@ def membership(scenario: Scenario, district: Array) -> Array:
 
 def district_tables(scenario: Scenario, districts: int | Array | None) -> dict[str, Array]:
     """Return the map's fields of `Layout`, given a number of districts or each zone's."""
-    rates, zones = zone_rates(scenario), len(scenario.zones)
     if not isinstance(districts, np.ndarray):
-        districts = district_of(scenario, zones if districts is None else districts)
+        districts = district_of(scenario, len(scenario.zones) if districts is None else districts)
+    groups = districts
+    return remembered(scenario, groups.tobytes(), lambda: _district_tables(scenario, groups))
+
+
+def _district_tables(scenario: Scenario, districts: Array) -> dict[str, Array]:
+    rates, zones = zone_rates(scenario), len(scenario.zones)
     if np.array_equal(districts, np.arange(zones)):
         travel = travel_tables(scenario.travel)[0]
     else:

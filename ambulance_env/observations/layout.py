@@ -74,7 +74,7 @@ class Forecast:
     """
 
     unit: Int32  # negative for an action that changes no unit
-    action: Int32  # the engine's action that leads to this forecast, if any does
+    action: Int32  # for a row's forecast, the engine's action; NOTHING if the row is masked
     zone: Int32
     soon_zone: Int32
     later_zone: Int32

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.state import Sims
 from ambulance_env.engine.tables import blur
 from ambulance_env.engine.terms import Terms
-from ambulance_env.errors import unknown
+from ambulance_env.errors import InputError, unknown
+from ambulance_env.native.arrays import Bools, Float32s, Ints
 from ambulance_env.native.simd import padded
 from ambulance_env.native.struct import dtype_of, link
 from ambulance_env.observations.candidates import observe_candidates
@@ -22,13 +24,24 @@ from ambulance_env.observations.layout import (
     feature_groups,
     row_names,
 )
+from ambulance_env.observations.own_features import OwnFeatures
 from ambulance_env.observations.plain import RAW_CONTEXT, RAW_UNIT, observe_raw, observe_zones
+from ambulance_env.observations.shortlist import (
+    Shortlist,
+    list_actions,
+    scoring_tables,
+    translate_actions,
+)
 from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
 from ambulance_env.spatial.aggregates import sorting_space
 from ambulance_env.spatial.preparedness import Preparedness
 
 OBSERVATIONS = ("candidates", "zones", "raw")
+_NO_FEATURES = OwnFeatures()
+_FLOAT32, _BOOL = np.dtype(np.float32), np.dtype(np.bool_)
+_ILLEGAL = 2**62  # an action beyond any list of candidates
 
 
 def time_unit(scenario: Scenario) -> float:
@@ -54,6 +67,13 @@ class Observer:
         districts: Sum the features over at most this many groups of zones, which is quicker; or
             over the groups that an array gives for the zones.
         terms: Price the actions by these, and not by the engine's reward.
+        shortlist: Observe only these of the actions, and mask the rest.
+        own: A user's own features, to add to the rows and the context.
+
+    Attributes:
+        actions: The size of the action space.
+        size: The length of an observation.
+        layout: [1, bytes] The `Layout`, for kernels.
     """
 
     def __init__(
@@ -63,26 +83,40 @@ class Observer:
         features: str | Iterable[str] = DEFAULT_FEATURES,
         districts: int | Array | None = None,
         terms: Terms | None = None,
+        shortlist: Shortlist | None = None,
+        own: OwnFeatures = _NO_FEATURES,
     ) -> None:
         if observation not in OBSERVATIONS:
             raise unknown("observation", observation, OBSERVATIONS)
         scenario, groups = engine.scenario, feature_groups(features)
-        self._arguments = (engine, observation, groups, districts, terms)
-        self.engine, self.observation, self.actions = engine, observation, engine.width
-        self.rows, self.row_names = self.actions, row_names(groups)
-        self.context_names = context_names(groups)
+        self._arguments = (engine, observation, groups, districts, terms, shortlist, own)
+        self.engine, self.observation, self.own = engine, observation, own or None
+        self._shortlist = None if observation == "raw" else shortlist
+        self.actions = self._shortlist.rows(engine) if self._shortlist else engine.width
+        self._listed = np.zeros((engine.size, self.actions if self._shortlist else 0), np.int64)
+        self._insisted = np.zeros(engine.size, np.int64)
+        self._is_packed = bool(self._shortlist and self._shortlist.packed)
+        self.rows, self.row_names = self.actions, (*row_names(groups), *own.rows)
+        self.context_names = (*context_names(groups), *own.context)
         if observation == "raw":
-            self.rows, self.row_names = len(scenario.fleet), RAW_UNIT
-            self.context_names = RAW_CONTEXT
-            points = scenario.zones.planar()
-            points = points - points.min(axis=0)
-            self._points = (points / (points.max() or 1)).astype(np.float32)
+            self._lay_out_raw()
         else:
             self._lay_out(groups, districts, terms or engine.terms)
-        self.size = self.rows * len(self.row_names) + len(self.context_names)
+        self._context_end = self.rows * len(self.row_names) + len(self.context_names)
+        self.size = self._context_end + 2 * len(scenario.zones) * (observation == "zones")
         if observation == "zones":
-            self.size += 2 * len(scenario.zones)
             self._preparedness = Preparedness(engine)
+        self._shapes = (engine.size, self.size), (engine.size, self.actions)
+
+    def _lay_out_raw(self) -> None:
+        scenario, own = self.engine.scenario, self.own or _NO_FEATURES
+        if own.rows:
+            raise InputError("A raw observation has no row for each action, so no row_features.")
+        self.rows, self.row_names = len(scenario.fleet), RAW_UNIT
+        self.context_names = (*RAW_CONTEXT, *own.context)
+        points = scenario.zones.planar()
+        points = points - points.min(axis=0)
+        self._points = (points / (points.max() or 1)).astype(np.float32)
 
     def _lay_out(
         self, groups: tuple[str, ...], districts: int | Array | None, terms: Terms
@@ -93,7 +127,9 @@ class Observer:
         for group in groups:
             layout[group] = names.index(GROUPS[group][0])
         layout["columns"], layout["context"] = len(names), self.actions * len(names)
-        layout["to_context"] = (self.actions - 1) * len(names) + len(self.context_names)
+        # Both a row and the context end with the features of the map, before any of a user's.
+        to_end = len(context_names(groups)) - len(row_names(groups))
+        layout["to_context"] = self.actions * len(names) + to_end
         minutes = layout["minutes"] = time_unit(scenario)
         reach = layout["reach"] = max(urgent.reach, minutes / 4)
         layout["fade"] = max(reach / 4, blur(scenario, urgent, urgent.dispatch_delay.variance))
@@ -102,20 +138,21 @@ class Observer:
         layout["looks_ahead"] = "distance" in groups or "outlook" in groups
         for name, value in terms.fields().items():
             layout[name] = value
-        layout["call_rate"] = scenario.demand.calls_per_day / 1440
+        layout["call_rate"] = scenario.demand.calls_per_day / MINUTES_PER_DAY
         periods = max(scenario.demand.periods, len(travel.factors), len(travel.sirens))
         layout["timed"] = periods > 1 or any(unit.shift for unit in scenario.fleet)
-        self._layout = layout
+        self._layout, self.layout = layout, layout.view(np.uint8)[None]
         self._arrays: dict[str, Array] = {}
-        self.layout = layout.view(np.uint8)[None]
-        """For compiled code: `layout_at(observer.layout, 0)`."""
         tables = district_tables(scenario, districts)
+        width = tables["shares"].shape[1]
         self._link(
             **tables,
-            scratch=padded((2, tables["shares"].shape[1])),
-            sorting=sorting_space(tables["shares"].shape[1]),
+            scratch=padded((2, width)),
+            sorting=sorting_space(width),
             forecasts=np.zeros((1, len(scenario.fleet) + self.actions), FORECAST),
         )
+        if self._shortlist:
+            self._scoring = tuple(self._shortlist), tuple(scoring_tables(self.engine, width))
 
     def _link(self, **arrays: Array) -> None:
         self._arrays |= arrays
@@ -126,22 +163,78 @@ class Observer:
         """From now on, keep each replication's forecasts, and not only the last one's."""
         self._link(forecasts=self._arrays["forecasts"][:1].repeat(self.engine.size, axis=0))
 
-    def observe(self) -> tuple[Array, Array]:
+    def observe(self) -> tuple[Float32s, Bools]:
         """Return new [replications, size] observations and [replications, actions] masks."""
-        observations = np.zeros((self.engine.size, self.size), np.float32)
-        masks = np.zeros((self.engine.size, self.actions), np.bool_)
-        self.fill(self.engine.sims, observations, masks)
+        observations, masks = np.empty(self._shapes[0], _FLOAT32), np.empty(self._shapes[1], _BOOL)
+        self._fill(self.engine.sims, self._insisted, self._listed, observations, masks)
+        if self.own is not None:
+            self._add_own_features(self.own, observations, masks)
         return observations, masks
 
-    def fill(self, sims: Array, observations: Array, masks: Array) -> None:
-        """Write the observations and masks of a slice of `engine.sims` into zeroed arrays."""
+    def fill(self, part: slice, observations: Float32s, masks: Bools) -> None:
+        """Write the observations and masks of some replications, without a user's features."""
+        sims = self.engine.sims[part]
+        self._fill(sims, self._insisted[part], self._listed[part], observations, masks)
+
+    def _fill(
+        self, sims: Sims, insisted: Ints, listed: Ints, observations: Float32s, masks: Bools
+    ) -> None:
         if self.observation == "raw":
             observe_raw(sims, self._points, observations, masks)
             return
-        observe_candidates(sims, self.layout, observations, masks)
+        if self._shortlist:
+            list_actions(sims, self.layout, *self._scoring, insisted, listed)
+        observe_candidates(sims, self.layout, listed, observations, masks)
         if self.observation == "zones":
             observe_zones(sims, self._preparedness.zones(sims), observations)
 
+    def _add_own_features(self, own: OwnFeatures, observations: Float32s, masks: Bools) -> None:
+        listed = self._listed if self._shortlist else np.where(masks, np.arange(self.actions), -1)
+        columns, end = len(self.row_names), self._context_end
+        rows = observations[:, : self.rows * columns].reshape(len(masks), self.rows, columns)
+        context = observations[:, end - len(own.context) : end]
+        own.write(self.engine, listed, rows[:, :, columns - len(own.rows) :], context)
+
+    def to_engine(self, actions: Ints) -> Ints:
+        """Return the engine's action for each row chosen from the last observation.
+
+        Args:
+            actions: [replications] The rows, as int64. The engine's SKIP and RESTART may stand in.
+
+        Returns:
+            [replications] The engine's actions. That of a masked row is illegal there too.
+        """
+        if not self._is_packed:
+            return actions
+        chosen = np.empty(self.engine.size, np.int64)
+        chosen[:] = actions
+        translate_actions(self._listed, chosen, _ILLEGAL, chosen)
+        return chosen
+
+    def from_engine(self, actions: Ints) -> Ints:
+        """Return the row that each of the engine's actions has in the last observation."""
+        return (
+            (self._listed == actions[:, None]).argmax(axis=1) if self._is_packed else actions.copy()
+        )
+
+    def offered(self) -> Bools | None:
+        """Return which [replications, width] of the engine's actions have rows; None if all do."""
+        if not self._is_packed:
+            return None
+        offered = np.zeros_like(self.engine.legal)
+        np.put_along_axis(offered, self._listed.clip(min=0), True, axis=1)
+        return offered
+
+    def insist_on(self, actions: Ints) -> None:
+        """Keep one legal action of each replication on its shortlist, until told otherwise."""
+        self._insisted[:] = actions
+
+    def for_another_thread(self) -> "Observer":
+        """Return an observer with working space of its own, which shares this one's shortlists."""
+        twin = Observer(*self._arguments)
+        twin._listed, twin._insisted = self._listed, self._insisted
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
-        """Copy it by making it anew, since it holds addresses and no state."""
-        return Observer, self._arguments
+        """Copy it by making it anew, since it holds addresses."""
+        return Observer, self._arguments, {"_listed": self._listed, "_insisted": self._insisted}

@@ -13,9 +13,16 @@ RAW_UNIT = ("x", "y", "status")
 RAW_CONTEXT = ("dispatch", "next_call", "post", "move_up", "x", "y", "time_of_day")
 
 
+@kernel(inline=True)
+def clear(row: Float32s | Bools) -> None:
+    """Set every item to zero."""
+    for place in range(len(row)):
+        row[place] = 0
+
+
 @kernel
 def observe_raw(sims: Sims, points: Float32s, observations: Float32s, masks: Bools) -> None:
-    """Fill zeroed observations and masks, given each zone's x and y as [zones, 2] `points`."""
+    """Fill the observations and masks, given each zone's x and y as [zones, 2] `points`."""
     for index in range(len(sims)):
         sim, out = sim_at(sims, index), observations[index]
         for number in range(len(sim.units)):
@@ -31,6 +38,7 @@ def observe_raw(sims: Sims, points: Float32s, observations: Float32s, masks: Boo
             out[3 * number], out[3 * number + 1] = x, y
             out[3 * number + 2] = unit.status * (1 / Status.OFF_DUTY.value)
         context = out[3 * len(sim.units) :]
+        clear(context)
         if sim.kind != Kind.NONE:
             context[sim.kind] = 1
         if sim.kind != Kind.MOVE_UP and sim.kind != Kind.NONE:
@@ -38,7 +46,7 @@ def observe_raw(sims: Sims, points: Float32s, observations: Float32s, masks: Boo
             context[4], context[5] = points[zone, 0], points[zone, 1]
         days = (sim.start + sim.now) / 1440
         context[6] = days - math.floor(days)
-        for action in range(sim.count):
+        for action in range(masks.shape[1]):
             masks[index, action] = sim.legal[action]
 
 

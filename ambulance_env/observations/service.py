@@ -2,7 +2,7 @@
 
 from ambulance_env.engine.driving import travel_minutes
 from ambulance_env.engine.queue import urgency
-from ambulance_env.engine.state import HOLD, REJECT, Call, Kind, Sim, Status
+from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Call, Kind, Sim, Status
 from ambulance_env.native.arrays import Float32s
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.actions import added_cost, call_of, is_assignment
@@ -33,7 +33,7 @@ def service(sim: Sim, layout: Layout, fleet: Forecasts, after: Forecasts, out: F
     for number in range(len(after)):
         new, row = after[number], out[number * layout.columns + layout.service :]
         action = new.action
-        if not sim.legal[action]:
+        if action == NOTHING:
             continue
         row[Service.HOLDS.value] = sim.candidates[action] == HOLD
         row[Service.REJECTS.value] = sim.candidates[action] == REJECT

@@ -1,25 +1,23 @@
-"""An observer that looks only at the plausible sites of a post, and units of a move-up.
+"""Shortlists: the few actions of a decision that are worth observing.
 
-A quick score picks them: what a unit would add at a site, shrunk by the length of the drive. It
+Units for a call, and calls for a unit, are already in a good order. For sites and move-ups,
+a quick score ranks them: what a unit would add at a site, shrunk by the length of the drive. It
 adds the unmet demand that it covers, and the time that it saves where it would be the nearest.
 """
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ambulance_env.checks import require_count
 from ambulance_env.engine.batch import Engine
-from ambulance_env.engine.state import SIM, Kind, Sim, Sims, sim_at
+from ambulance_env.engine.state import NOTHING, Kind, Sim, Sims, sim_at
 from ambulance_env.engine.status import is_about_site, is_posted
-from ambulance_env.engine.terms import Terms
-from ambulance_env.native.arrays import Bools, Bytes, Float32s
+from ambulance_env.native.arrays import Bytes, Float32s, Ints
 from ambulance_env.native.kernel import kernel
-from ambulance_env.native.struct import link
 from ambulance_env.observations.layout import Layout, layout_at
-from ambulance_env.observations.observer import Observer
-from ambulance_env.scenario.values import Array
+from ambulance_env.remembering import remembered
 from ambulance_env.spatial.best_move import best_gain_for_drive, minutes_saved, take_least
 from ambulance_env.spatial.coverage import (
     Ramp,
@@ -37,7 +35,7 @@ _DRIVE_COST = 3.0  # A drive of one reach divides a gain by 1 + this.
 _FARTHEST = 4.0  # reaches; a district with no nearer unit counts as this far from one
 
 
-class _Tables(NamedTuple):
+class ScoringTables(NamedTuple):
     """The drives, and the kernel's room to work in."""
 
     drives: Float32s  # [zones, sites, padded] the usual minutes
@@ -48,54 +46,68 @@ class _Tables(NamedTuple):
     scores: Float32s  # [width]
 
 
-class ShortlistObserver(Observer):
-    """An observer of candidates whose masks leave out the implausible posts and move-ups.
+class Shortlist(NamedTuple):
+    """How many actions of each kind to keep, and where their rows go.
 
-    The engine's own mask is not changed, and only actions that it allows are kept.
-
-    Args:
-        engine: The batch to observe.
-        length: How many sites to keep for a unit that has finished a job, besides the default.
-            A move-up is two decisions, and keeps half as many units and then half as many sites.
-        features: As for `Observer`.
-        districts: As for `Observer`.
-        terms: As for `Observer`.
+    Attributes:
+        sites: The sites for a unit that has finished a job, besides the default.
+        moves: The units of a move-up, and then the sites of the one chosen, besides the default.
+        assignments: The units for a call, or calls for a unit. Hold and reject are always kept.
+        packed: Whether the kept actions fill the first rows, best first, or stay in their own.
     """
 
-    def __init__(
-        self,
-        engine: Engine,
-        length: int,
-        features: Iterable[str],
-        districts: int | Array | None = None,
-        terms: Terms | None = None,
-    ) -> None:
-        super().__init__(engine, "candidates", features, districts, terms)
-        self.length, scenario = length, engine.scenario
-        sites = list(scenario.site_zones[: engine.sites])
-        drives = padded((len(scenario.zones), len(sites)))
-        drives[:, : len(sites)] = scenario.travel.typical(sirens=False)[:, sites]
-        counts, nearest, unmet = padded((3, self._arrays["shares"].shape[1]))
-        scores = np.zeros(engine.legal.shape[1], np.float32)
-        gains = padded((len(sites),), -math.inf)
-        self._tables = _Tables(drives, counts, nearest, unmet, gains, scores)
-        self._kept, self._links = np.zeros_like(engine.legal), np.zeros(engine.size, SIM)
-        link(self._links, "legal", self._kept, shared=False)
+    sites: int
+    moves: int
+    assignments: int
+    packed: bool
 
-    def fill(self, sims: Array, observations: Array, masks: Array) -> None:
-        """Write the observations and masks of the shortlisted actions into zeroed arrays."""
-        kept = self._kept[: len(sims)]
-        kept[:] = False
-        _shortlist(sims, self.layout, self.length, self._tables, kept)
-        # These copies point at the engine's own arrays, but for the mask.
-        narrowed = sims.copy()
-        narrowed.view(SIM)[:, 0]["legal"] = self._links["legal"][: len(sims)]
-        narrowed.flags.writeable = False
-        super().fill(narrowed, observations, masks)
+    @classmethod
+    def of_rows(cls, rows: int) -> "Shortlist":
+        """Return the shortlist of `Dispatch-v1`, which packs so many candidates."""
+        rows = require_count("shortlist", rows, least=2)
+        return cls(rows - 1, rows - 1, rows, packed=True)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Copy it by making it anew, since it holds addresses and no state."""
-        return ShortlistObserver, (self.engine, self.length, *self._arguments[2:])
+    @classmethod
+    def in_place(cls, sites: int) -> "Shortlist":
+        """Return a learner's shortlist. A move-up is two decisions, so each keeps half as many."""
+        return cls(sites, (sites + 1) // 2, 2**31, packed=False)
+
+    def rows(self, engine: Engine) -> int:
+        """Return the most rows that an observation of this engine needs."""
+        if not self.packed:
+            return engine.width
+        priorities = engine.scenario.priorities
+        hold, reject = any(p.hold for p in priorities), any(p.reject for p in priorities)
+        units = min(self.assignments, len(engine.scenario.fleet))
+        needs = {
+            Kind.DISPATCH: units + hold + reject,
+            Kind.NEXT_CALL: min(self.assignments, engine.nearest) + hold,
+            Kind.POST: 1 + min(self.sites, engine.sites),
+            Kind.MOVE_UP: 1 + min(self.moves, max(engine.sites, len(engine.scenario.fleet))),
+        }
+        return max(needs[kind] for kind in engine.decisions)
+
+
+def scoring_tables(engine: Engine, districts: int) -> ScoringTables:
+    """Return what `list_actions` needs for an engine, with features over so many districts."""
+    scenario, sites = engine.scenario, engine.scenario.site_zones[: engine.sites]
+    if not any(is_about_site(kind) for kind in engine.decisions):
+        sites = sites[:0]
+
+    def drives() -> Float32s:
+        minutes = padded((len(scenario.zones), len(sites)))
+        minutes[:, : len(sites)] = scenario.travel.typical(sirens=False)[:, sites]
+        return minutes
+
+    counts, nearest, unmet = padded((3, districts))
+    return ScoringTables(
+        remembered(scenario, ("drives to sites", len(sites)), drives),
+        counts,
+        nearest,
+        unmet,
+        gains=padded((len(sites),), -math.inf),
+        scores=np.zeros(engine.legal.shape[1], np.float32),
+    )
 
 
 @kernel(inline=True)
@@ -105,7 +117,7 @@ def _ramp(sim: Sim, layout: Layout, unit: int) -> Ramp:
 
 
 @kernel(inline=True)
-def _survey(sim: Sim, layout: Layout, tables: _Tables) -> None:
+def _survey(sim: Sim, layout: Layout, tables: ScoringTables) -> None:
     """Describe the free units, from where they wait or are bound, but for one that needs a site."""
     travel, counts, nearest = layout.travel[sim.sirens_matrix], tables.counts, tables.nearest
     set_row(counts, 0)
@@ -120,7 +132,7 @@ def _survey(sim: Sim, layout: Layout, tables: _Tables) -> None:
 
 
 @kernel(inline=True)
-def _gain(sim: Sim, layout: Layout, tables: _Tables, zone: int) -> float:
+def _gain(sim: Sim, layout: Layout, tables: ScoringTables, zone: int) -> float:
     """Return what one more unit adds in a zone: unmet demand covered, plus reaches saved."""
     minutes = layout.travel[sim.sirens_matrix, zone]
     usual = soft_ramp(layout.reach, layout.fade, sim.sirens_factor)
@@ -137,7 +149,7 @@ def _drive_cost(sim: Sim, layout: Layout) -> float:
 
 
 @kernel(inline=True)
-def _score_sites(sim: Sim, layout: Layout, tables: _Tables) -> None:
+def _score_sites(sim: Sim, layout: Layout, tables: ScoringTables) -> None:
     """Score each site of a post by what the unit would add there."""
     staying = _gain(sim, layout, tables, sim.zones[0]) if sim.turn == Kind.MOVE_UP else 0.0
     per_minute = _drive_cost(sim, layout)
@@ -149,7 +161,7 @@ def _score_sites(sim: Sim, layout: Layout, tables: _Tables) -> None:
 
 
 @kernel(inline=True)
-def _score_units(sim: Sim, layout: Layout, tables: _Tables) -> None:
+def _score_units(sim: Sim, layout: Layout, tables: ScoringTables) -> None:
     """Score each unit of a move-up by its best move: a site's gain, less the cover given up."""
     for site in range(sim.site_count):
         tables.gains[site] = _gain(sim, layout, tables, sim.site_zones[site])
@@ -164,34 +176,102 @@ def _score_units(sim: Sim, layout: Layout, tables: _Tables) -> None:
 
 
 @kernel(inline=True)
-def _keep_best(sim: Sim, scores: Float32s, length: int, kept: Bools) -> None:
-    """Mark the default, and the legal actions with the highest scores. Ties go to the first."""
-    kept[0] = True
+def _list_in_order(sim: Sim, assignments: int, listed: Ints) -> int:
+    """List the legal actions, but for units or calls beyond so many. Return how many there are."""
+    count = 0
+    for action in range(sim.count):
+        if sim.legal[action] and (count < assignments or sim.candidates[action] < 0):
+            listed[count] = action
+            count += 1
+    return count
+
+
+@kernel(inline=True)
+def _list_best(sim: Sim, scores: Float32s, most: int, listed: Ints) -> int:
+    """List the default, then the legal actions with the highest scores. Return how many."""
     for action in range(1, sim.count):
         if not sim.legal[action]:
             scores[action] = -math.inf
-    for _ in range(length):
+    listed[0] = 0
+    for count in range(1, 1 + most):
         best, highest = 0, np.float32(-math.inf)
         for action in range(1, sim.count):
             if scores[action] > highest:
                 best, highest = action, scores[action]
-        kept[best], scores[best] = True, -math.inf
+        if best == 0:
+            return count
+        listed[count], scores[best] = best, -math.inf
+    return 1 + most
+
+
+@kernel(inline=True)
+def _insist(sim: Sim, action: int, count: int, listed: Ints) -> int:
+    """Put an action on the list, over the last candidate if it is full. Return its length."""
+    last = 0
+    for row in range(count):
+        if listed[row] == action:
+            return count
+        last = row if sim.candidates[listed[row]] >= 0 else last
+    listed[count if count < len(listed) else last] = action
+    return min(count + 1, len(listed))
+
+
+@kernel(inline=True)
+def _spread_out(count: int, listed: Ints) -> None:
+    """Move each of the first `count` actions to the row of its own number."""
+    for row in range(count):
+        while listed[row] != NOTHING and listed[row] != row:
+            action = listed[row]
+            listed[row], listed[action] = listed[action], action
 
 
 @kernel
-def _shortlist(sims: Sims, layouts: Bytes, length: int, tables: _Tables, kept: Bools) -> None:
-    """Mark the actions to observe in `kept` [replications, width], which starts all false."""
-    layout = layout_at(layouts, 0)
+def list_actions(
+    sims: Sims,
+    layouts: Bytes,
+    lengths: tuple[int, int, int, bool],
+    arrays: tuple[Float32s, ...],
+    insisted: Ints,
+    rows: Ints,
+) -> None:
+    """Choose the actions to observe in each replication's pending decision.
+
+    Args:
+        sims: The replications.
+        layouts: [1, bytes] The observation's `Layout`.
+        lengths: The `Shortlist`, as a plain tuple, which is quicker to pass.
+        arrays: The `ScoringTables`, likewise.
+        insisted: [replications] A legal action that must be listed, or 0.
+        rows: [replications, rows] Gets the engine's action for each row, or NOTHING.
+    """
+    layout, tables = layout_at(layouts, 0), ScoringTables(*arrays)
+    sites, moves, assignments, packed = lengths
     for index in range(len(sims)):
-        sim = sim_at(sims, index)
-        most = (length + 1) // 2 if sim.turn == Kind.MOVE_UP else length
-        if not is_about_site(sim.kind) or sim.count <= 1 + most:
-            for action in range(sim.count):
-                kept[index, action] = sim.legal[action]
-            continue
-        _survey(sim, layout, tables)
-        if sim.kind == Kind.POST:
-            _score_sites(sim, layout, tables)
+        sim, listed = sim_at(sims, index), rows[index]
+        most = moves if sim.turn == Kind.MOVE_UP else sites
+        if not is_about_site(sim.kind) or (sim.count <= 1 + most and not packed):
+            count = _list_in_order(sim, assignments, listed)
         else:
-            _score_units(sim, layout, tables)
-        _keep_best(sim, tables.scores, most, kept[index])
+            _survey(sim, layout, tables)
+            if sim.kind == Kind.POST:
+                _score_sites(sim, layout, tables)
+            else:
+                _score_units(sim, layout, tables)
+            count = _list_best(sim, tables.scores, most, listed)
+        if 0 < insisted[index] < sim.count:
+            count = _insist(sim, insisted[index], count, listed)
+        for row in range(count, len(listed)):
+            listed[row] = NOTHING
+        if not packed:
+            _spread_out(count, listed)
+
+
+@kernel
+def translate_actions(rows: Ints, actions: Ints, illegal: int, chosen: Ints) -> None:
+    """Fill `chosen` with the engine's action in each chosen row. Negative codes pass unchanged."""
+    for index in range(len(actions)):
+        action = actions[index]
+        if action >= 0:
+            action = rows[index, action] if action < rows.shape[1] else NOTHING
+            action = illegal if action == NOTHING else action
+        chosen[index] = action

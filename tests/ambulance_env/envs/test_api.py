@@ -15,6 +15,7 @@ from ambulance_env.scenario import Horizon, load_scenario
 from tests.reference.examples import SETTINGS, town
 
 DISPATCH, AGGREGATE, MOVE_UP = (f"Ambulance/{n}-v0" for n in ("Dispatch", "Aggregate", "MoveUp"))
+V1 = "Ambulance/Dispatch-v1"
 ALL_DECISIONS = ("dispatch", "next_call", "post", "move_up")
 ALL_FEATURES = ("service", "preparedness", "coverage", "distance", "outlook")
 SHORT = load_scenario("grid-centred").replace(horizon=Horizon(calls=30))
@@ -24,6 +25,9 @@ CASES = [
     (DISPATCH, CITY | {"features": ALL_FEATURES, "districts": 48}),
     (DISPATCH, {"observation": "zones"}),
     (DISPATCH, CITY | {"observation": "raw"}),
+    (V1, {}),
+    (V1, CITY),
+    (V1, CITY | {"observation": "raw"}),
     (AGGREGATE, {}),
     (MOVE_UP, {}),
 ]
@@ -41,7 +45,7 @@ def play(env, steps, info, seed=0):
     return seen, info
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*Dispatch-v0 is out of date")
 @pytest.mark.parametrize(("env_id", "arguments"), CASES)
 def test_both_checkers_pass_without_warnings(env_id, arguments):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
@@ -61,7 +65,7 @@ def test_a_copy_carries_on_the_episode_by_itself(env_id, arguments, clone):
     assert play(twin, 40, info)[0] == expected
 
 
-@pytest.mark.parametrize("env_id", [DISPATCH, AGGREGATE])
+@pytest.mark.parametrize("env_id", [DISPATCH, V1, AGGREGATE])
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 def test_the_native_batch_steps_as_gymnasiums_own_does(env_id, mode):
     arguments = {"scenario": SHORT} | ({"window": 7} if env_id == AGGREGATE else {})
@@ -85,10 +89,9 @@ def test_the_native_batch_steps_as_gymnasiums_own_does(env_id, mode):
     assert ends >= 6
 
 
-def test_threads_change_nothing():
-    one, three = (
-        gym.make_vec(DISPATCH, 7, threads=n, features=ALL_FEATURES, **CITY) for n in (1, 3)
-    )
+@pytest.mark.parametrize("env_id", [DISPATCH, V1])
+def test_threads_change_nothing(env_id):
+    one, three = (gym.make_vec(env_id, 7, threads=n, features=ALL_FEATURES, **CITY) for n in (1, 3))
     one.reset(seed=1), three.reset(seed=1), one.action_space.seed(0)
     for _ in range(50):
         actions = one.action_space.sample()

@@ -6,7 +6,7 @@ import pytest
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import Kind
 from ambulance_env.observations.observer import Observer
-from ambulance_env.observations.shortlist import ShortlistObserver
+from ambulance_env.observations.shortlist import Shortlist
 from ambulance_env.scenario import Scenario, load_scenario
 
 CITY = load_scenario("metropolis")
@@ -17,7 +17,10 @@ def decisions(length, steps=40):
     """Yield an engine and its observer at each step of random shortlisted actions."""
     engine = Engine(CITY, 6, decisions="dispatch,post,move_up", nearest=6, stations_only=True)
     engine.reset()
-    observer, random = ShortlistObserver(engine, length, FEATURES, 20), np.random.default_rng(0)
+    observer, random = (
+        Observer(engine, "candidates", FEATURES, 20, None, Shortlist.in_place(length)),
+        np.random.default_rng(0),
+    )
     for _ in range(steps):
         yield engine, observer
         masks = observer.observe()[1]
@@ -58,6 +61,6 @@ def test_a_move_up_keeps_the_site_whose_calls_no_unit_covers(bare):
     )
     engine = Engine(scenario, decisions="move_up", stations_only=True)
     engine.reset()
-    observer = ShortlistObserver(engine, 1, FEATURES)
+    observer = Observer(engine, features=FEATURES, shortlist=Shortlist.in_place(1))
     engine.step([1])  # One of the first station's two units is to move.
     assert engine.zones[0, observer.observe()[1][0].nonzero()[0]].tolist() == [0, bare]

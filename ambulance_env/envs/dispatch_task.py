@@ -1,0 +1,136 @@
+"""The task of the dispatch environments: choosing a unit, a call, a site or a move."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ambulance_env.checks import require_count
+from ambulance_env.engine.loop import RESTART, SKIP
+from ambulance_env.envs.following import Follower
+from ambulance_env.envs.own_reward import OwnReward
+from ambulance_env.envs.settings import DispatchSettings
+from ambulance_env.envs.tasks import Observed, Results, Task
+from ambulance_env.envs.threads import Threads
+from ambulance_env.errors import InputError
+from ambulance_env.native.arrays import Ints
+from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
+
+
+class DispatchTask(Task):
+    """A batch of `size` of `DispatchEnv`, which describes the other arguments.
+
+    Attributes:
+        settings: What the agent decides, sees and is paid.
+        observer: The maker of the observations.
+        followers: The policies that `expert` has set to follow the batch, by what was given.
+        consulted: The one of those that has been asked about the pending decisions, if any.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        scenario: ScenarioLike = "grid-uniform",
+        *,
+        ambulances: int | None = None,
+        days: float | None = None,
+        stream: str = "training",
+        threads: int = 1,
+        **arguments: Any,
+    ) -> None:
+        self.settings = settings = self._settings(arguments)
+        scenario = load_scenario(scenario, ambulances=ambulances, days=days)
+        self.engine = self.results = settings.engine(scenario, size)
+        self.observer = settings.observer(self.engine)
+        self._set_spaces(self.observer.size, self.observer.actions, stream)
+        reward = settings.call_reward
+        self._own_reward = None if reward is None else OwnReward(self.engine, reward)
+        threads = min(require_count("threads", threads), size)
+        if threads > 1 and (self._own_reward or self.observer.own):
+            raise InputError("Your own features and rewards run on one thread. Leave out threads.")
+        self._threads = Threads(self.observer, threads) if threads > 1 else None
+        self.followers: list[tuple[object, Follower]] = []
+        self.consulted: Follower | None = None
+        self._followed: Follower | None = None  # the one that was asked about the last decisions
+
+    @staticmethod
+    def _settings(arguments: dict[str, Any]) -> DispatchSettings:
+        return DispatchSettings.v0(**arguments)
+
+    def observe(self) -> Observed:
+        """Return the observations and masks of the pending decisions, as new arrays."""
+        return self.observer.observe()
+
+    def step(self, actions: Ints) -> Observed:
+        """Advance and observe, on several threads if there are several."""
+        if self._threads is None or self.consulted or self._followed:
+            self.advance(actions)
+            return self.observer.observe()
+        observations, masks, self.results = self._threads.step(self.observer.to_engine(actions))
+        return observations, masks
+
+    def advance(self, actions: Ints) -> None:
+        """Take an action in each env, which may also be the engine's SKIP or RESTART."""
+        engine, chosen = self.engine, self.observer.to_engine(actions)
+        self.results = engine
+        if self.consulted or self._followed:
+            self._with_expert(partial(engine._advance, chosen), actions)
+        else:
+            engine._advance(chosen)
+        if self._own_reward:
+            self._own_reward.forget(actions == RESTART)
+            reward = self._own_reward.collect(actions >= 0)
+            self.results = Results(reward, -reward, engine.elapsed, engine.masked, engine.done)
+
+    def _start(self, seeds: ArrayLike, replications: Ints) -> None:
+        restarts = np.full(self.engine.size, RESTART)
+        self._with_expert(partial(self.engine.reset, seeds, replications, self.stream), restarts)
+        if self._own_reward:
+            self._own_reward.forget(restarts == RESTART)
+
+    def _with_expert(self, move_on: Callable[[], None], actions: Ints) -> None:
+        """Move on, while an expert that is in use runs any warm-up and has its choices listed."""
+        engine, follower = self.engine, self.consulted
+        if (actions >= 0).any():
+            self.consulted = None
+        else:  # A reset between two steps does not end the expert's use.
+            follower = follower or self._followed
+        self._followed = follower
+        if (actions == RESTART).all():
+            for _, each in self.followers:
+                each.forget()
+        if follower is None:
+            move_on()
+            self.observer.insist_on(np.zeros(engine.size, np.int64))
+            return
+        with engine._asking_in_warm_up():
+            move_on()
+            while (warming := engine._is_warming_up()).any():
+                engine._advance(np.where(warming, follower.choices(), SKIP))
+        self.observer.insist_on(follower.choices())
+
+
+class DispatchTaskV1(DispatchTask):
+    """A batch of `size` of `DispatchEnvV1`, which describes the other arguments."""
+
+    @staticmethod
+    def _settings(arguments: dict[str, Any]) -> DispatchSettings:
+        return DispatchSettings.v1(**arguments)
+
+
+class FeatureNames:
+    """The names of the features, for an environment whose task is a `DispatchTask`."""
+
+    task: Any
+
+    @property
+    def row_names(self) -> tuple[str, ...]:
+        """The features in each action's row of the observation."""
+        return self.task.observer.row_names
+
+    @property
+    def context_names(self) -> tuple[str, ...]:
+        """The features that follow the rows."""
+        return self.task.observer.context_names
