@@ -14,6 +14,7 @@ from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+from ambulance_env.tables.labels import find_labels
 from ambulance_env.tables.table import read_table
 
 from .assignment import Assignment, solve_assignment
@@ -206,10 +207,10 @@ def read_compliance_table(path: str, scenario: Scenario) -> Array:
     for row, (free, name) in enumerate(cells):
         if free < 1 or free % 1:
             raise rows.error(row, f"free must be a whole number of at least 1, not {free:g}.")
-        if name not in names:
+        if (station := find_labels([name], names)[0]) < 0:
             raise rows.error(row, str(unknown("station", name, names)))
         listed = lists.setdefault(int(free), np.zeros(len(names), int))
-        listed[names.index(name)] += 1
+        listed[station] += 1
         if listed.sum() > free:
             raise rows.error(row, f"{free:g} free unit(s) cannot fill {listed.sum()} places.")
     table = np.zeros((len(scenario.fleet) + 1, len(names)), int)
