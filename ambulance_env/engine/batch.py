@@ -17,13 +17,13 @@ from ambulance_env.engine.variance import REDRAWS
 from ambulance_env.engine.view import EngineView
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.native.arrays import Ints, aligned
-from ambulance_env.native.simd import padded
 from ambulance_env.native.struct import link
 from ambulance_env.native.times import BLOCK
 from ambulance_env.remembering import remembered
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY, Horizon
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.rows import padded
 
 DECISIONS = tuple(kind.name.lower() for kind in Kind if kind != Kind.NONE)
 _MOST_CALLS_LISTED = 32

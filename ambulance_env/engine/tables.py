@@ -18,13 +18,13 @@ from ambulance_env.engine.state import (
     Queue,
 )
 from ambulance_env.errors import InputError
-from ambulance_env.native.simd import padded
 from ambulance_env.remembering import remembered
 from ambulance_env.scenario.demand import Priority
 from ambulance_env.scenario.geography import Travel
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import MAX_CALLS, Array
+from ambulance_env.spatial.rows import padded
 
 _DURATIONS = (Draw.DISPATCH_DELAY, Draw.TURN_OUT, Draw.ON_SCENE, Draw.HANDOVER)
 _NEVER = 1e15  # the length of a period that does not change

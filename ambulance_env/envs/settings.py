@@ -1,7 +1,7 @@
 """The arguments that shape a dispatch environment, and their defaults in each version."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,19 +9,23 @@ from numpy.typing import ArrayLike
 
 from ambulance_env.engine.batch import Engine, decision_kinds
 from ambulance_env.errors import InputError, unknown
-from ambulance_env.native.arrays import Bools, Float32s, Ints
+from ambulance_env.native.arrays import Bools, Float32s
+from ambulance_env.observations.districts import district_of
 from ambulance_env.observations.layout import DEFAULT_FEATURES, STATE_GROUPS, feature_groups
 from ambulance_env.observations.observer import Observer
 from ambulance_env.observations.own_features import Feature, OwnFeatures
+from ambulance_env.observations.scaling import Scaling
 from ambulance_env.observations.shortlist import Shortlist
+from ambulance_env.remembering import remembered
 from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY, Horizon
 from ambulance_env.scenario.values import Array
 
 Observations = Float32s | dict[str, Array]
 """What an agent is given: an array, or with `dict_observation` the array and the mask by name."""
 
 _V0_ONLY = ("smooth", "nearest")
-_V1_ONLY = ("shortlist", "reward", "call_reward", "dict_observation")
+_V1_ONLY = ("shortlist", "reward", "call_reward", "standardise", "dict_observation")
 _V1_ONLY_FEATURES = ("row_features", "context_features")
 _V1_DEFAULTS = {
     "features": None,
@@ -29,7 +33,18 @@ _V1_DEFAULTS = {
     "nearest": None,
     "shortlist": 5,
     "reward": "low_variance",
+    "standardise": True,
 }
+# What turns any settings into those of the built-in features alone, as they are computed.
+_PLAIN: dict[str, Any] = {
+    "observation": "candidates",
+    "standardise": False,
+    "reward": "exact",
+    "call_reward": None,
+    "row_features": {},
+    "context_features": {},
+}
+_SAMPLE_ENVS, _SAMPLE_STEPS = 32, 64
 
 
 @dataclass(frozen=True)
@@ -55,6 +70,7 @@ class DispatchSettings:
     nearest: int | None = 16
     shortlist: int | None = None
     stations_only: bool = True
+    standardise: bool = False
     dict_observation: bool = False
 
     def __post_init__(self) -> None:
@@ -103,19 +119,36 @@ class DispatchSettings:
 
     def observer(self, engine: Engine) -> Observer:
         """Return the maker of an engine's flat observations."""
-        own = OwnFeatures(self.row_features, self.context_features)
+        scenario, own = engine.scenario, OwnFeatures(self.row_features, self.context_features)
+        features = _suitable_features(scenario) if self.features is None else self.features
+        shortlist = None if self.shortlist is None else Shortlist.of_rows(self.shortlist)
+        scaling = None
+        if self.standardise and self.observation != "raw":
+            plain = replace(self, **_PLAIN, features=features)
+            scaling = remembered(scenario, repr(plain), lambda: plain._fit_scaling(scenario))
         return Observer(
-            engine,
-            self.observation,
-            _suitable_features(engine.scenario) if self.features is None else self.features,
-            self.districts,
-            shortlist=None if self.shortlist is None else Shortlist.of_rows(self.shortlist),
-            own=own,
+            engine, self.observation, features, self.districts, None, shortlist, own, scaling
         )
 
-    def interface(self, engine: Engine) -> "Interface":
-        """Return what stands between an engine and an agent outside any environment."""
-        return Interface(self.observer(engine), self.dict_observation)
+    def _fit_scaling(self, scenario: Scenario) -> Scaling:
+        """Fit the constants to a short run, which is the same whatever the scenario's horizon."""
+        horizon = Horizon(warm_up_days=0.25, calls=_SAMPLE_STEPS, random_start=7 * MINUTES_PER_DAY)
+        engine = self.engine(scenario.replace(calls=None, horizon=horizon), _SAMPLE_ENVS)
+        districts = self.districts
+        if isinstance(districts, int):  # The scenario remembers these, and its copy does not.
+            districts = district_of(scenario, districts)
+        observer, sample = replace(self, districts=districts).observer(engine), []
+        engine.reset(stream="training")
+        for step in range(_SAMPLE_STEPS):
+            observations, masks = observer.observe()
+            sample.append((observations[~engine.done], masks[~engine.done]))
+            # One action in four is not the default, so that the posts of move-ups are met too.
+            explores = (step + np.arange(_SAMPLE_ENVS)) % 4 == 0
+            engine.step(observer.to_engine(explores.astype(np.int64)))
+        observations, masks = (np.concatenate(part) for part in zip(*sample, strict=True))
+        end = observer.rows * len(observer.row_names)
+        rows = observations[:, :end].reshape(*masks.shape, -1)
+        return Scaling.of_sample(rows, masks, observations[:, end:])
 
 
 def _suitable_features(scenario: Scenario) -> tuple[str, ...]:
@@ -128,25 +161,3 @@ def _suitable_features(scenario: Scenario) -> tuple[str, ...]:
 def with_masks(observations: Float32s, masks: Bools) -> dict[str, Array]:
     """Return the observations of a `Dict` space, under the keys that PettingZoo's have."""
     return {"observation": observations, "action_mask": masks.astype(np.int8)}
-
-
-@dataclass
-class Interface:
-    """An engine's decisions as an agent sees them, and the agent's actions as the engine does."""
-
-    observer: Observer
-    dict_observation: bool
-
-    @property
-    def actions(self) -> int:
-        """The size of the agent's action space."""
-        return self.observer.actions
-
-    def observe(self) -> tuple[Observations, Bools]:
-        """Return the [replications, size] observations and [replications, actions] masks."""
-        observations, masks = self.observer.observe()
-        return with_masks(observations, masks) if self.dict_observation else observations, masks
-
-    def to_engine(self, actions: Ints) -> Ints:
-        """Return the engine's action for each of the agent's. A masked one stays illegal."""
-        return self.observer.to_engine(actions)

@@ -169,7 +169,8 @@ class DispatchEnvV1(DispatchEnv):
     units to move up, follow with the most promising first.
 
     Observation: all four groups of features about the map, summed over at most 64 districts, and
-    the `service` group if the scenario has several priorities or allows holds or rejections.
+    the `service` group if the scenario has several priorities or allows holds or rejections. Each
+    row holds its differences from the default's, and every feature is scaled to the scenario.
 
     Reward: control variates take out most of the chance. An episode's rewards sum to the true
     total on average, and not exactly. `info["measures"]` is always true.
@@ -188,6 +189,7 @@ class DispatchEnvV1(DispatchEnv):
         row_features: Functions of the engine by name, each giving [envs, width] numbers for
             `engine.candidates`. They are added to the rows.
         context_features: The same, each giving [envs] numbers. They are added to the context.
+        standardise: If false, the features are as in `DispatchEnv`.
         dict_observation: Give a `Dict` of the `observation` and the `action_mask`.
     """
 

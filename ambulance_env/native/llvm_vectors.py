@@ -6,11 +6,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_FENCE = f"llvm.arithmetic.fence.v{WIDTH}f32"
 _INDEX = ir.IntType(32)
 
 
@@ -130,7 +132,12 @@ def _load(_: Any, row: Any, at: Any) -> Any:
 @intrinsic
 def _store(_: Any, row: Any, at: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], vector_pointer(context, builder, row, args), align=4)
+        # The fence keeps LLVM from turning the store of a minimum into a masked store, which is
+        # several times slower on AMD's processors.
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        fence = cgutils.get_or_insert_function(builder.module, kind, _FENCE)
+        lanes = builder.call(fence, [args[2]])
+        builder.store(lanes, vector_pointer(context, builder, row, args), align=4)
 
     return (types.none(row, types.intp, _LANES), build) if _is_row(row) else None
 

@@ -70,6 +70,8 @@ def _observe(sim: Sim, layout: Layout, fleet: Forecasts, after: Forecasts, out: 
     """Write each group of features that was asked for."""
     if layout.service:
         service(sim, layout, fleet, after, out)
+    if layout.skips_map:
+        return
     if layout.preparedness:
         preparedness(sim, layout, fleet, after, out)
     # One call of each kernel, in a loop, is compiled once.

@@ -5,10 +5,10 @@ import numpy as np
 from ambulance_env.checks import require_count
 from ambulance_env.engine.state import FAR
 from ambulance_env.engine.tables import share_tables, travel_tables, zone_rates
-from ambulance_env.native.simd import padded
 from ambulance_env.remembering import remembered
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+from ambulance_env.spatial.rows import padded
 
 
 def district_of(scenario: Scenario, most: int) -> Array:

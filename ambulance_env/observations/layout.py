@@ -105,6 +105,7 @@ class Layout:
     coverage: Int
     distance: Int
     outlook: Int
+    skips_map: Bool  # whether to leave the groups in STATE_GROUPS at 0
     looks_ahead: Bool  # whether any group needs to know when busy units will be free
     minutes: Float  # the unit of time: the most urgent target
     reach: Float  # the drive that leaves a most urgent call just on time

@@ -11,7 +11,6 @@ from ambulance_env.engine.tables import blur
 from ambulance_env.engine.terms import Terms
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.native.arrays import Bools, Float32s, Ints
-from ambulance_env.native.simd import padded
 from ambulance_env.native.struct import dtype_of, link
 from ambulance_env.observations.candidates import observe_candidates
 from ambulance_env.observations.districts import district_tables
@@ -26,6 +25,7 @@ from ambulance_env.observations.layout import (
 )
 from ambulance_env.observations.own_features import OwnFeatures
 from ambulance_env.observations.plain import RAW_CONTEXT, RAW_UNIT, observe_raw, observe_zones
+from ambulance_env.observations.scaling import FLAGS, Scaling, standardise
 from ambulance_env.observations.shortlist import (
     Shortlist,
     list_actions,
@@ -37,6 +37,7 @@ from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
 from ambulance_env.spatial.aggregates import sorting_space
 from ambulance_env.spatial.preparedness import Preparedness
+from ambulance_env.spatial.rows import padded
 
 OBSERVATIONS = ("candidates", "zones", "raw")
 _NO_FEATURES = OwnFeatures()
@@ -69,6 +70,7 @@ class Observer:
         terms: Price the actions by these, and not by the engine's reward.
         shortlist: Observe only these of the actions, and mask the rest.
         own: A user's own features, to add to the rows and the context.
+        scaling: Standardise the other features with these constants.
 
     Attributes:
         actions: The size of the action space.
@@ -85,11 +87,12 @@ class Observer:
         terms: Terms | None = None,
         shortlist: Shortlist | None = None,
         own: OwnFeatures = _NO_FEATURES,
+        scaling: Scaling | None = None,
     ) -> None:
         if observation not in OBSERVATIONS:
             raise unknown("observation", observation, OBSERVATIONS)
         scenario, groups = engine.scenario, feature_groups(features)
-        self._arguments = (engine, observation, groups, districts, terms, shortlist, own)
+        self._arguments = (engine, observation, groups, districts, terms, shortlist, own, scaling)
         self.engine, self.observation, self.own = engine, observation, own or None
         self._shortlist = None if observation == "raw" else shortlist
         self.actions = self._shortlist.rows(engine) if self._shortlist else engine.width
@@ -97,7 +100,9 @@ class Observer:
         self._insisted = np.zeros(engine.size, np.int64)
         self._is_packed = bool(self._shortlist and self._shortlist.packed)
         self.rows, self.row_names = self.actions, (*row_names(groups), *own.rows)
-        self.context_names = (*context_names(groups), *own.context)
+        self._scaling = None if scaling is None else (*scaling,)
+        defaults = [f"default_{name}" for name in row_names(groups)[FLAGS:]] if scaling else []
+        self.context_names = (*context_names(groups), *defaults, *own.context)
         if observation == "raw":
             self._lay_out_raw()
         else:
@@ -163,6 +168,10 @@ class Observer:
         """From now on, keep each replication's forecasts, and not only the last one's."""
         self._link(forecasts=self._arrays["forecasts"][:1].repeat(self.engine.size, axis=0))
 
+    def skip_map_features(self) -> None:
+        """From now on leave the features of the map at 0, for a reader of the forecasts alone."""
+        self._layout["skips_map"] = True
+
     def observe(self) -> tuple[Float32s, Bools]:
         """Return new [replications, size] observations and [replications, actions] masks."""
         observations, masks = np.empty(self._shapes[0], _FLOAT32), np.empty(self._shapes[1], _BOOL)
@@ -185,6 +194,8 @@ class Observer:
         if self._shortlist:
             list_actions(sims, self.layout, *self._scoring, insisted, listed)
         observe_candidates(sims, self.layout, listed, observations, masks)
+        if self._scaling:
+            standardise(observations, masks, len(self.row_names), self._scaling)
         if self.observation == "zones":
             observe_zones(sims, self._preparedness.zones(sims), observations)
 

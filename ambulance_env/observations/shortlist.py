@@ -18,7 +18,7 @@ from ambulance_env.native.arrays import Bytes, Float32s, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.layout import Layout, layout_at
 from ambulance_env.remembering import remembered
-from ambulance_env.spatial.best_move import best_gain_for_drive, minutes_saved, take_least
+from ambulance_env.spatial.best_move import best_gain_for_drive, minutes_saved
 from ambulance_env.spatial.coverage import (
     Ramp,
     add_cover,
@@ -26,6 +26,7 @@ from ambulance_env.spatial.coverage import (
     softly_covered_demand,
     unmet_demand,
 )
+from ambulance_env.spatial.nearest import note_nearest
 from ambulance_env.spatial.rows import Row, padded, set_row
 
 # These were chosen so that the best action of a trained policy is most often on the list.
@@ -126,7 +127,7 @@ def _survey(sim: Sim, layout: Layout, tables: ScoringTables) -> None:
         if is_posted(sim.units[index]) and not (sim.kind == Kind.POST and index == sim.unit):
             minutes = travel[sim.units[index].destination]
             add_cover(counts, minutes, _ramp(sim, layout, index), _UNIT_COVER)
-            take_least(nearest, minutes)
+            note_nearest(nearest, minutes, 1.0, 0.0)
     usual = soft_ramp(layout.reach, layout.fade, sim.sirens_factor)
     unmet_demand(counts, (0.0, counts), usual, layout.shares[sim.pattern], tables.unmet)
 

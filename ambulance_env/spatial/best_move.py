@@ -3,16 +3,8 @@
 import math
 
 from ambulance_env.native.kernel import kernel
-from ambulance_env.native.simd import WIDTH, fill, greater, least, lesser, load, store, total
+from ambulance_env.native.simd import WIDTH, fill, greater, least, lesser, load, total
 from ambulance_env.spatial.rows import Row
-
-
-@kernel(inline=True)
-def take_least(nearest: Row, minutes: Row) -> None:
-    """Lower each zone's minutes from the nearest unit to those from one more unit."""
-    for at in range(0, len(nearest), WIDTH):
-        # Without `+ 0`, LLVM makes this a masked store, which is slow on AMD's processors.
-        store(nearest, at, lesser(load(nearest, at), load(minutes, at)) + 0)
 
 
 @kernel(inline=True)

@@ -7,9 +7,9 @@ Times are in reaches: 1 is the drive that leaves a most urgent call just on time
 
 from ambulance_env.native.arrays import Float32s
 from ambulance_env.native.kernel import kernel
-from ambulance_env.native.simd import WIDTH, Lanes, fill, greater, lesser, load, store
+from ambulance_env.native.simd import WIDTH, Lanes, fill, greater, load, store
 from ambulance_env.spatial.coverage import Ramp, soft_cover
-from ambulance_env.spatial.nearest import least_after_move
+from ambulance_env.spatial.nearest import keep_two_least, least_after_move
 from ambulance_env.spatial.rows import Row, set_row
 
 FEATURES = 4
@@ -67,10 +67,7 @@ def add_to_field(field: Field, unit: Presence, ramp: Ramp) -> None:
     """Take one unit into a field. The ramp says how being in reach fades with its time."""
     for at in range(0, field.shape[1], WIDTH):
         time, close, in_reach, around = _terms(unit, ramp, at)
-        nearest, second = load(field[_NEAREST], at), load(field[_SECOND], at)
-        # Without `+ 0`, LLVM makes these masked stores, which are slow on AMD's processors.
-        store(field[_NEAREST], at, lesser(nearest, time) + 0)
-        store(field[_SECOND], at, lesser(second, greater(nearest, time)) + 0)
+        keep_two_least(field[_NEAREST], field[_SECOND], at, time)
         store(field[_CLOSE], at, load(field[_CLOSE], at) + close)
         store(field[_IN_REACH], at, load(field[_IN_REACH], at) + in_reach)
         store(field[_AROUND], at, load(field[_AROUND], at) + around)

@@ -48,6 +48,7 @@ class ByDistrict(Afterstates):
 
     def __init__(self, observer: Observer, districts: Ints) -> None:
         super().__init__(observer, districts)
+        observer.skip_map_features()
         scenario = observer.engine.scenario
         calls = np.bincount(districts, scenario.demand.rates.sum(axis=(0, 1)))
         self.part_of, self.shares = districts, calls / calls.sum()

@@ -28,13 +28,12 @@ def noisy_town():
 def play_out(envs, deviations=0.3):
     """Return the [steps, envs] rewards of one episode each, and which were steps of it."""
     random = np.random.default_rng(0)
-    _, info = envs.reset(seed=0)
-    rewards, going, done = [], [], np.zeros(envs.num_envs, bool)
-    while not done.all():
-        going.append(~done)
-        actions = info["action_mask"][:, 1:2].sum(axis=1) * (random.random(envs.num_envs) < deviations)
-        _, reward, _, done, info = envs.step(actions)
-        rewards.append(reward)
+    envs.reset(seed=0)
+    task, masks, rewards, going = envs.unwrapped.task, envs.unwrapped.action_masks(), [], []
+    while not task.engine.done.all():  # The task does not work out the measures of ended envs.
+        going.append(~task.engine.done)
+        _, masks = task.step(masks[:, 1:2].sum(axis=1) * (random.random(len(masks)) < deviations))
+        rewards.append(task.results.reward.copy())
     return np.array(rewards), np.array(going)
 
 
@@ -76,7 +75,7 @@ def test_how_many_calls_fall_between_two_posts_makes_little_difference():
 
 def test_each_row_is_the_full_observations_row_of_the_action_that_it_takes():
     arguments = {"scenario": "metropolis", "days": 0.1, "decisions": ALL_DECISIONS}
-    short = gym.make(V1, reward="exact", **arguments)
+    short = gym.make(V1, reward="exact", standardise=False, **arguments)
     full = gym.make(DISPATCH, features=EVERYTHING, districts=64, nearest=80, **arguments)
     (observation, info), (whole, _) = short.reset(seed=0), full.reset(seed=0)
     kinds = set()
@@ -91,6 +90,35 @@ def test_each_row_is_the_full_observations_row_of_the_action_that_it_takes():
         assert reward == same
     assert short.action_space.n < 10
     assert {Kind.DISPATCH, Kind.POST, Kind.MOVE_UP} <= kinds
+
+
+def test_standardised_rows_are_differences_from_the_default_on_one_scale():
+    arguments = {"scenario": "county", "decisions": "dispatch,post"}
+    scaled, plain = (
+        batch(16, days=1, **arguments),
+        batch(16, days=1, standardise=False, **arguments),
+    )
+    longer = batch(16, days=2, **arguments)
+    seen = []
+    for envs in (scaled, plain, longer):
+        envs.reset(seed=0)
+        seen.append(np.vstack([envs.step(np.zeros(16, int))[0] for _ in range(100)]))
+    np.testing.assert_array_equal(seen[0], seen[2])
+    names, actions = plain.unwrapped.row_names, plain.single_action_space.n
+    rows, plain_rows = (
+        each[:, : actions * len(names)].reshape(1600, actions, -1) for each in seen[:2]
+    )
+    assert (rows[..., :2] == plain_rows[..., :2]).all()
+    for name in ("minutes", "sen", "covered_once_later"):
+        column, legal = names.index(name), plain_rows[..., 0] == 1
+        differences = (plain_rows[..., column] - plain_rows[:, :1, column])[legal]
+        found = rows[..., column][legal]
+        scale = np.median(found[differences != 0] / differences[differences != 0])
+        np.testing.assert_allclose(found, np.clip(scale * differences, -10, 10), atol=1e-4)
+        assert 0.3 < found.std() < 3
+        place = scaled.unwrapped.context_names.index(f"default_{name}") + actions * len(names)
+        assert np.corrcoef(seen[0][:, place], plain_rows[:, 0, column])[0, 1] > 0.99
+        assert abs(seen[0][:, place].mean()) < 0.5
 
 
 def test_hold_and_reject_follow_the_nearest_units():
@@ -172,7 +200,7 @@ def test_ones_own_reward_is_paid_once_for_each_call():
 
 
 def test_ones_own_features_follow_the_shortlist():
-    arguments = {"scenario": "county", "days": 0.1, "decisions": "post"}
+    arguments = {"scenario": "county", "days": 0.1, "decisions": "post", "standardise": False}
     env = gym.make(
         V1,
         row_features={"hours": lambda engine: engine.minutes / 60},
