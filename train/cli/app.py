@@ -11,6 +11,7 @@ from train.cli.advise import advise
 from train.cli.bench import bench
 from train.cli.demo import demo
 from train.cli.evaluate import evaluate
+from train.cli.export_log import export_log
 from train.cli.failures import ExplainingGroup
 from train.cli.fetch import fetch
 from train.cli.import_calls import import_calls
@@ -47,6 +48,9 @@ import_app = typer.Typer(help="Make a scenario folder from other files.", no_arg
 app.add_typer(import_app, name="import")
 import_app.command("calls")(import_calls)
 import_app.command("jemss")(import_jemss)
+export_app = typer.Typer(help="Write a scenario in another form.", no_args_is_help=True)
+app.add_typer(export_app, name="export")
+export_app.command("log")(export_log)
 app.command()(validate)
 app.command()(reproduce)
 app.command()(solve)

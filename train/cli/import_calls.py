@@ -33,6 +33,12 @@ def import_calls(
     ] = None,
     matrix_unit: Annotated[str, typer.Option(help="seconds, minutes or hours.")] = "minutes",
     ambulances: Annotated[int | None, typer.Option(help="Estimated if not given.")] = None,
+    target: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PRIORITY=MINUTES", help="When a response is on time. May be repeated."
+        ),
+    ] = None,
     column: Columns = None,
     where: Where = None,
     stations_where: SitesWhere = None,
@@ -55,6 +61,7 @@ def import_calls(
     """Fit a scenario to a service's call log."""
     from ambulance_env.files import require_unused
     from ambulance_env.importers import calls
+    from ambulance_env.importers.calls.targets import parse_targets
 
     require_unused(out)
     form = log_fields(
@@ -83,6 +90,7 @@ def import_calls(
         calibrate=calibrate,
         form=calls.LogFormat(**form),
         name=out.resolve().name,
+        targets=parse_targets(target or ()),
     )
     city.save(out)
     if as_json:
@@ -94,6 +102,7 @@ def import_calls(
 
 
 def _show(summary: dict[str, Any], out: Path) -> None:
+    """Print the counts, and what was skipped, worked out and assumed."""
     say(
         "{calls:,} calls from {rows:,} rows, {first_call} to {last_call}: {calls_per_day:,.1f} a "
         "day.\n{zones:,} zones, {stations:,} stations, {hospitals:,} hospitals, {ambulances:,} "

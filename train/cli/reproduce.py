@@ -7,14 +7,19 @@ from typing import Annotated
 import typer
 
 from train.cli.interrupts import on_interrupt
-from train.experiments.papers import PAPERS, reproduce_paper
+from train.experiments.papers import PAPERS, STUDIES, reproduce_paper
 from train.output import JsonFlag, note, say, show_json
 
 QUICK_NOTE = "This was a quick run, so its figures are rough and a close finding may go either way."
 
 
 def reproduce(
-    paper: Annotated[str, typer.Argument(help=f"{', '.join(PAPERS)} or all.")],
+    paper: Annotated[
+        str,
+        typer.Argument(
+            help=f"{', '.join(PAPERS)} or all; or recovery, which tests the import of logs."
+        ),
+    ],
     quick: Annotated[bool, typer.Option("--quick", help="Fewer and shorter runs.")] = False,
     out: Annotated[
         Path, typer.Option(help="Gets a folder for each paper; a rerun replaces its files.")
@@ -24,8 +29,8 @@ def reproduce(
     """Rerun a paper's experiments and set the results beside the published ones."""
     from ambulance_env.errors import unknown
 
-    if paper not in (*PAPERS, "all"):
-        raise unknown("paper", paper, (*PAPERS, "all"))
+    if paper not in (*PAPERS, "all", *STUDIES):
+        raise unknown("paper", paper, (*PAPERS, "all", *STUDIES))
     finished: dict[str, object] = {}
     for name in PAPERS if paper == "all" else (paper,):
         note(f"Reproducing {name}...")

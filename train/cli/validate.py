@@ -19,7 +19,13 @@ from train.cli.log_flags import (
 )
 from train.output import JsonFlag, note, say, show_json, show_table, write_csv, write_json
 
-_GROUPS = {"by_priority": "priority", "by_hour": "hour", "by_area": "nearest station"}
+_GROUPS = {
+    "by_priority": "priority",
+    "by_hour": "hour",
+    "by_area": "nearest station",
+    "by_units_busy": "units busy",
+    "by_distance": "km from a station",
+}
 
 
 def validate(
@@ -51,7 +57,7 @@ def validate(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Set simulated response times against a log's, by priority, hour and area."""
+    """Set simulated responses against a log's, and say what the scenario can be trusted for."""
     from train.studies.validation import comparison
 
     form = log_fields(
@@ -88,9 +94,19 @@ def validate(
         write_csv(out / "validation.csv", _flat(summary))
         save_plots(result, out)
         note(f"Plots and tables: {out}")
+    if not as_json:
+        _show_verdict(summary["verdict"])
+
+
+def _show_verdict(verdict: dict[str, list[str]]) -> None:
+    """Print what the scenario can be trusted for, and what not."""
+    for key, title in (("trusted_for", "Trust it for"), ("not_trusted_for", "Do not trust it for")):
+        if verdict[key]:
+            say("\n  ".join([f"\n{title}:", *verdict[key]]))
 
 
 def _show(summary: dict[str, Any]) -> None:
+    """Print the period and each table."""
     seen = ", which the fit did not see" if summary["held_out"] else ""
     say(
         f"{summary['overall']['calls']:,} recorded responses from {summary['first_call']} to "
@@ -100,13 +116,18 @@ def _show(summary: dict[str, Any]) -> None:
     if skipped := summary["skipped"]:
         say("Skipped: " + "; ".join(f"{count:,} {why}" for why, count in skipped.items()) + ".")
     for key, title in _GROUPS.items():
+        if not summary[key]:
+            continue
         say()
         header = (title, "calls", "mean", "difference (95%)", "90th percentile", "on time")
         show_table(header, [_row(name, group) for name, group in summary[key].items()])
-    say("\nA log in whole minutes flatters its own share on time: a recorded 9 can be nearly 10.")
+    if summary["whole_minutes"]:
+        say("\nThe log is in whole minutes, so the simulated responses are rounded likewise.")
 
 
 def _row(name: str, group: dict[str, Any]) -> list[str]:
+    """Return one group's cells, each as recorded / simulated."""
+
     def both(measure: str, style: str) -> str:
         return f"{group['recorded'][measure]:{style}} / {group['simulated'][measure]:{style}}"
 
@@ -126,6 +147,7 @@ def _row(name: str, group: dict[str, Any]) -> list[str]:
 
 
 def _flat(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return every group of every table as a row of validation.csv."""
     return [
         {"by": title, "group": name, "calls": group["calls"]}
         | {

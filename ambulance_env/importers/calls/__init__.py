@@ -1,6 +1,7 @@
-"""A scenario from a service's call log. docs/your-city.md describes each step."""
+"""A scenario from a service's call log, and back. docs/your-city.md describes each step."""
 
 from ambulance_env.importers.calls.city import City, import_calls
+from ambulance_env.importers.calls.export import export_log
 from ambulance_env.importers.calls.options import LogFormat
 
-__all__ = ["City", "LogFormat", "import_calls"]
+__all__ = ["City", "LogFormat", "export_log", "import_calls"]

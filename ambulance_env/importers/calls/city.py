@@ -1,42 +1,40 @@
 """The whole import: a log and a list of stations in, a fitted scenario out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ambulance_env.errors import InputError
 from ambulance_env.files import whole_folder
-from ambulance_env.importers.calls.calibration import calibrated
-from ambulance_env.importers.calls.demand import fit_demand, recorded_hours
-from ambulance_env.importers.calls.durations import fit_stages
-from ambulance_env.importers.calls.fleet import (
-    busy_at_calls,
-    explain_estimate,
-    first_units,
-    fleet_of,
-    fleet_sizes,
-)
-from ambulance_env.importers.calls.layout import Layout, lay_out
-from ambulance_env.importers.calls.log import CallLog, LogFiles, read_log
+from ambulance_env.importers.calls.demand import recorded_hours
+from ambulance_env.importers.calls.layout import lay_out
+from ambulance_env.importers.calls.log import LogFiles, read_log
 from ambulance_env.importers.calls.options import LogFormat
-from ambulance_env.importers.calls.places import Places, read_sites, read_zone_table
+from ambulance_env.importers.calls.places import read_sites, read_zone_table
 from ambulance_env.importers.calls.record import Record, write_record
 from ambulance_env.importers.calls.report import Report
+from ambulance_env.importers.calls.service import fit_service
+from ambulance_env.importers.calls.targets import targets_by_rank, with_targets
 from ambulance_env.importers.calls.times import Moment, to_text
 from ambulance_env.importers.calls.travel import by_distance, by_matrices, by_road
-from ambulance_env.scenario import Priority, Scenario, Travel
-from ambulance_env.scenario.values import MAX_AMBULANCES, MAX_ZONES, Array
-
-URGENT_TARGET, OTHER_TARGET = 9.0, 15.0
-NORMAL_FACTOR = 1.3
+from ambulance_env.scenario import Scenario
+from ambulance_env.scenario.values import MAX_AMBULANCES, MAX_ZONES
 
 File = str | Path
 
 
 @dataclass(frozen=True)
 class City:
-    """An imported scenario, with the account of how it was made."""
+    """An imported scenario, with the account of how it was made.
+
+    Attributes:
+        scenario: The fitted scenario, ready to use.
+        report: What was skipped, worked out and assumed, and the warnings.
+        record: How the log was read, which a saved folder keeps for `validate`.
+        calls: The number of calls read.
+        days: The time that they cover, less any gaps.
+    """
 
     scenario: Scenario
     report: Report
@@ -45,6 +43,7 @@ class City:
     days: float
 
     def summary(self) -> dict[str, Any]:
+        """Return the counts and the account that `ambulance import calls --json` prints."""
         scenario, report = self.scenario, self.report
         return {
             "rows": report.rows,
@@ -65,7 +64,14 @@ class City:
         }
 
     def save(self, folder: File) -> None:
-        """Write a new scenario folder, with import.json and skipped.csv in it."""
+        """Write a new scenario folder, with import.json and skipped.csv in it.
+
+        Args:
+            folder: The folder to write, whole or not at all.
+
+        Raises:
+            InputError: If the folder exists and is not empty.
+        """
         with whole_folder(Path(folder)) as draft:
             self.scenario.save(draft)
             write_record(draft, self.record, self.summary(), self.report)
@@ -86,8 +92,32 @@ def import_calls(
     calibrate: bool = True,
     form: LogFormat | None = None,
     name: str | None = None,
+    targets: Mapping[str, float] | None = None,
 ) -> City:
-    """Fit a scenario to the calls before `until`. The arguments are the command's flags."""
+    """Fit a scenario to a service's call log.
+
+    Args:
+        log: The call log: one file, or several that together make it.
+        stations: The station list: names, positions and, if known, `ambulances`.
+        hospitals: The hospital list. Without one, a whole job is spent at the scene.
+        zones: Zone codes and their positions, for a log that has codes in place of positions.
+        roads: A road network that gives the travel times: OSMnx GraphML, .osm or .osm.pbf.
+        matrices: Travel times between zones, stations or hospitals, in place of `roads`.
+        matrix_unit: The matrices' unit: "seconds", "minutes" or "hours".
+        ambulances: The size of the fleet. By default it is the station list's, or is estimated.
+        until: Only the calls before this date are used, which leaves the rest for `validate`.
+        max_zones: The most zones to group the calls into.
+        calibrate: Whether to fit the travel times to the recorded trips.
+        form: How to read the log, where that cannot be guessed.
+        name: The scenario's name. By default it is that of the log.
+        targets: The minutes within which a response is on time, by the priority's name.
+
+    Returns:
+        The scenario, and the account of what was skipped, worked out and assumed.
+
+    Raises:
+        InputError: If a file cannot be read, or the files and arguments do not fit together.
+    """
     for flag, count, most in (
         ("--ambulances", ambulances, MAX_AMBULANCES),
         ("--max-zones", max_zones, MAX_ZONES),
@@ -101,6 +131,7 @@ def import_calls(
     bases = read_sites(Path(stations), "station", table, form, report)
     wards = read_sites(Path(hospitals), "hospital", table, form, report) if hospitals else None
     calls = read_log(log, form, table, report, until=until)
+    standards = targets_by_rank(targets or {}, calls.priorities)
 
     layout = lay_out(calls, bases, wards, table, None if table and matrices else max_zones, report)
     if matrices:
@@ -110,73 +141,13 @@ def import_calls(
 
     times = calls.calls.time.to_numpy()
     hours = recorded_hours(times, report)
-    scenario = _fit(calls, hours, layout, minutes, bases, ambulances, calibrate, report)
+    scenario = fit_service(calls, hours, layout, minutes, bases, ambulances, calibrate, report)
     first, last = to_text(times[0]), to_text(times[-1])
-    scenario = scenario.replace(
+    scenario = with_targets(scenario, standards, report).replace(
         name=name or calls.path.stem,
         description=f"Fitted to {len(times):,} calls, from {first} to {last}.",
     )
-    record = Record(form, table, None if until is None else str(until), first, last)
+    record = Record(
+        form, table, None if until is None else str(until), first, last, tuple(report.limits)
+    )
     return City(scenario, report, record, len(times), len(hours) / 24)
-
-
-def _fit(
-    log: CallLog,
-    hours: Array,
-    layout: Layout,
-    minutes: Array,
-    stations: Places,
-    ambulances: int | None,
-    calibrate: bool,
-    report: Report,
-) -> Scenario:
-    busy = busy_at_calls(log.calls)
-    size, plausible = fleet_sizes(busy, stations, ambulances, report)
-    log = replace(log, calls=log.calls.assign(zone=layout.call_zone, waited=busy >= plausible[0]))
-    ranks = len(log.priorities)
-    sirens = [rank < max(1, ranks // 2) for rank in range(ranks)]
-    travel = Travel(sirens=minutes.round(3), normal_factor=NORMAL_FACTOR)
-    draft = Scenario(
-        zones=layout.zones,
-        travel=travel,
-        demand=fit_demand(log.calls, (ranks, len(layout.zones)), hours, report),
-        priorities=_priorities(log, layout, travel, sirens, Report()),
-        stations=layout.stations,
-        hospitals=layout.hospitals,
-        fleet=first_units(stations, layout, minutes, report),
-    )
-    fleets, estimate = (fleet_of(draft, count, stations) for count in plausible), plausible[0]
-    if calibrate and (fit := calibrated(draft, fleets, log.calls, report)):
-        travel, estimate = fit.travel, len(fit.fleet)
-        sirens = [priority.sirens for priority in fit.priorities]
-    else:
-        cause = "since the log has too few on-scene times" if calibrate else "as asked"
-        report.assumed.append(
-            f"Travel times are not calibrated, {cause}. The more urgent half of the priorities "
-            f"use lights and sirens, and other trips take {NORMAL_FACTOR} times as long."
-        )
-    if size is None:
-        explain_estimate(estimate, plausible[0], report)
-    return draft.replace(
-        travel=travel,
-        # The drive to hospital is part of a recorded job, so the stages follow the travel times.
-        priorities=_priorities(log, layout, travel, sirens, report),
-        fleet=fleet_of(draft, size or estimate, stations),
-    )
-
-
-def _priorities(
-    log: CallLog, layout: Layout, travel: Travel, sirens: list[bool], report: Report
-) -> tuple[Priority, ...]:
-    drive = None
-    if hospitals := [hospital.zone for hospital in layout.hospitals]:
-        drive = travel.typical(sirens=False)[:, hospitals].min(axis=1)[layout.call_zone]
-    stages = fit_stages(log.calls, len(log.priorities), drive, report)
-    report.assumed.append(
-        f"On time is within {URGENT_TARGET:g} minutes with lights and sirens and "
-        f"{OTHER_TARGET:g} without. Put your service's targets in scenario.toml."
-    )
-    return tuple(
-        Priority(name=name, target=URGENT_TARGET if fast else OTHER_TARGET, sirens=fast, **fitted)
-        for name, fast, fitted in zip(log.priorities, sirens, stages, strict=True)
-    )

@@ -1,24 +1,25 @@
 """The stages of a job, fitted to the recorded times."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from ambulance_env.importers.calls.jobs import (
+    ENOUGH_CALLS,
+    USUAL_DELAY_MINUTES,
+    USUAL_JOB_MINUTES,
+    USUAL_TRIP_MINUTES,
+)
 from ambulance_env.importers.calls.report import Report
+from ambulance_env.importers.calls.transport import USUAL_TRANSPORT_SHARE
 from ambulance_env.scenario import Duration
 from ambulance_env.scenario.values import Array
 
-USUAL_RESPONSE_MINUTES = 8.0
-USUAL_JOB_MINUTES = 55.0
-"""From reaching the scene until free, where the log does not say."""
-ENOUGH_CALLS = 20
-
-_TRANSPORT_SHARE = 0.7
-_DEFAULTS = {
-    "dispatch_delay": Duration(mean=1),
-    "turn_out": Duration(mean=1),
+USUAL_TURN_OUT_MINUTES = 1.0
+_DEFAULTS: dict[str, Duration | float] = {
+    "dispatch_delay": Duration(mean=USUAL_DELAY_MINUTES),
+    "turn_out": Duration(mean=USUAL_TURN_OUT_MINUTES),
     "on_scene": Duration(distribution="lognormal", mean=20, sd=10),
+    "transport": USUAL_TRANSPORT_SHARE,
     "handover": Duration(distribution="lognormal", mean=30, sd=15),
 }
 _WHOLE_JOB = Duration(distribution="lognormal", mean=USUAL_JOB_MINUTES, sd=25)
@@ -26,7 +27,7 @@ _QUANTILES = 51
 
 
 def empirical(minutes: Array) -> Duration:
-    """A distribution with the sample's shape and its mean."""
+    """Return a distribution with the sample's shape and its mean."""
     if not np.ptp(minutes):
         return Duration(mean=round(float(minutes[0]), 3))
     quantiles = np.quantile(minutes, np.linspace(0, 1, _QUANTILES))
@@ -34,42 +35,48 @@ def empirical(minutes: Array) -> Duration:
     tail = np.sort(minutes)[-max(1, len(minutes) // (_QUANTILES - 1)) :]
     quantiles[-1] = np.clip(2 * tail.mean() - quantiles[-2], quantiles[-2], quantiles[-1])
     correction = minutes.mean() / np.trapezoid(quantiles, dx=1 / (_QUANTILES - 1))
-    quantiles *= correction if abs(correction - 1) > 0.01 else 1
+    quantiles *= correction if abs(correction - 1) > 0.001 else 1
     return Duration(distribution="empirical", quantiles=quantiles.round(3).tolist())
 
 
+def plus_lag(duration: Duration, mean: float) -> Duration:
+    """Add to a constant or empirical duration a lag that is mostly short: a gamma of shape 1/2."""
+    from scipy.special import gammaincinv
+
+    shares = (np.arange(100) + 0.5) / 100
+    quantiles = duration.quantiles or (duration.expected,) * 2
+    first = np.interp(shares, np.linspace(0, 1, len(quantiles)), quantiles)
+    lags = gammaincinv(0.5, shares)
+    return empirical(np.add.outer(first, mean * lags / lags.mean()).ravel())
+
+
 def fit_stages(
-    calls: pd.DataFrame, priorities: int, to_hospital: Array | None, report: Report
-) -> list[dict[str, Any]]:
-    """The durations and the share transported for each priority, as `Priority` takes them.
+    samples: pd.DataFrame, priority: pd.Series, priorities: int, report: Report
+) -> list[dict[str, Duration | float]]:
+    """Fit each priority's distributions, from all priorities' jobs where its own are few.
 
-    `calls.waited` marks calls that found no unit free, whose wait the simulation adds itself.
-    `to_hospital` is the drive from each call to its nearest hospital, if there are hospitals.
+    Args:
+        samples: A row for each job and a column for each field of `Priority` to fit, with NaN
+            for unknown. With no column `transport`, the whole job is on scene.
+        priority: Each job's priority.
+        priorities: How many there are.
+        report: Is told of each default that stands in for a column with no values.
+
+    Returns:
+        For each priority, the fields and their values.
     """
-    samples = pd.DataFrame(
-        {
-            "dispatch_delay": calls.dispatched.fillna(calls.enroute).mask(calls.waited),
-            "turn_out": calls.enroute - calls.dispatched,
-        }
-    ).join(_job_stages(calls, to_hospital, report))
-    defaults = dict(_DEFAULTS)
-    if to_hospital is None:
-        del defaults["handover"]
-        defaults["on_scene"] = _WHOLE_JOB
-    if calls.dispatched.isna().all() and calls.enroute.notna().any():
-        defaults["turn_out"] = Duration(mean=0)
-
-    stages: list[dict[str, Any]] = [{} for _ in range(priorities)]
+    stages: list[dict[str, Duration | float]] = [{} for _ in range(priorities)]
     for name in samples:
         known = samples[name].dropna()
         if known.empty:
-            default = defaults.get(name, _TRANSPORT_SHARE)
+            whole = name == "on_scene" and "transport" not in samples
+            default = _WHOLE_JOB if whole else _DEFAULTS[name]
             size = (
                 f"{default.expected:g} min" if isinstance(default, Duration) else f"{default:.0%}"
             )
             report.assumed.append(f"The log does not give {name}, so it averages {size}.")
         for rank, fitted in enumerate(stages):
-            own = known[calls.priority[known.index] == rank]
+            own = known[priority[known.index] == rank]
             sample = (own if len(own) >= ENOUGH_CALLS else known).to_numpy()
             if known.empty:
                 fitted[name] = default
@@ -78,52 +85,51 @@ def fit_stages(
     return stages
 
 
-def _job_stages(calls: pd.DataFrame, drive: Array | None, report: Report) -> pd.DataFrame:
-    """Each call's `on_scene`, and with hospitals its `transport` (0 or 1) and `handover`."""
-    # A unit that was stood down on the way counts as arriving and leaving at once.
-    start = calls.dispatched.fillna(0)
-    usual = (calls.on_scene - start).median() if calls.on_scene.count() else USUAL_RESPONSE_MINUTES
-    arrived = calls.on_scene.fillna(start + usual)
-    job = (calls.closed - arrived).clip(lower=0)
+def job_lengths(jobs: pd.DataFrame) -> pd.Series:
+    """Return each job's minutes from reaching the scene until free, or NaN if never closed."""
+    # A unit that was stood down on the way arrives in the usual time and leaves at once.
+    usual = jobs.trip.median() if jobs.trip.count() else USUAL_TRIP_MINUTES
+    return (jobs.closed - jobs.on_scene.fillna(jobs.start - jobs.time + usual)).clip(lower=0)
+
+
+def job_stages(jobs: pd.DataFrame, drive: Array | None) -> pd.DataFrame:
+    """Divide each job into its stages.
+
+    Args:
+        jobs: As `list_jobs` gives them, with `length` and `transport` (1, 0 or NaN).
+        drive: The minutes from each scene to its hospital, or None if there are no hospitals.
+
+    Returns:
+        Each job's `on_scene`, and with hospitals its `transport` and `handover`.
+    """
+    length, carried = jobs.length, jobs.transport == 1
     if drive is None:
-        report.assumed.append(
-            "There are no hospitals (--hospitals), so a unit spends the whole job at the scene."
-        )
-        return pd.DataFrame({"on_scene": job})
-    if calls.at_hospital.count() or calls.left_scene.count():
-        carried = calls.at_hospital.notna()
-        if not carried.any():
-            carried = calls.left_scene.notna() & ~(calls.closed <= calls.left_scene)
-        left = calls.left_scene.fillna(calls.at_hospital - drive)
-        handover = calls.closed - calls.at_hospital.fillna(left + drive)
-        on_scene = (left - arrived).where(carried, job)
-        stages = {"on_scene": on_scene, "transport": carried, "handover": handover.where(carried)}
-        return pd.DataFrame(stages, dtype=float).clip(lower=0)
-    if not job.count():
-        return pd.DataFrame(np.nan, calls.index, ["on_scene", "transport", "handover"])
-    report.assumed.append(
-        f"The log has no hospital times. The longest {_TRANSPORT_SHARE:.0%} of each priority's "
-        "jobs go to the nearest hospital, after as long on scene as the other jobs take; the rest "
-        "of their recorded time, less the drive, is the handover."
-    )
-    return _split_jobs(job, calls.priority, drive)
+        return pd.DataFrame({"on_scene": length})
+    if not (jobs.at_hospital.count() or jobs.left_scene.count()):
+        return _split_jobs(length, carried, jobs.priority, drive)
+    left = jobs.left_scene.fillna(jobs.at_hospital - drive)
+    handover = jobs.closed - jobs.at_hospital.fillna(left + drive)
+    on_scene = (left - jobs.on_scene.fillna(jobs.closed - length)).where(carried, length)
+    stages = {"on_scene": on_scene, "transport": carried, "handover": handover.where(carried)}
+    return pd.DataFrame(stages, dtype=float).clip(lower=0)
 
 
-def _split_jobs(job: pd.Series, priority: pd.Series, drive: Array) -> pd.DataFrame:
-    """Stages that add up to the recorded mean job."""
+def _split_jobs(
+    length: pd.Series, carried: pd.Series, priority: pd.Series, drive: Array
+) -> pd.DataFrame:
+    """Return stages that add up to each priority's recorded mean length."""
 
     def mean(values: pd.Series) -> pd.Series:
         return values.groupby(priority).transform("mean")
 
-    carried = job.groupby(priority).rank(pct=True) > 1 - _TRANSPORT_SHARE
-    remainder = (job - mean(job.mask(carried)).fillna(0) - drive).where(carried)
+    remainder = (length - mean(length.mask(carried)).fillna(0) - drive).where(carried)
     # Jobs too short to hold the drive cannot have gone to hospital.
-    carried &= mean(remainder) > 0
+    carried = carried & (mean(remainder) > 0)
     handover = remainder.where(carried).clip(lower=0)
     return pd.DataFrame(
         {
-            "on_scene": job.mask(carried),
-            "transport": carried.astype(float).where(job.notna()),
+            "on_scene": length.mask(carried),
+            "transport": carried.astype(float).where(length.notna()),
             "handover": handover * mean(remainder) / mean(handover),
         }
     )

@@ -1,82 +1,183 @@
-"""How many ambulances a log shows at work, and where to put them."""
+"""How many ambulances a log shows at work, and where they are based."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ambulance_env.importers.calls.durations import USUAL_JOB_MINUTES, USUAL_RESPONSE_MINUTES
-from ambulance_env.importers.calls.layout import Layout
-from ambulance_env.importers.calls.places import Places
-from ambulance_env.importers.calls.report import Report
-from ambulance_env.scenario import Ambulance, Scenario
+from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, busy_at_dispatch
+from ambulance_env.importers.calls.report import Report, some
+from ambulance_env.importers.calls.tracking import Roster, Tracker
+from ambulance_env.scenario import Ambulance, Scenario, Shift
 from ambulance_env.scenario.values import MAX_AMBULANCES, Array
 
 _FREE_UNIT_SHARE = 0.995
-_TOO_OFTEN = 0.1
-_MOST_SPARE = 1.6
+_CLEAR_WAIT_MINUTES = 1.0
+# The log-likelihood that it takes to add a station's second unit, or to remove its only one.
+_EVIDENCE = 4.0
+_MOST_SWEEPS = 4
 
 
-def busy_at_calls(calls: pd.DataFrame) -> Array:
-    """How many earlier calls still held a unit when each call came."""
-    start = calls.dispatched.fillna(0)
-    busy = calls.closed - start
-    usual = busy.median() if busy.count() else USUAL_RESPONSE_MINUTES + USUAL_JOB_MINUTES
-    # Stand-bys and records that nobody closed would count as units for hours.
-    end = start + busy.fillna(usual).clip(upper=5 * usual)
-    started, ended = (np.searchsorted(np.sort(calls.time + at), calls.time) for at in (start, end))
-    return started - ended
+@dataclass(frozen=True)
+class FleetSize:
+    """What the times in a log say of the number of units, wherever they are based."""
+
+    least: int
+    """The fewest that could have done the recorded work."""
+    exact: bool
+    """Whether calls wait once that many are busy, so that there are no more."""
+
+    @classmethod
+    def of(cls, jobs: pd.DataFrame) -> "FleetSize":
+        """Read the size from how many units were busy at each dispatch, and from its delay."""
+        busy = busy_at_dispatch(jobs)
+        least = int(np.quantile(busy, _FREE_UNIT_SHARE, method="higher")) + 1
+        # A call that has waited takes the unit that has just come free, which is the last one.
+        counts = np.bincount(busy)
+        for size in range(len(counts), least - 1, -1):
+            last, others = jobs.delay[busy == size - 1].dropna(), jobs.delay[busy < size - 1]
+            if len(last) >= ENOUGH_CALLS and counts[size:].sum() <= 0.05 * len(last):
+                longer = last.mean() - (others.mean() if size > 1 else last.quantile(0.25))
+                if longer > max(_CLEAR_WAIT_MINUTES, 3 * last.sem()):
+                    return cls(min(size, MAX_AMBULANCES), exact=True)
+        return cls(min(least, MAX_AMBULANCES), exact=False)
 
 
-def fleet_sizes(
-    busy: Array, stations: Places, given: int | None, report: Report
-) -> tuple[int | None, list[int]]:
-    """The fleet's size if it is known, and the sizes that could have done the recorded work."""
-    least = min(int(np.quantile(busy, _FREE_UNIT_SHARE, method="higher")) + 1, MAX_AMBULANCES)
-    if given is None and stations.ambulances is not None:
-        given = int(stations.ambulances.sum())
-        report.guessed.append(f"The fleet is {given}, as in {stations.path.name}.")
-    if given is not None:
-        if (share := np.mean(busy >= given)) < _TOO_OFTEN:
-            return given, [given]
-        report.warnings.append(
-            f"{share:.0%} of the calls came while {given} or more were under way, so a fleet of "
-            f"{given} will have long queues. The log suggests at least {least}."
-        )
-    sizes = np.minimum(least * np.linspace(1, _MOST_SPARE, 9), MAX_AMBULANCES)
-    return given, np.unique(sizes.round()).astype(int).tolist()
+def share_beyond(jobs: pd.DataFrame, size: int) -> float:
+    """Return the share of jobs that began while a fleet of this size would all have been busy."""
+    return float(np.mean(busy_at_dispatch(jobs) >= size))
 
 
-def explain_estimate(size: int, least: int, report: Report) -> None:
-    more = f", and with fewer than {size} a busy hour slows responses more than it really did"
-    report.guessed.append(
-        f"The fleet is {size}: it takes {least} for {_FREE_UNIT_SHARE:.1%} of the calls to find "
-        f"one free{more if size > least else ''}. --ambulances changes it."
-    )
+def useful_stations(minutes: Array, calls: Array) -> list[int]:
+    """List the stations that are nearest to some call, each the one that shortens trips most.
 
+    Args:
+        minutes: The drive from each station to each zone, of shape [stations, zones].
+        calls: The number of calls in each zone.
 
-def first_units(
-    stations: Places, layout: Layout, minutes: Array, report: Report
-) -> tuple[Ambulance, ...]:
-    """The listed ambulances, or else one at each station in turn that shortens trips most."""
-    if stations.ambulances is not None:
-        return tuple(Ambulance(station=name) for name in stations.names.repeat(stations.ambulances))
-    report.assumed.append(
-        "Ambulances work round the clock. Stations get one each in the order that shortens trips "
-        "most, and any more by their calls. A column `ambulances` in the station list places them."
-    )
-    calls = np.bincount(layout.call_zone).astype(np.float32)
-    trips = minutes[[station.zone for station in layout.stations], : len(calls)]
-    shortest, staffed = np.full(len(calls), np.inf, trips.dtype), []
-    for _ in range(min(len(stations), MAX_AMBULANCES)):
-        best = int((np.minimum(trips, shortest) @ calls).argmin())
-        if not calls[trips[best] < shortest].any():
+    Returns:
+        Positions in the station list.
+    """
+    weights = calls.astype(np.float32)
+    shortest, chosen = np.full(len(calls), np.inf, minutes.dtype), []
+    for _ in range(min(len(minutes), MAX_AMBULANCES)):
+        best = int((np.minimum(minutes, shortest) @ weights).argmin())
+        if not calls[minutes[best] < shortest].any():
             break
-        shortest = np.minimum(shortest, trips[best])
-        staffed.append(best)
-    return tuple(Ambulance(station=name) for name in stations.names[staffed])
+        shortest = np.minimum(shortest, minutes[best])
+        chosen.append(best)
+    return chosen
 
 
-def fleet_of(scenario: Scenario, size: int, stations: Places) -> tuple[Ambulance, ...]:
-    """A fleet of this size, from a scenario that has its `first_units`."""
-    if stations.ambulances is None:
-        scenario = scenario.replace(fleet=scenario.fleet[:size])
-    return scenario.with_ambulances(size).fleet
+def units_by_station(scenario: Scenario) -> Array:
+    """Count the scenario's units at each of its stations."""
+    homes = [unit.station for unit in scenario.fleet]
+    return np.array([homes.count(station.name) for station in scenario.stations], int)
+
+
+def fleet_of(roster: Roster, scenario: Scenario) -> tuple[Ambulance, ...]:
+    """Return the roster as a scenario's fleet."""
+
+    def shift(on_duty: Array) -> Shift | None:
+        if on_duty.all():
+            return None
+        return Shift(
+            start=60 * int((on_duty & ~np.roll(on_duty, 1)).argmax()), minutes=60 * on_duty.sum()
+        )
+
+    return tuple(
+        Ambulance(station=scenario.stations[station].name, shift=shift(on_duty))
+        for station, on_duty in zip(roster.station, roster.on_duty, strict=True)
+    )
+
+
+def likeliest_fleet(
+    tracker: Tracker, counts: Array, sizes: range, between: Array, most_tries: int
+) -> Array:
+    """Add, remove and move units for as long as that explains the recorded trips clearly better.
+
+    Args:
+        tracker: Gives the likelihood of a fleet.
+        counts: The units at each station to start from.
+        sizes: The sizes that the fleet may have.
+        between: The drive between stations, of shape [stations, stations].
+        most_tries: No new sweep over the stations begins after this many fleets have been tried.
+
+    Returns:
+        The units at each station.
+    """
+    scores: dict[bytes, float] = {}
+
+    def score(fleet: Array) -> float:
+        if fleet.min() < 0 or not fleet.any():
+            return -np.inf
+        if (key := fleet.tobytes()) not in scores:
+            likelihood = tracker.log_likelihood(Roster.round_the_clock(fleet))
+            scores[key] = likelihood - _EVIDENCE * np.abs(fleet - 1).sum()
+        return scores[key]
+
+    steps = np.eye(len(counts), dtype=int)
+    for _ in range(_MOST_SWEEPS):
+        before = counts
+        added, removed = (
+            np.array([score(counts + sign * step) for step in steps]) - score(counts)
+            for sign in (1, -1)
+        )
+        for change in _promising_changes(added, removed, between):
+            changed = counts + change
+            if changed.sum() in sizes and score(changed) > score(counts) + 1:
+                counts = changed
+        if counts is before or len(scores) > most_tries:
+            break
+    return counts
+
+
+def _promising_changes(added: Array, removed: Array, between: Array) -> Iterator[Array]:
+    """Yield changes to the units by station, given the gain of adding and of removing one at each.
+
+    The largest gains come first. Moves between neighbours are always tried, since one station
+    stands in for the other and the two gains do not add up.
+    """
+    steps = np.eye(len(added), dtype=int)
+    changes = [(added[to], steps[to]) for to in np.flatnonzero(added > 0)]
+    changes += [(removed[source], -steps[source]) for source in np.flatnonzero(removed > 0)]
+    spare = np.argsort(-removed)[:4]
+    for to in range(len(added)):
+        sources = {*np.argsort(between[to])[:3], *spare[added[to] + removed[spare] > 0]} - {to}
+        changes += [(added[to] + removed[s], steps[to] - steps[s]) for s in sorted(sources)]
+    for _, change in sorted(changes, key=lambda pair: -pair[0]):
+        yield change
+
+
+def empty_stations(scenario: Scenario) -> str | None:
+    """Say which stations are the nearest to some calls and have no unit, if any are."""
+    if not scenario.stations:
+        return None
+    calls = scenario.demand.by_zone().sum(axis=0)
+    nearest = scenario.travel.typical()[[station.zone for station in scenario.stations]].argmin(0)
+    shares = np.bincount(nearest, calls / calls.sum(), len(scenario.stations))
+    homes = set(scenario.home_zones.tolist())
+    empty = np.array([station.zone not in homes for station in scenario.stations]) & (shares > 0)
+    if not empty.any():
+        return None
+    names = some(scenario.stations[at].name for at in np.flatnonzero(empty))
+    return (
+        f"{empty.sum()} of {len(empty)} stations have no unit, though they are the nearest to "
+        f"{shares[empty].sum():.0%} of the calls: {names}."
+    )
+
+
+def share_of_stations_empty(scenario: Scenario) -> float:
+    """Return the share of the stations that are no unit's home."""
+    return float(np.mean(units_by_station(scenario) == 0)) if scenario.stations else 0.0
+
+
+def explain_size(size: int, seen: FleetSize, source: str, report: Report) -> None:
+    """Report how an estimated fleet got its size. `source` is what placed its units."""
+    reason = (
+        f"calls wait for a unit once {seen.least} are busy"
+        if seen.exact
+        else f"it takes {seen.least} for {_FREE_UNIT_SHARE:.1%} of the calls to find one free"
+    )
+    report.guessed.append(f"The fleet is {size}: {reason}, and {source}. --ambulances changes it.")

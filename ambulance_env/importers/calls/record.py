@@ -22,20 +22,25 @@ SKIPPED = "skipped.csv"
 
 @dataclass(frozen=True)
 class Record:
+    """How a log was read, which calls were fitted, and which parameters ended on a bound."""
+
     form: LogFormat = field(default_factory=LogFormat)
     zones: Places | None = None
     until: str | None = None
     first_call: str | None = None
     last_call: str | None = None
+    limits: tuple[str, ...] = ()
 
 
 def write_record(folder: Path, record: Record, summary: dict[str, Any], report: Report) -> None:
+    """Write import.json, and skipped.csv with the line and reason of each row left out."""
     zones = record.zones
     stored = {
         "format": FORMAT,
         "summary": summary,
         "log": record.form.settings(),
         "until": record.until,
+        "limits": record.limits,
         "zone_codes": zones and dict(zip(zones.names, zones.points.tolist(), strict=True)),
     }
     write_text(folder / RECORD, json.dumps(stored, indent=1, ensure_ascii=False) + "\n")
@@ -44,7 +49,7 @@ def write_record(folder: Path, record: Record, summary: dict[str, Any], report: 
 
 
 def read_record(folder: Path) -> Record:
-    """The folder's record, or an empty one if it was not made from a log."""
+    """Read a folder's record, or return an empty one if it was not made from a log."""
     path = folder / RECORD
     if not path.is_file():
         return Record()
@@ -55,8 +60,9 @@ def read_record(folder: Path) -> Record:
         if codes := stored["zone_codes"]:
             points = np.array(list(codes.values()), float).reshape(len(codes), 2)
             zones = Places(path, np.array(list(codes), object), points)
-        dates = (stored["summary"][key] for key in ("first_call", "last_call"))
-        return Record(LogFormat(**stored["log"]), zones, stored["until"], *dates)
+        first, last = (stored["summary"][key] for key in ("first_call", "last_call"))
+        limits = tuple(map(str, stored.get("limits", ())))
+        return Record(LogFormat(**stored["log"]), zones, stored["until"], first, last, limits)
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:

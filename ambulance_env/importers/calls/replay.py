@@ -1,22 +1,101 @@
-"""Running a log's calls through the engine."""
+"""Running a log's calls through the engine, and recording the results as the log would."""
 
+import numpy as np
 import pandas as pd
 
 from ambulance_env.engine.batch import Engine
+from ambulance_env.importers.calls.hospitals import drives_to_hospital
+from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, longest_plausible
 from ambulance_env.importers.calls.times import minute_of_week
 from ambulance_env.scenario import Calls, Horizon, Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
+from ambulance_env.scenario.values import Array
+
+_SIMULATED_CALLS = 60_000
+_MOST_REPLICATIONS = 5
+_BLOCKS = 30
 
 
-def replay_engine(scenario: Scenario, calls: pd.DataFrame, *, record_trips: bool = False) -> Engine:
-    """An engine that sends the closest unit to these calls, and so runs to the end on `reset`.
+def replay_engine(scenario: Scenario, calls: pd.DataFrame, **recorded: Array) -> Engine:
+    """Make an engine that sends the closest unit to these calls, and so runs to the end on reset.
 
-    It is given only their `time`, `zone` and `priority`. Every duration is drawn.
+    Args:
+        scenario: The service.
+        calls: Only their `time`, `zone` and `priority` are read.
+        **recorded: More columns of `Calls`. Whatever is not given is drawn.
+
+    Returns:
+        An engine of one replication.
     """
     first = calls.time.iloc[0]
     times = calls.time.to_numpy() - first
+    zone, priority = calls.zone.to_numpy(), calls.priority.to_numpy()
     replay = scenario.replace(
-        calls=Calls(time=times, zone=calls.zone.to_numpy(), priority=calls.priority.to_numpy()),
+        calls=Calls(time=times, zone=zone, priority=priority, **recorded),
         horizon=Horizon(days=times[-1] / MINUTES_PER_DAY + 1, start=float(minute_of_week(first))),
     )
-    return Engine(replay, decisions=(), record_trips=record_trips)
+    return Engine(replay, decisions=())
+
+
+class JobReplay:
+    """Replays the recorded jobs under any travel times.
+
+    Args:
+        jobs: As `list_jobs` gives them, with `zone`, `transport` (1, 0 or NaN) and `length`, the
+            minutes from the arrival until free.
+        most_units: No call gets more units than this.
+    """
+
+    def __init__(self, jobs: pd.DataFrame, most_units: int) -> None:
+        by_call = jobs.groupby("incident")
+        calls = jobs[jobs["first"]].set_index("incident").sort_index()
+        self.calls = calls.assign(
+            units=by_call.size().clip(upper=most_units), length=by_call["length"].mean()
+        )
+        longest = longest_plausible(calls.trip) + calls.start - calls.time
+        self.recorded = calls.on_scene.clip(upper=longest).to_numpy()
+        """The recorded responses, with NaN for unknown."""
+        self.replications = int(np.clip(_SIMULATED_CALLS // len(calls), 1, _MOST_REPLICATIONS))
+
+    def run(self, scenario: Scenario) -> tuple[Array, Array]:
+        """Return the simulated delays and responses, each of shape [replications, calls]."""
+        calls = self.calls
+        stay, transport = calls.length.to_numpy(), calls.transport.to_numpy()
+        if scenario.hospitals:
+            stay = stay - transport * drives_to_hospital(scenario, calls)
+        known = ~np.isnan(stay)
+        engine = replay_engine(
+            scenario,
+            calls,
+            on_scene=np.maximum(stay, 0),
+            handover=np.where(known, 0, np.nan),
+            transport=np.where(known, transport, np.nan),
+            units=calls.units.to_numpy(),
+        )
+        delays, responses = [], []
+        for replication in range(self.replications):
+            engine.reset(replications=[replication], stream="training")
+            simulated = engine.calls(0)
+            delays.append(simulated["dispatched"] - simulated["time"])
+            responses.append(simulated["response"].copy())
+        return np.array(delays), np.array(responses)
+
+
+def mean_and_error(differences: Array) -> tuple[float, float]:
+    """Return the mean of the values that are not NaN, and its standard error by batch means."""
+    known = differences[~np.isnan(differences)]
+    if len(known) < ENOUGH_CALLS:
+        return 0.0, np.inf
+    batches = [batch.mean() for batch in np.array_split(known, min(_BLOCKS, len(known) // 2))]
+    return known.mean(), max(np.std(batches, ddof=1) / np.sqrt(len(batches)), 0.01)
+
+
+def in_whole_minutes(responses: pd.Series) -> bool:
+    """Return whether a log's responses were recorded without their seconds."""
+    known = responses.dropna()
+    return len(known) > 0 and bool(np.mean(np.abs(known - known.round()) < 1e-3) > 0.95)
+
+
+def as_whole_minutes(minutes: Array, seed: int = 0) -> Array:
+    """Return durations as the difference of two stamps without seconds. The mean is unchanged."""
+    return np.floor(minutes + np.random.default_rng(seed).random(minutes.shape))

@@ -13,7 +13,10 @@ from ambulance_env.scenario.values import Array
 
 @dataclass
 class Report:
+    """The account of an import, to which each step adds."""
+
     rows: int = 0
+    """How many rows the log has."""
     guessed: list[str] = field(default_factory=list)
     """What was worked out from the files."""
     assumed: list[str] = field(default_factory=list)
@@ -24,8 +27,12 @@ class Report:
     """The log's lines that did not become calls, by reason. Several files count as one."""
     files: list[tuple[Path, int]] = field(default_factory=list)
     """Each file of the log, with the number of lines in those before it."""
+    limits: list[str] = field(default_factory=list)
+    """Each fitted parameter that ended on a bound. They are warnings too, and validation repeats
+    them."""
 
     def skip(self, reason: str, lines: Array) -> None:
+        """Record the lines of the log that are left out for one reason."""
         if len(lines):
             self.skipped_lines[reason] = np.sort(lines)
 
@@ -59,11 +66,12 @@ class Report:
 
     @property
     def skipped(self) -> dict[str, int]:
+        """The number of lines left out for each reason."""
         return {reason: len(lines) for reason, lines in self.skipped_lines.items()}
 
 
 def some(items: Iterable[object], most: int = 6) -> str:
-    """The first few items, for a message."""
+    """List the first few items for a message, and say how many more there are."""
     texts = [f"{item!s:.60}" for item in items]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest

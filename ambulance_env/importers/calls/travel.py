@@ -15,30 +15,43 @@ from ambulance_env.scenario.values import Array
 
 DETOUR = 1.3
 KMH = 50.0
-_MINUTES_PER_KM = DETOUR * 60 / KMH
+MINUTES_PER_KM = DETOUR * 60 / KMH
 
 
 def by_distance(layout: Layout, report: Report) -> Array:
+    """Return the minutes between zones at a steady speed, of shape [zones, zones]."""
     report.assumed.append(
         f"With no --roads or --matrix, a trip is {DETOUR} times the straight line, at {KMH:g} km/h "
         "before calibration."
     )
-    return _km(layout) * np.float32(_MINUTES_PER_KM)
+    return _km(layout) * np.float32(MINUTES_PER_KM)
 
 
 def by_road(path: Path, layout: Layout, report: Report) -> Array:
+    """Return the minutes between zones on a road network, of shape [zones, zones]."""
     from ambulance_env.importers.roads import road_minutes
 
     minutes, notes = road_minutes(path, layout.zones)
     report.assumed += notes
     # Centres can share a junction, but their calls are still some way apart.
-    return np.maximum(minutes, _MINUTES_PER_KM * np.hypot.outer(layout.radius, layout.radius))
+    return np.maximum(minutes, MINUTES_PER_KM * np.hypot.outer(layout.radius, layout.radius))
 
 
 def by_matrices(
     paths: Sequence[Path], unit: str, layout: Layout, zoned: bool, report: Report
 ) -> Array:
-    """The times that the files give, and for other pairs what those times say of distance."""
+    """Read the times that the files give, and infer those of other pairs from their distance.
+
+    Args:
+        paths: Matrices between zones, stations or hospitals.
+        unit: Their unit of time.
+        layout: The zones, stations and hospitals.
+        zoned: Whether the zones come from a table, so that a matrix can name them.
+        report: Is told what each file gives, and what was inferred.
+
+    Returns:
+        Minutes, of shape [zones, zones].
+    """
     minutes = np.full((len(layout.zones),) * 2, np.nan, np.float32)
     for path in paths:
         origins, destinations, given = _read_matrix(path, unit, layout, zoned, report)
@@ -52,7 +65,7 @@ def by_matrices(
     minutes = np.where(np.isnan(minutes), minutes.T, minutes)
     km = _km(layout)
     known = (minutes > 0) & (km > 0)
-    power, scale = 1.0, np.median(minutes[known] / km[known]) if known.any() else _MINUTES_PER_KM
+    power, scale = 1.0, np.median(minutes[known] / km[known]) if known.any() else MINUTES_PER_KM
     if len(np.unique(km[known])) > 5:
         power = np.clip(np.polyfit(np.log(km[known]), np.log(minutes[known]), 1)[0], 0.5, 1)
         scale = minutes[known].sum() / (km[known] ** power).sum()
@@ -64,7 +77,7 @@ def by_matrices(
 
 
 def _km(layout: Layout) -> Array:
-    """The root mean square distance from a call of one zone to a call of another."""
+    """Return the root mean square km from a call of one zone to a call of another."""
     points, spread = layout.zones.planar(), layout.radius.astype(np.float32) ** 2
     squared = cdist(points, points, "sqeuclidean").astype(np.float32)
     return np.sqrt(squared + spread + spread[:, None])
@@ -73,7 +86,7 @@ def _km(layout: Layout) -> Array:
 def _read_matrix(
     path: Path, unit: str, layout: Layout, zoned: bool, report: Report
 ) -> tuple[list[int], list[int], Array]:
-    """The zones of a file's rows and columns, by the first lists that it fits, and its times."""
+    """Return the zones of a file's rows and columns, by the first lists that fit, and its times."""
     zones = layout.zones
     lists = {
         "zones": dict(enumerate(zones.names[: layout.areas])) if zoned else {},

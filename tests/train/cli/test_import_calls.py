@@ -1,6 +1,6 @@
 import pytest
 
-from ambulance_env.importers.calls import city
+from ambulance_env.importers.calls import record
 from ambulance_env.scenario import load_scenario
 from tests.ambulance_env.importers.calls.town import STATIONS, make_log, write
 
@@ -15,7 +15,7 @@ def run(cli, tmp_path):
 
 def test_the_flags_reach_the_scenario(run, tmp_path):
     flags = "--column priority=code --priority-order 2,1 --where kind=medical --ambulances 5 --json"
-    summary = run(*flags.split()).json
+    summary = run(*flags.split(), "--target", "2=7.5").json
     assert (summary["rows"], summary["calls"], summary["stations"]) == (60, 58, 2)
     assert summary["skipped"] == {"left out by --where": 1, "location is 0,0": 1}
     listed = (tmp_path / "city" / "skipped.csv").read_text().splitlines()
@@ -25,6 +25,7 @@ def test_the_flags_reach_the_scenario(run, tmp_path):
         ["2", "1"],
         5,
     )
+    assert scenario.priorities[0].target == 7.5
 
 
 def test_it_says_what_it_did_and_overwrites_nothing(run):
@@ -35,10 +36,8 @@ def test_it_says_what_it_did_and_overwrites_nothing(run):
 
 
 def test_a_failed_import_leaves_no_folder(run, tmp_path, monkeypatch):
-    def full_disk(*_):
-        raise OSError(28, "No space left on device", "import.json")
-
-    monkeypatch.setattr(city, "write_record", full_disk)
+    # The first file is written, and the second cannot be.
+    monkeypatch.setattr(record, "SKIPPED", "missing/skipped.csv")
     assert run("--column", "time").code == run().code == 2
     assert sorted(path.name for path in tmp_path.iterdir()) == ["log.csv", "s.csv"]
 

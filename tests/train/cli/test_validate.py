@@ -1,7 +1,11 @@
 import pandas as pd
 import pytest
 
-from tests.ambulance_env.importers.calls.town import STATIONS, load, make_log, write
+from ambulance_env.importers.calls import export_log
+from ambulance_env.scenario import Ambulance
+from tests.ambulance_env.importers.calls.town import STATIONS, TIMES, load, make_log, write
+from train import validate
+from train.experiments.recovery.cities import generated_city
 
 SPLIT = "2022-01-01"
 LOG = make_log(1500, days=400).rename(columns={"On Scene": "T4"})
@@ -47,6 +51,60 @@ def test_a_period_that_the_fit_saw_is_flagged_and_plots_are_left(run, tmp_path):
     assert "90th percentile" in outcome.out
     left = {path.name for path in (tmp_path / "runs" / "validate" / "c").iterdir()}
     assert left >= {"by-priority.png", "by-hour.png", "by-area.png", "validation.csv"}
+    assert left >= {"by-units-busy.png", "by-distance.png"}
+    assert outcome.out.strip().endswith("so agreement proves little."), "it ends with the verdict"
+
+
+def test_a_log_in_whole_minutes_is_compared_in_whole_minutes(run):
+    stamps = [name.replace("On Scene", "T4") for name in TIMES]
+    exact = run(LOG, "--json").json["by_priority"]["1"]
+    summary = run(LOG.assign(**{name: LOG[name].dt.floor("min") for name in stamps}), "--json").json
+    rounded = summary["by_priority"]["1"]
+    assert summary["whole_minutes"] is True
+    assert rounded["recorded"]["on_time"] > exact["recorded"]["on_time"] + 0.06
+    assert abs(rounded["difference"]["on_time"]) < 0.03
+    assert rounded["simulated"]["mean"] == pytest.approx(exact["simulated"]["mean"], abs=0.03)
+
+
+@pytest.fixture(scope="module")
+def known(tmp_path_factory):
+    city, folder = generated_city(2, busy=0.45, zones=60), tmp_path_factory.mktemp("known") / "log"
+    export_log(city, folder, days=60)
+    # Validation works in degrees, where the export put the city.
+    station = pd.read_csv(folder / "stations.csv").iloc[0]
+    km = city.zones.planar() - city.zones.planar()[city.stations[0].zone]
+    x, y = (km / (111.195 * 0.9848, 111.195) + (station.lon, station.lat)).T
+    return city.replace(zones={"x": x, "y": y, "geographic": True}), folder / "calls.csv"
+
+
+def test_the_true_city_is_trusted_for_everything(known):
+    summary = validate(*known, replications=5).summary()
+    assert summary["verdict"]["not_trusted_for"] == []
+    assert len(summary["verdict"]["trusted_for"]) == 3
+    for table in ("by_units_busy", "by_distance"):
+        assert (
+            sum(group["calls"] for group in summary[table].values()) == summary["overall"]["calls"]
+        )
+        means = [group["recorded"]["mean"] for group in summary[table].values()]
+        assert means[-1] > means[0] + 1
+
+
+def test_a_city_with_spare_units_is_not_trusted_on_load(known):
+    city, log = known
+    verdict = validate(city.replace(fleet=city.fleet * 3), log, replications=2).summary()["verdict"]
+    assert any(
+        "Changes in demand" in text and "understated" in text for text in verdict["not_trusted_for"]
+    )
+
+
+def test_stations_left_empty_are_a_warning(known):
+    city, log = known
+    fleet = [Ambulance(station=station.name) for station in city.stations[:3]] * 10
+    summary = validate(city.replace(fleet=fleet), log, replications=1).summary()
+    assert f"{len(city.stations) - 3} of {len(city.stations)} stations" in summary["warnings"][0]
+    assert any(
+        "most stations have no unit" in text for text in summary["verdict"]["not_trusted_for"]
+    )
 
 
 @pytest.mark.parametrize(

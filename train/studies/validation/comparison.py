@@ -7,94 +7,106 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from ambulance_env.checks import require_count
-from ambulance_env.engine.state import ROUNDING
 from ambulance_env.errors import InputError
 from ambulance_env.importers.calls import LogFormat
 from ambulance_env.importers.calls.coordinates import km_between
+from ambulance_env.importers.calls.fleet import empty_stations, share_of_stations_empty
+from ambulance_env.importers.calls.jobs import list_jobs, no_unit_sent, only_calls, under_way
 from ambulance_env.importers.calls.layout import FAR_KM, nearest_zone
 from ambulance_env.importers.calls.log import CallLog, LogFiles, read_log
 from ambulance_env.importers.calls.places import read_zone_table
 from ambulance_env.importers.calls.record import Record, read_record
-from ambulance_env.importers.calls.replay import replay_engine
+from ambulance_env.importers.calls.replay import as_whole_minutes, in_whole_minutes, replay_engine
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.importers.calls.times import Moment, to_text
 from ambulance_env.scenario import Scenario, load_scenario
 from ambulance_env.scenario.catalogue import ScenarioLike
 from ambulance_env.scenario.values import Array
+from train.studies.validation.measures import Group, compare
+from train.studies.validation.verdict import verdict
 
 _SIMULATED_CALLS = 200_000
 _MOST_SIMULATED_CALLS = 100_000_000
+_BAND_QUANTILES = (0.25, 0.5, 0.75, 0.9)
 
 
 @dataclass(frozen=True)
 class Validation:
+    """A log's recorded responses, and a scenario's simulated responses to the same calls."""
+
     scenario: Scenario
     calls: pd.DataFrame
-    """The calls with a recorded response: `time`, `priority`, `hour`, `area` and `on_scene`."""
+    """The calls with a recorded response `on_scene`, and their `time`, `priority`, `target`,
+    `hour`, `area`, `km` from the nearest station, and `busy`, the other calls that held a unit."""
     simulated: Array
-    """Their simulated responses, [replications, calls]."""
+    """Their simulated responses, rounded as the log's are, of shape [replications, calls]."""
     report: Report
+    """The rows that were skipped, and the warnings."""
     held_out: bool | None
     """Whether the calls lie outside the period of the fit; None if that is not on record."""
+    simulated_busy: Array | None = None
+    """The other calls that held a unit in the simulation, in the shape of `simulated`; None if
+    the log does not say when its units came free."""
 
     def summary(self) -> dict[str, Any]:
-        """What `ambulance validate --json` prints."""
+        """Return the tables, the warnings and the verdict that `ambulance validate` prints."""
         priorities = [priority.name for priority in self.scenario.priorities]
         areas = [station.name for station in self.scenario.stations] or ["all"]
+        tables = {
+            "by_priority": self._by(self.calls.priority, priorities),
+            "by_hour": self._by(self.calls.hour, list(map(str, range(24)))),
+            "by_area": self._by(self.calls.area, areas),
+            "by_units_busy": self._by_units_busy(),
+            "by_distance": self._by_distance(),
+        }
+        doubts = {
+            "a parameter of the travel times is on its bound": self.report.limits,
+            "most stations have no unit": share_of_stations_empty(self.scenario) > 0.5,
+        }
         return {
             "first_call": to_text(self.calls.time.iloc[0]),
             "last_call": to_text(self.calls.time.iloc[-1]),
             "held_out": self.held_out,
             "replications": len(self.simulated),
+            "whole_minutes": in_whole_minutes(self.calls.on_scene),
             "skipped": self.report.skipped,
-            "overall": self._compare(np.arange(len(self.calls))),
-            "by_priority": self._by("priority", priorities),
-            "by_hour": self._by("hour", list(map(str, range(24)))),
-            "by_area": self._by("area", areas),
+            "overall": compare(self.calls, self.simulated, np.ones(len(self.calls), bool)),
+            **tables,
             "warnings": self.report.warnings,
+            "verdict": verdict(tables, self.held_out, [why for why, so in doubts.items() if so]),
         }
 
-    def _by(self, column: str, names: Sequence[str]) -> dict[str, Any]:
-        groups = sorted(self.calls.groupby(column).indices.items())
-        return {names[value]: self._compare(rows) for value, rows in groups}
-
-    def _compare(self, rows: Array) -> dict[str, Any]:
-        targets = np.array([priority.target for priority in self.scenario.priorities])
-        target = targets[self.calls.priority.to_numpy()[rows]]
-        observed, simulated = self.calls.on_scene.to_numpy()[rows], self.simulated[:, rows]
-        recorded, model = _measures(observed, target), _measures(simulated, target)
-        difference = {name: model[name] - recorded[name] for name in recorded}
-        days = self.calls.time.to_numpy()[rows] // 1440
-        margin = _margin(simulated.mean(axis=0) - observed, days)
+    def _by(self, groups: pd.Series | Array, names: Sequence[str]) -> dict[str, Group]:
+        """Compare the calls of each group, given each call's position among the names."""
         return {
-            "calls": len(rows),
-            "recorded": recorded,
-            "simulated": model,
-            "difference": difference,
-            "mean_difference_interval": {
-                "low": difference["mean"] - margin,
-                "high": difference["mean"] + margin,
-            },
+            names[group]: compare(self.calls, self.simulated, np.asarray(groups == group))
+            for group in np.unique(groups)
         }
 
+    def _by_distance(self) -> dict[str, Group]:
+        """Compare the calls in bands of distance from the nearest station."""
+        km = self.calls.km.to_numpy()
+        edges = np.unique(np.quantile(km, _BAND_QUANTILES).round(1))
+        names = [f"{low:g} to {high:g}" for low, high in zip([0, *edges], edges, strict=False)]
+        return self._by(np.searchsorted(edges, km), [*names, f"over {edges[-1]:g}"])
 
-def _measures(responses: Array, targets: Array) -> dict[str, float]:
-    median, p90 = np.quantile(responses, (0.5, 0.9)).tolist()
-    on_time = float(np.mean(responses <= targets + ROUNDING))
-    return {"mean": float(responses.mean()), "median": median, "p90": p90, "on_time": on_time}
-
-
-def _margin(differences: Array, days: Array) -> float:
-    """Half a 95% interval of the mean. A day's calls share its weather, so days are the units."""
-    from scipy.special import stdtrit
-
-    totals = pd.Series(differences - differences.mean()).groupby(days).sum()
-    if len(totals) < 2:
-        return np.nan
-    error = totals.std() * np.sqrt(len(totals)) / len(differences)
-    return float(stdtrit(len(totals) - 1, 0.975) * error)
+    def _by_units_busy(self) -> dict[str, Group]:
+        """Compare responses at equal loads, which each side reaches at its own moments."""
+        if self.simulated_busy is None:
+            return {}
+        busy, groups = self.calls.busy.to_numpy(), {}
+        tops = np.unique(np.quantile(busy, _BAND_QUANTILES).astype(int)).tolist()
+        for low, high in zip([0, *(top + 1 for top in tops)], [*tops, np.inf], strict=True):
+            name = f"{low} or more" if high == np.inf else f"{low} to {high}"
+            rows, cells = ((low <= n) & (n <= high) for n in (busy, self.simulated_busy))
+            if rows.any():
+                groups[str(low) if low == high else name] = compare(
+                    self.calls, self.simulated, rows, cells
+                )
+        return groups
 
 
 def validate(
@@ -110,7 +122,24 @@ def validate(
 ) -> Validation:
     """Compare the log's responses with those of closest-unit dispatch to the same calls.
 
-    The log is read as the folder's own was, but for `form`: any fields of `LogFormat`.
+    Only each call's time, place and priority reach the simulation. Every duration is drawn.
+
+    Args:
+        scenario: A scenario or its folder. A folder that was imported remembers how to read the
+            log, and which period was fitted.
+        log: The call log: one file, or several that together make it.
+        since: The first day. With neither date, it is the import's `until`.
+        until: Only the calls before this date are used.
+        zones: A table of zone codes, if not the import's.
+        replications: How many times to replay the calls. By default up to 20.
+        seed: The same seed gives the same result.
+        **form: Any fields of `LogFormat` that differ from the import's.
+
+    Returns:
+        The two sets of responses, whose `summary` compares them.
+
+    Raises:
+        InputError: If the log cannot be read, has no responses, or is of another area.
     """
     city = load_scenario(scenario)
     record = Record() if isinstance(scenario, Scenario) else read_record(Path(scenario))
@@ -119,6 +148,7 @@ def validate(
     if since is None and until is None:
         since = record.until
     read = read_log(log, reading, table, report, since=since, until=until)
+    read = only_calls(read, ~no_unit_sent(read.calls))
     calls = _in_scenario(read, city, report)
     timed = calls.on_scene.notna().to_numpy()
     if not timed.any():
@@ -130,16 +160,33 @@ def validate(
     if require_count("--replications", replications) * len(calls) > _MOST_SIMULATED_CALLS:
         most = _MOST_SIMULATED_CALLS // len(calls)
         raise InputError(f"--replications can be at most {most:,} for this many calls.")
-    engine, responses = replay_engine(city, calls), []
+    responses, busy = _replay(city, calls, timed, replications, seed)
+    if in_whole_minutes(calls.on_scene):
+        responses = as_whole_minutes(responses, seed)
+    held_out = _held_out(record, calls, report)
+    report.limits += record.limits
+    report.warnings += [*record.limits, *filter(None, [empty_stations(city)])]
+    closed = calls.closed.count() > 0
+    return Validation(city, calls[timed], responses, report, held_out, busy if closed else None)
+
+
+def _replay(
+    city: Scenario, calls: pd.DataFrame, timed: Array, replications: int, seed: int
+) -> tuple[Array, Array]:
+    """Return the `timed` calls' responses and the loads that they met, [replications, calls]."""
+    engine, responses, busy = replay_engine(city, calls), [], []
     for replication in range(replications):
         engine.reset(seed, [replication])
-        responses.append(engine.calls(0)["response"][timed])
-    return Validation(
-        city, calls[timed], np.array(responses), report, _held_out(record, calls, report)
-    )
+        run = engine.calls(0)
+        served = run[~run["rejected"]]
+        responses.append(run["response"][timed])
+        held = under_way(served["dispatched"], served["closed"], run["time"][timed])
+        busy.append(held.astype(np.int16))
+    return np.array(responses), np.array(busy)
 
 
 def _reading(record: Record, city: Scenario, changes: Mapping[str, Any]) -> LogFormat:
+    """Return how to read the log: as at the import, with the scenario's priorities."""
     names = [priority.name for priority in city.priorities]
     columns = record.form.columns | changes.get("columns", {})
     if len(names) == 1:
@@ -148,7 +195,20 @@ def _reading(record: Record, city: Scenario, changes: Mapping[str, Any]) -> LogF
 
 
 def _in_scenario(log: CallLog, city: Scenario, report: Report) -> pd.DataFrame:
-    """The calls with their zone, hour and area, which is the station that is quickest to them."""
+    """Place the log's calls in the scenario.
+
+    Args:
+        log: The calls.
+        city: The scenario.
+        report: Is warned of priorities that the scenario lacks.
+
+    Returns:
+        The calls with their `zone`, and the columns that `Validation.calls` describes. A call's
+        area is the station that is quickest to it.
+
+    Raises:
+        InputError: If the calls are somewhere else.
+    """
     zones = city.zones
     zone = nearest_zone(zones, np.flatnonzero(city.demand.by_zone().any(axis=0)), log.points)
     km = km_between(log.points, np.column_stack((zones.x, zones.y))[zone], zones.geographic)
@@ -163,15 +223,21 @@ def _in_scenario(log: CallLog, city: Scenario, report: Report) -> pd.DataFrame:
             f"Priorities that the scenario lacks count as its least urgent: {some(extra)}."
         )
     homes = [station.zone for station in city.stations] or [0]
+    priority = log.calls.priority.clip(upper=last)
+    spells = list_jobs(log).groupby("incident").agg({"start": "min", "end": "max"})
     return log.calls.assign(
         zone=zone,
-        priority=log.calls.priority.clip(upper=last),
+        priority=priority,
+        target=np.array([level.target for level in city.priorities])[priority],
+        km=KDTree(zones.planar()[homes]).query(zones.planar(*log.points.T))[0],
+        busy=under_way(spells.start.to_numpy(), spells.end.to_numpy(), log.calls.time.to_numpy()),
         hour=(log.calls.time // 60 % 24).astype(int),
         area=city.travel.typical()[homes].argmin(axis=0)[zone],
     )
 
 
 def _held_out(record: Record, calls: pd.DataFrame, report: Report) -> bool | None:
+    """Return whether the fit saw none of these calls, if that is known, and warn if it did."""
     if record.first_call is None or record.last_call is None:
         return None
     first, last = to_text(calls.time.iloc[0]), to_text(calls.time.iloc[-1])

@@ -1,0 +1,162 @@
+"""The jobs in a log: which units were busy when, read without any model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ambulance_env.importers.calls.log import CallLog
+from ambulance_env.importers.calls.options import RESOURCES, STAGES
+from ambulance_env.scenario.values import Array
+
+ENOUGH_CALLS = 20
+"""Nothing is estimated from fewer calls than this."""
+USUAL_DELAY_MINUTES = 1.0
+USUAL_TRIP_MINUTES = 7.0
+USUAL_JOB_MINUTES = 55.0
+"""From reaching the scene until free, where the log does not say."""
+SAME_INSTANT = 0.005
+"""Minutes within which two times are one stamp, after the arithmetic on them."""
+_MOST_UNITS = 6
+
+
+def no_unit_sent(calls: pd.DataFrame) -> Array:
+    """Mark the calls with no sign of a unit, in a log that has one for most calls."""
+    unsent = (calls[list(STAGES[:-1])].isna().all(axis=1) & (calls.unit == "")).to_numpy()
+    # Where blanks are the rule, they show poor records and not calls without a unit.
+    return unsent & (calls.dispatched.count() > 0 and unsent.mean() < 0.5)
+
+
+def only_calls(log: CallLog, kept: Array) -> CallLog:
+    """Return the log with only the calls in a mask, and the responses to them."""
+    responses = log.responses[kept[log.responses.incident]]
+    responses = responses.assign(incident=(kept.cumsum() - 1)[responses.incident])
+    return replace(log, calls=log.calls[kept], responses=responses)
+
+
+def list_jobs(log: CallLog) -> pd.DataFrame:
+    """List each unit that reached a scene, and the first unit of each call that none reached.
+
+    Args:
+        log: The calls and the responses to them.
+
+    Returns:
+        A row for each job, in order of dispatch. Beside the columns of `log.responses` it has
+        `priority`; `first`, true of each call's first unit; `start` and `end` of the unit's busy
+        time in minutes since 1970, with usual values for blanks; `hour` of the start; `delay` from
+        the call to the start, and `trip` from the start to the scene, both NaN if not recorded.
+    """
+    rows = log.responses.drop_duplicates(["incident", *STAGES, *RESOURCES])
+    rows = rows[(rows.unit == "") | ~rows.duplicated(["incident", "unit"])]
+    rank = rows.groupby("incident").cumcount()
+    jobs = rows[(rank == 0) | (rows.on_scene.notna() & (rank < _MOST_UNITS))].reset_index(drop=True)
+    delay = jobs.dispatched.fillna(jobs.enroute)
+    sent = delay.fillna(np.fmin(jobs.on_scene, _median(delay, USUAL_DELAY_MINUTES)))
+    trip = jobs.on_scene - sent
+    arrival = sent + trip.fillna(_median(trip, USUAL_TRIP_MINUTES))
+    usual_job = _median(jobs.closed - jobs.on_scene, USUAL_JOB_MINUTES)
+    busy = (jobs.closed.fillna(arrival + usual_job) - sent).clip(lower=0)
+    start = jobs.time + sent
+    jobs = jobs.assign(
+        priority=log.calls.priority.to_numpy()[jobs.incident],
+        first=~jobs.incident.duplicated(),
+        start=start,
+        # Stand-bys and records that nobody closed would count as units for hours.
+        end=start + busy.clip(upper=max(60, 5 * busy.median())),
+        hour=(start // 60 % 24).astype(int),
+        delay=delay,
+        trip=trip.clip(upper=longest_plausible(trip)),
+    )
+    return jobs.sort_values("start", kind="stable", ignore_index=True)
+
+
+def _median(minutes: pd.Series, otherwise: float) -> float:
+    """Return the median of the values that are known, or `otherwise` if none is."""
+    return float(minutes.median()) if minutes.count() else otherwise
+
+
+def longest_plausible(minutes: pd.Series) -> float:
+    """Return a cap, without which one arrival that a crew forgot to report counts for dozens."""
+    return max(90, 10 * _median(minutes, 0))
+
+
+def under_way(starts: Array, ends: Array, times: Array) -> Array:
+    """Count the spells that began before each time and had not ended by then."""
+    lasting = ends > starts + 2 * SAME_INSTANT
+    begun = np.searchsorted(np.sort(starts[lasting]), times - SAME_INSTANT)
+    return begun - np.searchsorted(np.sort(ends[lasting]), times + SAME_INSTANT)
+
+
+def busy_at_dispatch(jobs: pd.DataFrame) -> Array:
+    """Count the other units that were busy as each job began. The jobs are in order of start."""
+    starts, ends = jobs.start.to_numpy(), jobs.end.to_numpy()
+    ended = np.searchsorted(np.sort(ends), starts + SAME_INSTANT) - (ends < starts + SAME_INSTANT)
+    return np.maximum(np.arange(len(jobs)) - ended, 0)
+
+
+def may_have_waited(jobs: pd.DataFrame, on_duty: Array) -> Array:
+    """Mark the jobs whose delay may hold a wait for a unit, given the units on duty by hour."""
+    times = jobs.time.to_numpy()
+    open_jobs = under_way(times, jobs.end.to_numpy(), times)
+    units = np.minimum(on_duty[jobs.hour], on_duty[(times // 60 % 24).astype(int)])
+    return np.maximum(open_jobs, busy_at_dispatch(jobs)) >= np.maximum(units - 1, 1)
+
+
+def find_reassignments(jobs: pd.DataFrame, log: CallLog) -> tuple[set[tuple[int, int]], Array]:
+    """Find the priorities that take units from others on the way to the scene.
+
+    It shows in either of two ways. A call gets its unit late, and at the very instant of a more
+    urgent dispatch, far more often than by chance. Or a named unit is stood down just as it is
+    sent to a more urgent call.
+
+    Args:
+        jobs: As `list_jobs` gives them.
+        log: The log that they come from.
+
+    Returns:
+        The pairs of a priority and one that it takes units from, and a mask of the jobs on
+        either side of a reassignment, whose origins and delays are not the usual ones.
+    """
+    pairs, involved = _stood_down_for(jobs, log), np.zeros(len(jobs), bool)
+    starts, priority = jobs.start.to_numpy(), jobs.priority.to_numpy()
+    # Units that are freed together take waiting calls together, which is no reassignment.
+    timed = jobs.delay.notna().to_numpy() & ~_coincide(starts, np.sort(jobs.end))
+    late = timed & (jobs.delay > _median(jobs.delay, 0) + SAME_INSTANT).to_numpy()
+    for urgent in np.unique(priority):
+        takers = timed & (priority == urgent)
+        together = late & _coincide(starts, starts[takers])
+        chance = late & _coincide(starts + 7, starts[takers])
+        for lower in np.unique(priority[together & (priority > urgent)]):
+            own = priority == lower
+            if (together & own).sum() >= ENOUGH_CALLS + 3 * (chance & own).sum():
+                pairs.add((int(urgent), int(lower)))
+                involved |= (together & own) | (takers & _coincide(starts, starts[together & own]))
+    return pairs, involved
+
+
+def _coincide(times: Array, others: Array) -> Array:
+    """Mark the times that are also among the sorted `others`."""
+    low, high = (np.searchsorted(others, times + side) for side in (-SAME_INSTANT, SAME_INSTANT))
+    return high > low
+
+
+def _stood_down_for(jobs: pd.DataFrame, log: CallLog) -> set[tuple[int, int]]:
+    """Return the pairs of priorities between which named units were often diverted."""
+    rows = log.responses
+    rows = rows[(rows.unit != "") & rows.on_scene.isna() & rows.closed.notna()]
+    stood_down = pd.DataFrame(
+        {
+            "unit": pd.Series(rows.unit.to_numpy(), dtype=object),
+            "start": (rows.time + rows.closed).to_numpy(),
+            "lower": log.calls.priority.to_numpy()[rows.incident],
+        }
+    ).sort_values("start")
+    sent = jobs[["unit", "start", "priority"]].astype({"unit": object})
+    both = pd.merge_asof(stood_down, sent, on="start", by="unit", tolerance=1, direction="nearest")
+    counts = both[both.priority < both.lower].groupby(["priority", "lower"]).size()
+    calls = np.bincount(log.calls.priority)
+    return {
+        (int(urgent), int(lower))
+        for (urgent, lower), count in counts.items()
+        if count >= max(ENOUGH_CALLS, 0.01 * calls[lower])
+    }

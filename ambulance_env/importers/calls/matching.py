@@ -1,0 +1,170 @@
+"""The last step of calibration: making the engine's responses agree with the recorded ones.
+
+The regression on inferred origins is close, but some origins are inferred wrongly, which flattens
+it, and a real service does not always send the closest unit. So the log's calls are replayed with
+their recorded lengths, and a few numbers are adjusted by the method of simulated moments. The
+moments are the mean trip at each level of load and of distance, and the mean delay to dispatch.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, under_way
+from ambulance_env.importers.calls.replay import JobReplay, mean_and_error
+from ambulance_env.importers.calls.spread import find_lag, with_noise
+from ambulance_env.importers.calls.stages import with_fleet
+from ambulance_env.scenario import Scenario
+from ambulance_env.scenario.values import Array
+
+_MOST_STEPS = 8
+_LEAST_TWO_TIER_FLEET = 12
+_FADE = 1.0  # in typical drives from the nearest unit's home
+
+
+class _Adjustment(NamedTuple):
+    """A change to the first fit. Zeros change nothing."""
+
+    level: float
+    """The log of a factor on every drive."""
+    slower: float
+    """The log of a factor on drives without sirens."""
+    between_zones: float
+    """Drives to a zone are multiplied by this power of its distance from the nearest home."""
+    within_zone: float
+    """How much more it costs, in proportion, to come from beyond that home. The gain fades over
+    long drives, of which the log has too few to overrule the regression."""
+    advanced: float
+    """The share of the most urgent calls that only an advanced unit may take."""
+
+
+_PRIOR_SD = np.array(_Adjustment(0.3, 0.3, 0.1, 0.3, 0.5))
+_STEP = np.array(_Adjustment(0.04, 0.08, 0.08, 0.25, 0.3))
+_LOW = np.array(_Adjustment(-3, -1, -0.3, -0.6, 0))
+_HIGH = np.array(_Adjustment(3, 1, 0.3, 1.5, 1))
+
+
+def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
+    """Adjust the travel times, and choose their noise, so that a replay agrees with the log.
+
+    Args:
+        scenario: A first fit, with its fleet and its priorities.
+        jobs: As `JobReplay` takes them.
+
+    Returns:
+        The adjusted scenario, and the mean lag that its responses without sirens are to get.
+    """
+    replay = JobReplay(jobs, len(scenario.fleet))
+    calls = replay.calls
+    delay, timed = calls.delay.to_numpy(), calls.delay.notna().to_numpy()
+    # Without a time of dispatch, the whole response stands in for the trip.
+    trip = np.where(timed, calls.trip, replay.recorded)
+    sirens = np.array([priority.sirens for priority in scenario.priorities])[calls.priority]
+
+    def excesses(change: Array) -> tuple[Array, Array]:
+        adjusted = _adjusted(scenario, _Adjustment(*change.tolist()))
+        delays, responses = (each.mean(axis=0) for each in replay.run(adjusted))
+        return responses - np.where(timed, delays, 0) - trip, delays - delay
+
+    def moments(change: Array) -> tuple[Array, Array]:
+        trips, delays = excesses(change)
+        return np.array([mean_and_error(x) for x in (*(trips[g] for g in groups), delays)]).T
+
+    urgent = (calls.priority == 0).to_numpy()
+    two_tiers = len(scenario.fleet) >= _LEAST_TWO_TIER_FLEET and _clearly_slower(
+        excesses(np.zeros(len(_STEP)))[0], urgent, sirens & ~urgent, calls.trip.mean()
+    )
+    groups = _groups(calls, jobs, scenario, sirens + 1 * (urgent & two_tiers))
+    free = np.flatnonzero(_Adjustment(True, not sirens.all(), True, True, two_tiers))
+    matched = _adjusted(scenario, _Adjustment(*_minimise(moments, free).tolist()))
+    return find_lag(with_noise(matched, replay), replay)
+
+
+def _minimise(moments: Callable[[Array], tuple[Array, Array]], free: Array) -> Array:
+    """Find the adjustment that best trades the misfit of the moments against its prior.
+
+    Each look at the moments is a simulation, which is rough at a fine scale. So this is
+    Gauss-Newton with wide finite differences, which Broyden's update then keeps current.
+
+    Args:
+        moments: Gives the misfit of each moment under an adjustment, and its standard error.
+        free: The positions of the adjustments that may change.
+
+    Returns:
+        The adjustment, as an array.
+    """
+    from scipy.optimize import lsq_linear
+
+    steps = np.diag(_STEP)[free]
+    first, error = moments(np.zeros(len(_STEP)))
+
+    def misfit(at: Array) -> Array:
+        return np.r_[moments(at @ steps)[0] / error, at @ steps / _PRIOR_SD]
+
+    best, residual = np.zeros(len(free)), np.r_[first / error, np.zeros(len(_STEP))]
+    slopes = np.column_stack([misfit(nudge) - residual for nudge in np.eye(len(free))])
+    bounds = (_LOW / _STEP)[free], (_HIGH / _STEP)[free]
+    for _ in range(_MOST_STEPS):
+        move = lsq_linear(slopes, slopes @ best - residual, bounds, method="bvls").x - best
+        if np.sum(residual**2) - np.sum((residual + slopes @ move) ** 2) < 1:
+            break
+        found = misfit(best + move)
+        slopes += np.outer(found - residual - slopes @ move, move) / max(move @ move, 0.25)
+        if found @ found < residual @ residual:
+            best, residual = best + move, found
+    return best @ steps
+
+
+def _adjusted(scenario: Scenario, change: _Adjustment) -> Scenario:
+    """Return the scenario after the change."""
+    travel, demand = scenario.travel, scenario.demand.by_zone().sum(axis=0)
+    minutes = travel.sirens[0]
+    nearest = minutes[scenario.home_zones].min(axis=0)
+    typical = max(float(np.average(nearest, weights=demand)), 0.1)
+    # Stations and hospitals are not scenes, so drives to them are stretched like a typical one.
+    nearest = np.where(demand > 0, np.maximum(nearest, 0.25 * typical), typical).astype(np.float32)
+    fade = _FADE * typical
+    minutes = minutes + change.within_zone * fade * np.tanh(np.maximum(minutes - nearest, 0) / fade)
+    minutes *= np.float32(np.exp(change.level)) * (nearest / typical) ** change.between_zones
+    normal = round(max(1.0, travel.normal_factor * np.exp(change.slower)), 3)
+    first, *others = scenario.priorities
+    return with_fleet(
+        scenario.replace(travel=travel.replace(sirens=minutes.round(3), normal_factor=normal)),
+        scenario.fleet,
+        [first.replace(advanced=round(change.advanced, 3)), *others],
+    )
+
+
+def _clearly_slower(excess: Array, urgent: Array, others: Array, mean_trip: float) -> bool:
+    """Return whether the most urgent calls had longer trips than the others, beyond the model's.
+
+    Args:
+        excess: Each call's simulated trip less its recorded one.
+        urgent: A mask of the most urgent calls.
+        others: A mask of the others that are driven with sirens.
+        mean_trip: The mean recorded trip.
+
+    Returns:
+        True if so. No service drives more slowly to such calls, so it must pass over nearer units.
+    """
+    (own, own_error), (other, other_error) = (mean_and_error(excess[m]) for m in (urgent, others))
+    return bool(other - own > max(0.05 * mean_trip, 4 * np.hypot(own_error, other_error)))
+
+
+def _groups(
+    calls: pd.DataFrame, jobs: pd.DataFrame, scenario: Scenario, kind: Array
+) -> list[Array]:
+    """Return masks of the calls whose mean trips are matched: by `kind`, distance and load."""
+    distance = scenario.travel.sirens[0][scenario.home_zones].min(axis=0)[calls.zone]
+    # Recorded loads are partly the effect of long trips, so each job gets the usual trip.
+    usual_end = jobs.time + jobs.trip.mean() + jobs.length.fillna((jobs.end - jobs.start).mean())
+    load = under_way(jobs.time.to_numpy(), usual_end.to_numpy(), calls.time.to_numpy())
+    level = np.searchsorted(np.quantile(load, (0.4, 0.75, 0.92)), load)
+    cell = 8 * kind + 2 * level + (distance > np.median(distance))
+    sizes = np.bincount(cell[calls.trip.notna()])
+    # A kind of call that is too rare to divide is matched as a whole.
+    thin = np.flatnonzero((sizes > 0) & (sizes < ENOUGH_CALLS)) // 8
+    cell = np.where(np.isin(kind, thin), 8 * kind, cell)
+    return [cell == value for value in np.unique(cell)]

@@ -1,0 +1,1 @@
+"""Whether a city that is imported from its own log gives the answers of the true one."""

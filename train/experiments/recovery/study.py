@@ -1,0 +1,159 @@
+"""Export a known city's log, import it, and ask both cities the same questions."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ambulance_env.errors import InputError
+from ambulance_env.evaluation.simulation import each_replication
+from ambulance_env.importers.calls import export_log, import_calls
+from ambulance_env.scenario import Horizon, Scenario
+from train.experiments.papers.findings import Finding, Reproduction, Table
+from train.experiments.recovery.cities import CITIES
+from train.output import note
+
+_PLAIN_COLUMNS = [
+    "incident",
+    "received",
+    "priority",
+    "lat",
+    "lon",
+    "dispatched",
+    "on_scene",
+    "closed",
+]
+_LEVEL_SHARE, _CHANGE_SHARE, _CHANGE_MINUTES = 0.02, 0.2, 0.05
+_HORIZON = Horizon(days=14, warm_up_days=1)
+_CALLS, _QUICK_CALLS = 600_000, 60_000
+_COMPLIANCE_SHARE = 0.25  # of those calls, since the table is the slowest to simulate
+
+
+class Given(NamedTuple):
+    """What the import is told."""
+
+    fleet: bool
+    """Whether the station list has the ambulances at each station."""
+    units: bool
+    """Whether the log is whole, or has only four times, a priority and a place for each call."""
+
+    def __str__(self) -> str:
+        return f"{'fleet' if self.fleet else 'no fleet'}, {'whole' if self.units else 'plain'} log"
+
+
+VARIANTS = (Given(True, False), Given(True, True), Given(False, True), Given(False, False))
+
+
+class Answers(NamedTuple):
+    """The mean response in minutes, and how three changes move it."""
+
+    level: float
+    compliance_table: float
+    more_calls: float
+    more_units: float
+
+    def misses(self, truth: "Answers") -> list[str]:
+        """Return the answers beyond 2% of the true level, or 20% and 0.05 minutes of a change."""
+        allowed = np.maximum(_CHANGE_SHARE * np.abs(truth), _CHANGE_MINUTES)
+        allowed[0] = _LEVEL_SHARE * truth.level
+        beyond = np.abs(np.subtract(self, truth)) > allowed
+        return [name.replace("_", " ") for name in np.array(self._fields)[beyond]]
+
+
+def ask(city: Scenario, replications: int) -> Answers:
+    """Ask what a compliance table, 20% more calls and 15% more units would do to a city."""
+    city = city.replace(horizon=_HORIZON)
+
+    def means(scenario: Scenario, policy: str = "closest", count: int = replications) -> np.ndarray:
+        runs = each_replication(scenario, policy, replications=count)
+        return np.array([run.counted["response"].mean() for run in runs])
+
+    usual, fewer = means(city), max(1, round(_COMPLIANCE_SHARE * replications))
+    return Answers(
+        usual.mean(),
+        (means(city, "closest+compliance", fewer) - usual[:fewer]).mean(),
+        (means(city.with_calls_per_day(1.2 * city.demand.calls_per_day)) - usual).mean(),
+        (means(city.with_ambulances(round(1.15 * len(city.fleet)))) - usual).mean(),
+    )
+
+
+def imported(city: Scenario, folder: Path, given: Given) -> Scenario:
+    """Import the log that `export_log` wrote to a folder, told only this and the city's targets."""
+    log, stations = folder / "calls.csv", folder / "stations.csv"
+    if not given.units:
+        pd.read_csv(log)[_PLAIN_COLUMNS].to_csv(log := folder / "plain.csv", index=False)
+    if not given.fleet:
+        places = pd.read_csv(stations).drop(columns="ambulances")
+        places.to_csv(stations := folder / "places.csv", index=False)
+    targets = {priority.name: priority.target for priority in city.priorities}
+    return import_calls(log, stations, hospitals=folder / "hospitals.csv", targets=targets).scenario
+
+
+def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[dict[str, str | float]]:
+    """Return the rows of one city: the truth, and then each variant of the import."""
+    replications = max(2, round(calls / city.replace(horizon=_HORIZON).calls_per_replication))
+    truth = ask(city, replications)
+
+    def row(source: str, scenario: Scenario, answers: Answers) -> dict[str, str | float]:
+        return {
+            "city": name,
+            "import": source,
+            "units": len(scenario.fleet),
+            "calls_per_day": scenario.demand.calls_per_day,
+            **answers._asdict(),
+            "missed": ", ".join(answers.misses(truth)),
+        }
+
+    rows = [row("true", city, truth)]
+    with TemporaryDirectory() as scratch:
+        export_log(city, folder := Path(scratch) / "log", seed=seed)
+        for given in VARIANTS:
+            copy = imported(city, folder, given)
+            rows.append(row(str(given), copy, ask(copy, replications)))
+    return rows
+
+
+def reproduce(out: Path, quick: bool) -> Reproduction:
+    """Run the study on every known city, or quickly on one.
+
+    Args:
+        out: Unused, since the study draws no plots.
+        quick: Whether to take one generated city, and fewer calls for each answer.
+
+    Returns:
+        The table of answers, and for each variant of the import whether all were close.
+    """
+    rows: list[dict[str, str | float]] = []
+    notes = [
+        "Each city wrote 90 days of log under closest-unit dispatch. Figures are the mean response "
+        "in minutes, and its change. A plain log has four times, a priority and a place."
+    ]
+    # Each city has its own seed, or all logs would share one run of luck.
+    for seed, (name, make) in enumerate(CITIES.items()):
+        if quick and name != "generated-101":
+            continue
+        try:
+            city = make()
+        except InputError as error:
+            notes.append(f"Skipped {name}. {error}")
+            continue
+        note(f"Exporting and importing {name}...")
+        rows += study_city(name, city, seed, _QUICK_CALLS if quick else _CALLS)
+    formats = dict.fromkeys(Answers._fields, "+.2f") | {"level": ".2f", "calls_per_day": ".1f"}
+    table = Table("answers", "True and imported answers", rows, formats)
+    findings = [_finding(given, rows) for given in VARIANTS]
+    return Reproduction("Importing a known city from its log", [table], findings, notes=notes)
+
+
+def _finding(given: Given, rows: Iterable[dict[str, str | float]]) -> Finding:
+    """Say whether one variant of the import was close on every city."""
+    own = [row for row in rows if row["import"] == str(given)]
+    missed = [f"{row['city']} ({row['missed']})" for row in own if row["missed"]]
+    return Finding(
+        f"With {given}, the level is within 2% and each change within 20% or 0.05 minutes.",
+        f"Missed on {'; '.join(missed)}." if missed else f"So on all {len(own)} cities.",
+        not missed,
+    )
