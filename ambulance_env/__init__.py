@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ambulance_env.engine.batch import Engine
     from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind, Purpose, Status
     from ambulance_env.envs.experts import expert
+    from ambulance_env.evaluation.agent import Agent
     from ambulance_env.evaluation.catalogue import load_policy
     from ambulance_env.evaluation.comparison import Comparison, evaluate
     from ambulance_env.evaluation.measures import Records
@@ -23,6 +24,7 @@ __all__ = [
     "HOLD",
     "NOTHING",
     "REJECT",
+    "Agent",
     "Comparison",
     "Decision",
     "Engine",
@@ -47,6 +49,7 @@ _MODULES = {
     "engine.batch": ("Engine",),
     "engine.state": ("HOLD", "NOTHING", "REJECT", "Kind", "Purpose", "Status"),
     "envs.experts": ("expert",),
+    "evaluation.agent": ("Agent",),
     "evaluation.catalogue": ("load_policy",),
     "evaluation.comparison": ("Comparison", "evaluate"),
     "evaluation.measures": ("Records",),

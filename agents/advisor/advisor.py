@@ -67,7 +67,7 @@ class Advisor:
         self._listed = require_count("alternatives", alternatives, least=0)
         self.policy = load_policy(policy)
         self.scenario = self.policy.prepare(load_scenario(scenario))
-        self._engine = make_engine(self.scenario, self.policy, 1)
+        self._engine = make_engine(self.scenario, self.policy, 1, live=True)
         self._board = board = Board(self._engine)
         self._live, self._names = board.live, board.directory
         self._watching_since: float | None = None

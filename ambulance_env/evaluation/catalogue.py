@@ -4,16 +4,17 @@ import inspect
 import math
 import re
 from pathlib import Path
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, TypeGuard, get_args, get_origin, get_type_hints
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from ambulance_env.errors import InputError, unknown
+from ambulance_env.evaluation.agent import Act, Agent, Joined
 from ambulance_env.evaluation.own_files import AGENTS_FOLDER, import_own, load_entry_point
 from ambulance_env.evaluation.policy import Combined, Policy
 from ambulance_env.evaluation.tracebacks import places, users_frames
 
-PolicyLike = Policy | str | Path
+PolicyLike = Policy | str | Path | Joined | Act
 
 BUILT_IN = {
     "closest": "agents.rules.closest:Closest",
@@ -48,7 +49,8 @@ def load_policy(policy: PolicyLike) -> Policy:
     Args:
         policy: A built-in policy's name, with any parameters, as `composite:aggregate=sen`; a
             training run's folder, or the name of one that ships in the package; or your own, as
-            `file.py:name` or `module:name`. Join several with `+`. A `Policy` is returned as it is.
+            `file.py:name` or `module:name`. Join several with `+`. A `Policy` is returned as it is,
+            and a function becomes an `Agent` with the default arguments.
 
     Returns:
         The policy, not yet prepared for any scenario.
@@ -58,20 +60,26 @@ def load_policy(policy: PolicyLike) -> Policy:
     """
     if isinstance(policy, Policy):
         return policy
-    if not isinstance(policy, str | Path):
-        raise InputError(f"A policy is a name, a run's folder or a Policy, not {policy!r}.")
-    if isinstance(policy, Path):
-        return _load_run(policy)
-    if Path(policy).exists():
-        return _load_one(policy)
-    texts = [text.strip() for text in JOINER.split(policy)]
-    if len(texts) == 1:
-        return _load_one(texts[0])
-    combined = Combined(tuple(map(_load_one, texts)))
+    if _is_function(policy):
+        return Agent(policy)
+    parts = _parts(policy)
+    if len(parts) == 1:
+        return _load_part(parts[0])
+    combined = Combined(tuple(map(_load_part, parts)))
     # Closest is the default and takes no decisions, so the other would silently replace it.
-    if "closest" in texts and "dispatch" in combined.decisions:
+    if "closest" in parts and "dispatch" in combined.decisions:
         raise InputError("Two of the policies joined by '+' both take dispatch decisions.")
     return combined
+
+
+def policy_name(policy: PolicyLike) -> str:
+    """Return the name that a policy goes by in results: its text, or its class's or agent's."""
+    if isinstance(policy, Joined):
+        return "+".join(map(policy_name, policy.parts))
+    if isinstance(policy, str | Path):
+        return str(policy)
+    loaded = load_policy(policy)
+    return loaded.name if isinstance(loaded, Agent) else type(loaded).__name__
 
 
 def policy_class(name: str) -> type[Policy]:
@@ -90,19 +98,43 @@ def parameters(cls: type) -> dict[str, inspect.Parameter]:
     return {n: p for n, p in inspect.signature(cls).parameters.items() if p.kind in named}
 
 
+def _is_function(value: object) -> TypeGuard[Act]:
+    return callable(value) and not isinstance(value, type)
+
+
+def _parts(policy: object) -> list[Policy | str | Path]:
+    """Split a policy at each `+`, unless its text is the name of a folder."""
+    if isinstance(policy, Joined):
+        return [part for each in policy.parts for part in _parts(each)]
+    if isinstance(policy, str) and not Path(policy).exists():
+        return [text.strip() for text in JOINER.split(policy)]
+    if isinstance(policy, Policy | str | Path):
+        return [policy]
+    raise InputError(
+        f"A policy is a name, a run's folder, an instance of Policy or an Agent, not {policy!r}. "
+        "For a Stable-Baselines3 model, use ambulance_env.sb3.as_agent."
+    )
+
+
+def _load_part(part: Policy | str | Path) -> Policy:
+    if isinstance(part, Policy):
+        return part
+    return _load_run(part) if isinstance(part, Path) else _load_one(part)
+
+
 def _load_one(text: str) -> Policy:
     """Return the policy that text without a `+` names."""
     name, _, given = text.partition(":")
     if name in BUILT_IN:
         return _build(name, policy_class(name), given)
     if text.endswith(".py") and ":" not in text:
-        raise InputError(f"Name the policy's class too, as {text}:Class.")
+        raise InputError(f"Name the policy's class or agent too, as {text}:Class.")
     if text and Path(text).exists():
         return _load_run(Path(text))
     if text in trained_names():
         return _load_run(TRAINED / text)
     if own := OWN_POLICY.fullmatch(text):
-        return _build(own["name"], _import_class(own["module"], own["name"]), own["parameters"])
+        return _load_own(own["module"], own["name"], own["parameters"])
     raise unknown("policy or run folder", name, [*BUILT_IN, *trained_names()])
 
 
@@ -110,17 +142,24 @@ def _load_run(folder: Path) -> Policy:
     return load_entry_point("agents.learning.runs:load_run")(folder)
 
 
-def _import_class(source: str, name: str) -> type[Policy]:
-    """Return the user's policy class `name`, from a file or a module."""
+def _load_own(source: str, name: str, given: str | None) -> Policy:
+    """Return the user's policy `name` from a file or a module: a class, instance or function."""
     try:
         module = import_own(source)
     except (ImportError, SyntaxError) as error:
         place = f" (In {places(frames)}.)" if (frames := users_frames(error)) else ""
         raise InputError(f"Cannot import the policy {source}:{name}: {error}.{place}") from error
-    cls = getattr(module, name, None)
-    if not (isinstance(cls, type) and issubclass(cls, Policy)):
-        raise InputError(f"{source} has no class {name} that derives from agents.Policy.")
-    return cls
+    found = getattr(module, name, None)
+    if isinstance(found, type) and issubclass(found, Policy):
+        return _build(name, found, given)
+    if not (isinstance(found, Policy | Joined) or _is_function(found)):
+        raise InputError(
+            f"{source} has no class {name} that derives from ambulance_env.Policy, and no Agent or "
+            'Policy of that name. It must be defined outside `if __name__ == "__main__":`.'
+        )
+    if given:
+        raise InputError(f"{source}:{name} is not a class, so it takes no parameters: {given!r}.")
+    return load_policy(found)
 
 
 def _build(name: str, cls: type[Policy], given: str | None) -> Policy:

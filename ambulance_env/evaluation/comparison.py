@@ -1,17 +1,18 @@
 """Compare policies on common random numbers, by their paired differences from the first."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ambulance_env.checks import require_count
 from ambulance_env.errors import InputError
-from ambulance_env.evaluation.catalogue import PolicyLike, load_policy
+from ambulance_env.evaluation.agent import agents_in
+from ambulance_env.evaluation.catalogue import PolicyLike, load_policy, policy_name
 from ambulance_env.evaluation.intervals import interval
 from ambulance_env.evaluation.measures import Records
-from ambulance_env.evaluation.outcomes import Measured, Measurer, Outcome, Samples
+from ambulance_env.evaluation.outcomes import Measured, Measurer, Outcome, Samples, spell_masked
 from ambulance_env.evaluation.parallel import summarise_replications
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.evaluation.simulation import prepare
@@ -61,6 +62,7 @@ class Comparison:
                 {
                     "policy": outcome.policy,
                     **_estimates(outcome.samples, baseline.samples),
+                    "masked_actions": outcome.masked_actions,
                     "by_priority": {
                         name: _estimates(samples, baseline.by_priority[name])
                         for name, samples in outcome.by_priority.items()
@@ -131,9 +133,9 @@ def evaluate(
 
 def policy_cases(scenario: Scenario, policies: Sequence[PolicyLike]) -> list[Case]:
     """Load the policies, and return a case for each of them in the one scenario."""
-    if isinstance(policies, str | Path | Policy) or not policies:
+    if isinstance(policies, str) or not isinstance(policies, Collection) or not len(policies):
         raise InputError("Give a list of one or more policies.")
-    cases = [Case(_name_of(given), scenario, load_policy(given)) for given in policies]
+    cases = [Case(policy_name(given), scenario, load_policy(given)) for given in policies]
     warn_if_overloaded(scenario)
     return cases
 
@@ -166,7 +168,7 @@ def compare_in_turn(
     outcomes: tuple[Outcome, ...] = ()
     for place, (name, scenario, policy) in enumerate(cases, 1):
         stage = f"{name} ({place} of {len(cases)})"
-        prepared = prepare(scenario, policy)
+        prepared, masked_before = prepare(scenario, policy), _masked_actions(policy)
         summaries = summarise_replications(
             prepared,
             policy,
@@ -176,13 +178,17 @@ def compare_in_turn(
             workers=workers,
             progress=partial(meter, stage) if meter else None,
         )
-        outcomes += (measurer.outcome(name, [measured for measured, _ in summaries]),)
+        outcome = measurer.outcome(name, [measured for measured, _ in summaries])
+        if masked := _masked_actions(policy) - masked_before:
+            warnings.warn(f"{name}: {spell_masked(masked)}", stacklevel=3)
+        outcomes += (replace(outcome, masked_actions=masked),)
         so_far = Comparison(cases[0].scenario, replications, seed, outcomes, len(cases) - place)
         yield FinishedCase(so_far, policy, prepared, [details for _, details in summaries])
 
 
-def _name_of(policy: PolicyLike) -> str:
-    return type(policy).__name__ if isinstance(policy, Policy) else str(policy)
+def _masked_actions(policy: Policy) -> int:
+    """Return how many masked actions the agents in a policy have ever returned."""
+    return sum(agent.masked_actions for agent in agents_in(policy))
 
 
 def _summarise(

@@ -24,6 +24,7 @@ class Outcome:
         by_priority: The same for the calls of each priority, by its name.
         minutes: The response times at which `reached` is given. [points]
         reached: The share of all calls that were reached within each of `minutes`. [points]
+        masked_actions: How many of an agent's actions were masked, and so replaced by the default.
     """
 
     policy: str
@@ -31,6 +32,12 @@ class Outcome:
     by_priority: dict[str, Samples]
     minutes: Array
     reached: Array
+    masked_actions: int = 0
+
+
+def spell_masked(count: int) -> str:
+    """Return the sentence that tells of an agent's masked actions."""
+    return f"{count:,} of its actions were masked, and got the default instead."
 
 
 class Measured(NamedTuple):

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import CALL, TRIP
 from ambulance_env.engine.tables import call_capacity
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation.agent import agents_in
 from ambulance_env.evaluation.catalogue import PolicyLike, load_policy
 from ambulance_env.evaluation.measures import Records, records
 from ambulance_env.evaluation.policy import Policy
@@ -41,16 +43,31 @@ def prepare(scenario: ScenarioLike, policy: Policy) -> Scenario:
     return prepared
 
 
-def make_engine(scenario: Scenario, policy: Policy, size: int, trips: bool = False) -> Engine:
-    """Return an engine of `size` replications that stops at a prepared policy's decisions."""
-    return Engine(
-        scenario,
-        size,
-        decisions=policy.decisions,
-        nearest=policy.nearest,
-        stations_only=policy.stations_only,
-        record_trips=trips,
-    )
+def make_engine(
+    scenario: Scenario, policy: Policy, size: int, trips: bool = False, *, live: bool = False
+) -> Engine:
+    """Make the engine that stops at a policy's decisions: for an agent, its environment's.
+
+    Args:
+        scenario: The scenario as `prepare` returned it for the policy.
+        policy: The policy.
+        size: The number of replications.
+        trips: Keep a record of each drive.
+        live: It follows a real service, so there is no warm-up for an agent to sit out.
+
+    Returns:
+        The engine, not yet reset.
+    """
+    listing: dict[str, Any] = {
+        "decisions": policy.decisions,
+        "nearest": policy.nearest,
+        "stations_only": policy.stations_only,
+    }
+    if not (agents := agents_in(policy)):
+        return Engine(scenario, size, record_trips=trips, **listing)
+    overrides = {} if policy is agents[0] else listing
+    settings = agents[0].settings
+    return settings.engine(scenario, size, record_trips=trips, decide_in_warm_up=live, **overrides)
 
 
 def run_to_end(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ambulance_env.evaluation.comparison import Comparison
 from ambulance_env.evaluation.intervals import Interval, interval
-from ambulance_env.evaluation.outcomes import Outcome, Samples
+from ambulance_env.evaluation.outcomes import Outcome, Samples, spell_masked
 from train.studies.report.breakdowns import NOISE
 
 
@@ -174,6 +174,13 @@ class Answer(NamedTuple):
 
 def answer(comparison: Comparison) -> Answer:
     """Return which policy is best, by how much and how surely, in words."""
+    found = _answer_from_measures(comparison)
+    masked = [each for each in comparison.outcomes if each.masked_actions]
+    caveats = [f"{each.policy}: {spell_masked(each.masked_actions)}" for each in masked]
+    return found._replace(details=found.details + caveats)
+
+
+def _answer_from_measures(comparison: Comparison) -> Answer:
     baseline, *others = comparison.outcomes
     contrasts = [Contrast(outcome, baseline) for outcome in others]
     verdicts = ["baseline", *(contrast.verdict for contrast in contrasts)]

@@ -50,6 +50,7 @@ class Store:
                 {name: _samples(each) for name, each in stored["by_priority"].items()},
                 np.array(stored["minutes"], float),
                 np.array(stored["reached"], float),
+                stored.get("masked_actions", 0),
             )
             return Finished(cell, outcome, stored["warnings"])
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
