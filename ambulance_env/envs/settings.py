@@ -34,6 +34,7 @@ _V1_DEFAULTS = {
     "shortlist": 5,
     "reward": "low_variance",
     "standardise": True,
+    "like_zones": True,
 }
 # What turns any settings into those of the built-in features alone, as they are computed.
 _PLAIN: dict[str, Any] = {
@@ -72,6 +73,7 @@ class DispatchSettings:
     stations_only: bool = True
     standardise: bool = False
     dict_observation: bool = False
+    like_zones: bool = False  # see `Observer`; it follows from the version
 
     def __post_init__(self) -> None:
         kinds = tuple(kind.name.lower() for kind in decision_kinds(self.decisions))
@@ -95,7 +97,7 @@ class DispatchSettings:
     def _checked(
         cls, arguments: dict[str, Any], foreign: Iterable[str], defaults: Mapping[str, Any] = {}
     ) -> Self:
-        known = [each.name for each in fields(cls) if each.name not in foreign]
+        known = [each.name for each in fields(cls) if each.name not in (*foreign, "like_zones")]
         for name in arguments:
             if name not in known:
                 raise unknown("argument", name, ("scenario", "ambulances", "days", *known))
@@ -127,7 +129,15 @@ class DispatchSettings:
             plain = replace(self, **_PLAIN, features=features)
             scaling = remembered(scenario, repr(plain), lambda: plain._fit_scaling(scenario))
         return Observer(
-            engine, self.observation, features, self.districts, None, shortlist, own, scaling
+            engine,
+            self.observation,
+            features,
+            self.districts,
+            None,
+            shortlist,
+            own,
+            scaling,
+            self.like_zones,
         )
 
     def _fit_scaling(self, scenario: Scenario) -> Scaling:

@@ -35,11 +35,15 @@ def membership(scenario: Scenario, district: Array) -> Array:
     return shares
 
 
+def _groups(scenario: Scenario, districts: int | Array | None) -> Array:
+    if isinstance(districts, np.ndarray):
+        return districts
+    return district_of(scenario, len(scenario.zones) if districts is None else districts)
+
+
 def district_tables(scenario: Scenario, districts: int | Array | None) -> dict[str, Array]:
     """Return the map's fields of `Layout`, given a number of districts or each zone's."""
-    if not isinstance(districts, np.ndarray):
-        districts = district_of(scenario, len(scenario.zones) if districts is None else districts)
-    groups = districts
+    groups = _groups(scenario, districts)
     return remembered(scenario, groups.tobytes(), lambda: _district_tables(scenario, groups))
 
 
@@ -54,3 +58,29 @@ def _district_tables(scenario: Scenario, districts: Array) -> dict[str, Array]:
         rates = rates @ (members > 0)
     shares, inverse, counts = share_tables(rates)
     return {"travel": travel, "shares": shares, "inverse_shares": inverse, "districts": counts}
+
+
+def zone_factors(scenario: Scenario, districts: int | Array | None) -> Array:
+    """Return what turns each district's preparedness into that of its zones.
+
+    The zones of a district have about the same supply, so their levels differ by their demand.
+
+    Args:
+        scenario: The service.
+        districts: A number of districts, or each zone's.
+
+    Returns:
+        [pattern, 2, districts, padded] The factors that give the level of the district's busiest
+        zone, and the sum of the levels of all its zones. Both are scaled as the districts' own
+        misery and average are.
+    """
+    rates = zone_rates(scenario)
+    district = _groups(scenario, districts)
+    factors = padded((len(rates), 2, district.max() + 1))
+    for (lowest, summed), row in zip(factors, rates, strict=True):
+        own, rate = district[row > 0], row[row > 0]
+        ratios = np.bincount(own, rate)[own] / rate * len(np.unique(own)) / len(own)
+        lowest[own] = np.inf
+        np.minimum.at(lowest, own, ratios)
+        np.add.at(summed, own, ratios * len(np.unique(own)) / len(own))
+    return factors

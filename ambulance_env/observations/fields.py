@@ -14,10 +14,10 @@ from ambulance_env.native.arrays import Float32s
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.forecasts import NEVER
 from ambulance_env.observations.layout import BOUND, Forecast, Forecasts, Layout
-from ambulance_env.spatial.aggregates import dagum, misery, pair_sum
+from ambulance_env.spatial.aggregates import dagum, misery, pair_sum, scaled_misery
 from ambulance_env.spatial.coverage import Ramp, add_cover, coverage_after_move, soft_ramp
 from ambulance_env.spatial.nearest import mean_nearest_after_move, note_two_nearest
-from ambulance_env.spatial.rows import Row, row_sum, set_row
+from ambulance_env.spatial.rows import Row, dot, row_sum, set_row
 from ambulance_env.spatial.supply import add_supply, levels_after_move
 
 NOW, SOON, LATER = 0, 1, 2  # the three times that a `Forecast` describes
@@ -70,7 +70,11 @@ def _aggregates(
     levels_after_move(supply, move, _slowness(sim, old), _OFFSET, inverse_shares, levels)
     count = np.float32(layout.districts[sim.pattern])
     average, sen = row_sum(levels), pair_sum(levels, layout.sorting) / count
-    return misery(levels, inverse_shares) * count, sen, dagum(average, sen), average
+    lowest, mean = misery(levels, inverse_shares), average
+    if len(layout.zone_factors):
+        busiest, summed = layout.zone_factors[sim.pattern, 0], layout.zone_factors[sim.pattern, 1]
+        lowest, mean = scaled_misery(levels, busiest), dot(levels, summed)
+    return lowest * count, sen, dagum(average, sen), mean
 
 
 @kernel(inline=True)

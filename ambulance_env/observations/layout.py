@@ -123,6 +123,7 @@ class Layout:
     travel: Annotated[Float32s, View(np.float32, 3)]  # [period, zone, D] with sirens
     shares: Annotated[Float32s, View(np.float32, 2)]  # [pattern, D]
     inverse_shares: Annotated[Float32s, View(np.float32, 2)]
+    zone_factors: Annotated[Float32s, View(np.float32, 3)]  # [pattern, 2, D], or empty if all are 1
     districts: Annotated[Int32s, View(np.int32)]  # [pattern] how many have demand
     scratch: Annotated[Float32s, View(np.float32, 2)]  # [2, D]
     sorting: Annotated[Float32s, View(np.float32, 2)]  # for `pair_sum`

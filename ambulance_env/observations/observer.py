@@ -13,7 +13,7 @@ from ambulance_env.errors import InputError, unknown
 from ambulance_env.native.arrays import Bools, Float32s, Ints
 from ambulance_env.native.struct import dtype_of, link
 from ambulance_env.observations.candidates import observe_candidates
-from ambulance_env.observations.districts import district_tables
+from ambulance_env.observations.districts import district_tables, zone_factors
 from ambulance_env.observations.layout import (
     DEFAULT_FEATURES,
     FORECAST,
@@ -71,6 +71,7 @@ class Observer:
         shortlist: Observe only these of the actions, and mask the rest.
         own: A user's own features, to add to the rows and the context.
         scaling: Standardise the other features with these constants.
+        like_zones: Estimate the zones' own misery and average, and not give the districts'.
 
     Attributes:
         actions: The size of the action space.
@@ -88,11 +89,22 @@ class Observer:
         shortlist: Shortlist | None = None,
         own: OwnFeatures = _NO_FEATURES,
         scaling: Scaling | None = None,
+        like_zones: bool = False,
     ) -> None:
         if observation not in OBSERVATIONS:
             raise unknown("observation", observation, OBSERVATIONS)
         scenario, groups = engine.scenario, feature_groups(features)
-        self._arguments = (engine, observation, groups, districts, terms, shortlist, own, scaling)
+        self._arguments = (
+            engine,
+            observation,
+            groups,
+            districts,
+            terms,
+            shortlist,
+            own,
+            scaling,
+            like_zones,
+        )
         self.engine, self.observation, self.own = engine, observation, own or None
         self._shortlist = None if observation == "raw" else shortlist
         self.actions = self._shortlist.rows(engine) if self._shortlist else engine.width
@@ -107,6 +119,8 @@ class Observer:
             self._lay_out_raw()
         else:
             self._lay_out(groups, districts, terms or engine.terms)
+            if like_zones:
+                self._link(zone_factors=zone_factors(scenario, districts))
         self._context_end = self.rows * len(self.row_names) + len(self.context_names)
         self.size = self._context_end + 2 * len(scenario.zones) * (observation == "zones")
         if observation == "zones":

@@ -60,6 +60,16 @@ def misery(levels: Row, inverse_shares: Row) -> float:
 
 
 @kernel(inline=True)
+def scaled_misery(levels: Row, factors: Row) -> float:
+    """Return the least of level x factor, over the zones whose factor is not 0."""
+    lowest = fill(math.inf)
+    for at in range(0, len(levels), WIDTH):
+        factor = load(factors, at)
+        lowest = lesser(where_less(0, factor, load(levels, at) * factor, lowest), lowest)
+    return least(lowest)
+
+
+@kernel(inline=True)
 def dagum(mean: float, sen: float) -> float:
     """Return Dagum's aggregate, given the average and Sen's."""
     return sen * mean / (mean + mean - sen) if mean > 0 else mean

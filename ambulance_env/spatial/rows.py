@@ -4,7 +4,7 @@ from ambulance_env.native.arrays import Float32s
 from ambulance_env.native.kernel import kernel
 from ambulance_env.native.simd import WIDTH, fill, load, padded, store, total
 
-__all__ = ["Row", "copy_row", "padded", "row_sum", "set_row"]
+__all__ = ["Row", "copy_row", "dot", "padded", "row_sum", "set_row"]
 
 Row = Float32s
 """[zones, padded] One value for each zone."""
@@ -22,6 +22,15 @@ def copy_row(source: Row, target: Row) -> None:
     """Copy one row over another."""
     for at in range(0, len(source), WIDTH):
         store(target, at, load(source, at))
+
+
+@kernel(inline=True)
+def dot(row: Row, weights: Row) -> float:
+    """Return the weighted sum over the zones."""
+    sums = fill(0)
+    for at in range(0, len(row), WIDTH):
+        sums += load(row, at) * load(weights, at)
+    return total(sums)
 
 
 @kernel(inline=True)

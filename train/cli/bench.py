@@ -19,7 +19,7 @@ def bench(
     seconds: Annotated[float, typer.Option(help="How long to time each side of a ratio.")] = 1.5,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure speed against SimPy, CartPole and stock PPO. By default, the five ratios."""
+    """Measure speed against SimPy, CartPole and stock PPO. By default, the ratios."""
     from ambulance_env.errors import InputError, unknown
 
     if only and everything:

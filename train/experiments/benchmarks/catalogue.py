@@ -17,6 +17,11 @@ RATIOS = {
     "env_vs_cartpole": Pair("steps/s", "CartPole", 0.75),
     "vector_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.25),
     "city_raw_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.35),
+    "city_env_vs_cartpole": Pair("steps/s", "CartPole", 2.5),
+    "county_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.012),
+    "county_v0_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.0009),
+    "compliance_vs_closest": Pair("calls/s", "closest", 0.1),
+    "qlearning_vs_closest": Pair("calls/s", "closest", 0.02),
     "ppo_vs_stock": Pair("steps/s", "stock MaskablePPO", 25),
 }
 PAIRS = RATIOS | {"threads": Pair("steps/s", "one thread", 1.6)}
@@ -26,6 +31,7 @@ _FIXED = {
     "county_year": ("studies", "county_year"),
     "start_up": ("studies", "start_up"),
     "scaling": ("growth", "scaling"),
+    "zone_scaling": ("growth", "zone_scaling"),
     "matrices": ("growth", "matrices"),
     "training_memory": ("growth", "training_memory"),
     "zhang": ("zhang", "measure"),
@@ -37,7 +43,7 @@ BENCHMARKS = (*PAIRS, *_FIXED)
 
 
 def measure(name: str, seconds: float) -> dict[str, float]:
-    """A benchmark's figures. A pair's are `ours`, `rival` and `ratio`."""
+    """Run a benchmark and return its figures, which for a pair are `ours`, `rival` and `ratio`."""
     module, function = ("ratios", name) if name in PAIRS else _FIXED[name]
     run = getattr(import_module(f"{__package__}.{module}"), function)
     return run(seconds) if name in PAIRS else run()

@@ -6,6 +6,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,16 +15,18 @@ import gymnasium
 
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.simulation import each_replication
-from ambulance_env.scenario import load_scenario
+from ambulance_env.scenario import Scenario, load_scenario
 from train.experiments.benchmarks.city import city
-from train.experiments.benchmarks.ratios import DISPATCH
+from train.experiments.benchmarks.ratios import DISPATCH, DISPATCH_V1
+from train.experiments.benchmarks.stepping import vector_steps
+from train.experiments.benchmarks.timing import race, timed
 
 _BASE = {"days": 60, "zones": 250, "ambulances": 20, "batch": 32}
 _TENFOLD = {"calls": "days", "zones": "zones", "units": "ambulances", "batch": "batch"}
 
 
 def peak_megabytes() -> float:
-    """Of this process's resident memory."""
+    """Return the peak of this process's resident memory, on Linux or macOS."""
     if sys.platform == "win32":
         raise InputError("Peak memory is measured only on Linux and macOS.")
     if sys.platform == "linux":  # There, getrusage starts from the parent's peak.
@@ -34,6 +37,7 @@ def peak_megabytes() -> float:
 
 
 def in_new_process(function: Callable[..., dict[str, float]], *arguments: Any) -> dict[str, float]:
+    """Call a function in a fresh process, and return its figures."""
     context = multiprocessing.get_context("spawn")
     with context.Pool(1, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
         return pool.apply(function, arguments)
@@ -44,7 +48,7 @@ def _named(case: str, figures: dict[str, float]) -> dict[str, float]:
 
 
 def scaling() -> dict[str, float]:
-    """CPU seconds and peak memory for one batch, then with ten times as much of one thing."""
+    """Measure the CPU time and peak memory of a batch, then with ten times one of its sizes."""
     cases = {"base": _BASE}
     cases |= {f"{name}_x10": _BASE | {key: 10 * _BASE[key]} for name, key in _TENFOLD.items()}
     figures: dict[str, float] = {}
@@ -69,8 +73,35 @@ def _simulate(folder: Path, batch: int) -> dict[str, float]:
     return figures | {"peak_mb": peak_megabytes()}
 
 
+def zone_scaling() -> dict[str, float]:
+    """Measure the microseconds of an env's step and of a learned policy's call, as zones grow."""
+    from train.training import train
+
+    figures: dict[str, float] = {}
+    for zones in (_BASE["zones"], 10 * _BASE["zones"]):
+        scenario = city(zones).with_days(2).with_operations(move_up_after_dispatch=True)
+        arguments: dict[str, Any] = {"scenario": scenario, "decisions": "dispatch,post,move_up"}
+        turns = {
+            f"{name}_step": vector_steps(partial(gymnasium.make_vec, env_id, 64, **arguments), 10)
+            for name, env_id in (("v0", DISPATCH), ("v1", DISPATCH_V1))
+        }
+        with TemporaryDirectory() as scratch:
+            for learner in ("qlearning", "ppo"):
+                # A policy that has only imitated closest costs what a trained one does, a decision.
+                run = Path(scratch, learner)
+                train(learner, scenario, run, steps=1, validation_calls=100, imitation_steps=2000)
+                turns[f"{learner}_call"] = timed(partial(_calls_simulated, scenario, run))
+            rates = race(turns, seconds=1)
+        figures |= _named(f"zones_{zones}", {f"{n}_us": 1e6 / rate for n, rate in rates.items()})
+    return figures
+
+
+def _calls_simulated(scenario: Scenario, policy: Path) -> int:
+    return sum(len(run.calls) for run in each_replication(scenario, policy, replications=32))
+
+
 def matrices(envs: int = 50) -> dict[str, float]:
-    """The memory that one more env adds, beside the size of the city's travel matrix."""
+    """Measure the memory that one more env adds, beside the size of the travel matrix."""
     scenario = city().with_days(1)
     figures = {"matrix_mb": scenario.travel.sirens.nbytes / 1e6}
     with TemporaryDirectory() as scratch:
@@ -99,7 +130,7 @@ def _add_envs(case: str, folder: Path, count: int) -> dict[str, float]:
 
 
 def training_memory(steps: int = 200_000) -> dict[str, float]:
-    """The peak of a whole PPO run, and of one ten times as long."""
+    """Measure the peak memory of a whole PPO run, and of one ten times as long."""
     in_new_process(_train, 1)  # Compiling would raise the peak.
     short, long = (in_new_process(_train, length) for length in (steps, 10 * steps))
     return _named("base", short) | _named("steps_x10", long)

@@ -4,6 +4,7 @@ import itertools
 import time
 from functools import partial
 from statistics import fmean
+from typing import Any
 
 import gymnasium
 
@@ -13,7 +14,8 @@ from train.experiments.benchmarks.city import city
 from train.experiments.benchmarks.stepping import single_steps, vector_steps
 from train.experiments.benchmarks.timing import Turn, compare, timed
 
-DISPATCH, CARTPOLE = "Ambulance/Dispatch-v0", "CartPole-v1"
+DISPATCH, DISPATCH_V1, CARTPOLE = "Ambulance/Dispatch-v0", "Ambulance/Dispatch-v1", "CartPole-v1"
+_COUNTY: dict[str, Any] = {"scenario": "county", "decisions": "dispatch,post,move_up"}
 _AMBULANCES, _ENVS, _LARGE_BATCH = 10, 256, 2048
 
 
@@ -21,19 +23,25 @@ def _grid() -> Scenario:
     return load_scenario("grid-uniform", ambulances=_AMBULANCES)
 
 
-def _batch(env_id: str, size: int = _ENVS, **arguments: object) -> Turn:
+def _batch(env_id: str, size: int = _ENVS, steps: int = 200, **arguments: Any) -> Turn:
     return vector_steps(
-        lambda: gymnasium.make_vec(env_id, size, "vector_entry_point", **arguments)  # type: ignore[arg-type]
+        lambda: gymnasium.make_vec(env_id, size, "vector_entry_point", **arguments), steps
     )
 
 
+def _calls_evaluated(scenario: Scenario, policy: str, seed: int) -> int:
+    """Evaluate a policy on one core, and return how many calls that counted."""
+    return evaluate(scenario, [policy], seed=seed, workers=1).summary()["results"][0]["calls"]
+
+
 def rules_vs_simpy(seconds: float) -> dict[str, float]:
+    """Time an evaluation of closest on Lee's grid, against a plain SimPy model of it."""
     from train.experiments.benchmarks.simpy_grid import responses
 
     grid, seeds = _grid(), itertools.count()
 
     def ours() -> int:
-        return evaluate(grid, ["closest"], seed=next(seeds)).summary()["results"][0]["calls"]
+        return _calls_evaluated(grid, "closest", next(seeds))
 
     def rival() -> int:
         minutes = responses(_AMBULANCES, next(seeds))
@@ -44,20 +52,56 @@ def rules_vs_simpy(seconds: float) -> dict[str, float]:
 
 
 def env_vs_cartpole(seconds: float) -> dict[str, float]:
+    """Time one env of the grid, with the default observation."""
     ours = single_steps(partial(gymnasium.make, DISPATCH, scenario=_grid()))
     return compare(ours, single_steps(partial(gymnasium.make, CARTPOLE)), seconds)
 
 
 def vector_vs_cartpole(seconds: float) -> dict[str, float]:
+    """Time a batch of the grid, with the default observation."""
     return compare(_batch(DISPATCH, scenario=_grid()), _batch(CARTPOLE), seconds)
 
 
 def city_raw_vs_cartpole(seconds: float) -> dict[str, float]:
+    """Time a batch of the generated city, with posts and the raw observation."""
     ours = _batch(DISPATCH, scenario=city(), decisions=("post",), observation="raw")
     return compare(ours, _batch(CARTPOLE), seconds)
 
 
+def city_env_vs_cartpole(seconds: float) -> dict[str, float]:
+    """Time one env of the generated city, with posts and the raw observation."""
+    ours = partial(gymnasium.make, DISPATCH, scenario=city(), decisions="post", observation="raw")
+    return compare(single_steps(ours), single_steps(partial(gymnasium.make, CARTPOLE)), seconds)
+
+
+def county_vs_cartpole(seconds: float) -> dict[str, float]:
+    """Time a batch of `county` with three kinds of decision, on `Dispatch-v1`'s defaults."""
+    return compare(_batch(DISPATCH_V1, steps=20, **_COUNTY), _batch(CARTPOLE), seconds)
+
+
+def county_v0_vs_cartpole(seconds: float) -> dict[str, float]:
+    """Time the same on `Dispatch-v0`'s defaults, which sum over every zone for every action."""
+    return compare(_batch(DISPATCH, steps=3, **_COUNTY), _batch(CARTPOLE), seconds)
+
+
+def _against_closest(policy: str, seconds: float) -> dict[str, float]:
+    county = load_scenario("county", days=2)
+    ours, rival = (partial(_calls_evaluated, county, each, 0) for each in (policy, "closest"))
+    return compare(timed(ours), timed(rival), seconds)
+
+
+def compliance_vs_closest(seconds: float) -> dict[str, float]:
+    """Time an evaluation of a compliance table on `county`."""
+    return _against_closest("compliance", seconds)
+
+
+def qlearning_vs_closest(seconds: float) -> dict[str, float]:
+    """Time an evaluation of the shipped Q-learning policy on `county`."""
+    return _against_closest("qlearning-county", seconds)
+
+
 def ppo_vs_stock(seconds: float) -> dict[str, float]:
+    """Time our PPO's training on the grid, against stock MaskablePPO's."""
     from sb3_contrib import MaskablePPO
     from stable_baselines3.common.logger import Logger
 
@@ -87,6 +131,6 @@ def ppo_vs_stock(seconds: float) -> dict[str, float]:
 
 
 def threads(seconds: float) -> dict[str, float]:
-    """Two threads against one, by the wall clock."""
+    """Time a large batch on two threads against one, by the wall clock."""
     two, one = (_batch(DISPATCH, _LARGE_BATCH, scenario=_grid(), threads=n) for n in (2, 1))
     return compare(two, one, seconds, time.perf_counter)

@@ -15,6 +15,7 @@ from train.experiments.benchmarks.timing import Clock, Turn
 
 
 def single_steps(make: Callable[[], gymnasium.Env[Any, Any]], steps: int = 2000) -> Turn:
+    """Return the turn that takes so many steps in the environment that `make` gives."""
     env, twin = make(), make()
     env.reset(seed=0)
     _, info = twin.reset(seed=0)
@@ -39,6 +40,7 @@ def single_steps(make: Callable[[], gymnasium.Env[Any, Any]], steps: int = 2000)
 
 
 def vector_steps(make: Callable[[], VectorEnv[Any, Any, Any]], steps: int = 200) -> Turn:
+    """Return the turn that takes so many steps of the batch that `make` gives."""
     envs, twin = make(), make()
     envs.reset(seed=0)
     _, info = twin.reset(seed=0)

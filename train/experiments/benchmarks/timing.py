@@ -11,7 +11,7 @@ _ROUNDS = 8
 
 
 def timed(work: Callable[[], int]) -> Turn:
-    """The turn in which all of `work` is timed."""
+    """Return the turn in which all of `work` is timed."""
 
     def turn(clock: Clock) -> tuple[int, float]:
         start = clock()
@@ -24,7 +24,7 @@ def timed(work: Callable[[], int]) -> Turn:
 def race(
     turns: Mapping[str, Turn], seconds: float, clock: Clock = time.process_time
 ) -> dict[str, float]:
-    """Each contender's work a second, over at least `seconds` after one turn to warm up."""
+    """Return each contender's work a second, over at least `seconds` after a turn to warm up."""
     for turn in turns.values():
         turn(clock)
     counts, taken = dict.fromkeys(turns, 0), dict.fromkeys(turns, 0.0)
@@ -40,5 +40,6 @@ def race(
 def compare(
     ours: Turn, rival: Turn, seconds: float, clock: Clock = time.process_time
 ) -> dict[str, float]:
+    """Race two contenders, and return their rates as `ours` and `rival`, with the `ratio`."""
     rates = race({"ours": ours, "rival": rival}, seconds, clock)
     return rates | {"ratio": rates["ours"] / rates["rival"]}
