@@ -18,12 +18,12 @@ import torch
 
 from agents.learning.learner import Learner
 from agents.learning.network import Weights
-from agents.learning.ppo.model import SemiMarkovBuffer, make_model
-from agents.learning.ppo.scorer import SharedScorerPolicy
+from agents.learning.ppo.model import make_model
 from agents.learning.settings import Settings
 from agents.learning.teacher import Teacher, teacher_for
 from agents.learning.torch_tools import layer_weights, restore_torch, torch_state
 from agents.learning.training_envs import TrainingEnvs
+from ambulance_env.sb3 import SemiMarkovBuffer, SharedScorerPolicy
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 

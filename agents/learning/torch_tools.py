@@ -1,4 +1,4 @@
-"""What the learners that use torch share: networks, and their state as plain arrays."""
+"""What the learners that use torch share: their networks' state as plain arrays."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,17 +8,6 @@ import torch
 from ambulance_env.scenario.values import Array
 
 from .network import Weights
-
-
-def relu_network(inputs: int, hidden: tuple[int, ...]) -> torch.nn.Sequential:
-    """Return a ReLU network with the given hidden widths and one output, which starts near 0."""
-    stack: list[torch.nn.Module] = []
-    for before, after in zip((inputs, *hidden), hidden, strict=False):
-        stack += [torch.nn.Linear(before, after), torch.nn.ReLU(inplace=True)]
-    last = torch.nn.Linear(hidden[-1], 1)
-    last.weight.data *= 0.1
-    last.bias.data *= 0
-    return torch.nn.Sequential(*stack, last)
 
 
 def linear_layers(modules: Iterable[torch.nn.Module]) -> list[torch.nn.Linear]:

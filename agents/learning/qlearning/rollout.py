@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ambulance_env.learning.returns import lambda_returns
 from ambulance_env.scenario.values import Array
-
-from ..returns import lambda_returns
 
 
 class Rollout:

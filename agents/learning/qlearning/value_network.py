@@ -5,9 +5,10 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from ambulance_env.learning.networks import relu_network
 from ambulance_env.scenario.values import Array
 
-from ..torch_tools import layer_weights, linear_layers, relu_network
+from ..torch_tools import layer_weights, linear_layers
 from .afterstates import Afterstates
 
 

@@ -6,12 +6,12 @@ from agents.learning.control_variate import ControlVariate
 from agents.learning.network import Network
 from agents.learning.policies import trained_policy
 from agents.learning.qlearning.rollout import Rollout
-from agents.learning.returns import lambda_returns
 from agents.learning.running_mean import RunningMean
 from agents.learning.torch_tools import layer_weights
 from agents.learning.training_envs import TrainingEnvs, random_legal_actions
 from agents.learning.tuned import tuned_settings
 from ambulance_env.engine.batch import Engine
+from ambulance_env.learning.returns import lambda_returns
 from ambulance_env.scenario import load_scenario
 from train.training import make_learner
 

@@ -1,5 +1,6 @@
-"""What Stable-Baselines3 needs: a native batch as a `VecEnv`, and more. This loads torch."""
+"""A native batch of environments as Stable-Baselines3's `VecEnv`."""
 
+import copy
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,8 +14,6 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.values import Array
-
-__all__ = ["BatchVecEnv", "make_vec_env"]
 
 Indices = int | Iterable[int] | None
 
@@ -48,6 +47,15 @@ def make_vec_env(
     return envs
 
 
+def _observation_space(batch: VectorEnv) -> gymnasium.Space[Any]:
+    """Return one env's space, with any `row_names`, since a policy is given only the spaces."""
+    space, base = batch.single_observation_space, batch.unwrapped
+    if space is base.single_observation_space and hasattr(base, "row_names"):
+        space = copy.copy(space)
+        vars(space)["row_names"] = base.row_names
+    return space
+
+
 class BatchVecEnv(VecEnv):
     """A native batch as a `VecEnv`, which serves masks and records episodes as `Monitor` does.
 
@@ -67,7 +75,7 @@ class BatchVecEnv(VecEnv):
         if batch.metadata["autoreset_mode"] != AutoresetMode.DISABLED:
             raise InputError("Make the batch with autoreset_mode=AutoresetMode.DISABLED.")
         self.batch = batch
-        super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
+        super().__init__(batch.num_envs, _observation_space(batch), batch.single_action_space)
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
         self._began, self._monitor = time.time(), None
         if monitor_dir is not None:

@@ -24,7 +24,7 @@ def lambda_returns(
         rewards: The reward of each step. All the arrays broadcast to [steps, envs, ...].
         values: The estimate that each step's target is for.
         next_values: The estimate that each step bootstraps from, as of the step's end.
-        durations: How long each step took, in mean times between calls.
+        durations: How long each step took, in the unit of time that gamma is for.
         not_done: 0 where a step ended its episode, and otherwise 1.
         gamma: The discount for one unit of duration.
         gae_lambda: How much of the later TD errors is kept over one unit of duration.
