@@ -1,5 +1,6 @@
 """What Stable-Baselines3 needs to learn well here. Importing this loads torch."""
 
+from ambulance_env.sb3.agent import as_agent
 from ambulance_env.sb3.discounting import SemiMarkovBuffer, SemiMarkovCallback
 from ambulance_env.sb3.scorer import SharedScorerPolicy
 from ambulance_env.sb3.vec_env import BatchVecEnv, make_vec_env
@@ -9,5 +10,6 @@ __all__ = [
     "SemiMarkovBuffer",
     "SemiMarkovCallback",
     "SharedScorerPolicy",
+    "as_agent",
     "make_vec_env",
 ]

@@ -1,20 +1,18 @@
-"""Make an `Agent` of a Stable-Baselines3 model. `ambulance_env.sb3` is its public home."""
+"""A Stable-Baselines3 model as an `Agent`."""
 
 import inspect
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gymnasium import spaces
+from stable_baselines3.common.base_class import BaseAlgorithm
 
 from ambulance_env.envs.settings import Observations
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.agent import Agent
 from ambulance_env.scenario.values import Array
 
-if TYPE_CHECKING:
-    from stable_baselines3.common.base_class import BaseAlgorithm
 
-
-def as_agent(model: "BaseAlgorithm", *, deterministic: bool = True, **arguments: Any) -> Agent:
+def as_agent(model: BaseAlgorithm, *, deterministic: bool = True, **arguments: Any) -> Agent:
     """Turn a Stable-Baselines3 model into a policy for `evaluate`, `report` and `sweep`.
 
     The model is given the action masks if its `predict` takes them. If its env has a
@@ -51,7 +49,7 @@ def as_agent(model: "BaseAlgorithm", *, deterministic: bool = True, **arguments:
     return Agent(act, **{"name": type(model).__name__} | arguments)
 
 
-def _check_fit(model: "BaseAlgorithm", observations: Observations, masks: Array) -> None:
+def _check_fit(model: BaseAlgorithm, observations: Observations, masks: Array) -> None:
     """Raise an InputError if the model learned on other spaces than those of these arrays."""
     space = model.observation_space
     learned = (
