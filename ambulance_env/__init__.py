@@ -1,5 +1,6 @@
 """Ambulance dispatch and relocation as Gymnasium environments."""
 
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -70,22 +71,24 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-register(
+# The envs check their own actions, and tests run Gymnasium's checker, which would slow every step.
+_register = partial(register, disable_env_checker=True)
+_register(
     "Ambulance/Dispatch-v0",
     entry_point="ambulance_env.envs.single:DispatchEnv",
     vector_entry_point="ambulance_env.envs.vector:DispatchVectorEnv",
 )
-register(
+_register(
     "Ambulance/Dispatch-v1",
     entry_point="ambulance_env.envs.single:DispatchEnvV1",
     vector_entry_point="ambulance_env.envs.vector:DispatchVectorEnvV1",
 )
-register(
+_register(
     "Ambulance/Aggregate-v0",
     entry_point="ambulance_env.envs.single:AggregateEnv",
     vector_entry_point="ambulance_env.envs.vector:AggregateVectorEnv",
 )
-register(
+_register(
     "Ambulance/MoveUp-v0",
     entry_point="ambulance_env.single_vehicle.env:MoveUpEnv",
     vector_entry_point="ambulance_env.single_vehicle.vector:MoveUpVectorEnv",

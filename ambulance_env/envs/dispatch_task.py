@@ -15,7 +15,7 @@ from ambulance_env.envs.settings import DispatchSettings
 from ambulance_env.envs.tasks import Observed, Results, Task
 from ambulance_env.envs.threads import Threads
 from ambulance_env.errors import InputError
-from ambulance_env.native.arrays import Ints
+from ambulance_env.native.arrays import Bools, Float32s, Ints
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 
 
@@ -62,6 +62,10 @@ class DispatchTask(Task):
     def observe(self) -> Observed:
         """Return the observations and masks of the pending decisions, as new arrays."""
         return self.observer.observe()
+
+    def observe_into(self, observations: Float32s, masks: Bools) -> None:
+        """Overwrite two arrays that `observe` has returned with what it would return now."""
+        self.observer.observe_into(observations, masks)
 
     def step(self, actions: Ints) -> Observed:
         """Advance and observe, on several threads if there are several."""

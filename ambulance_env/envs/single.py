@@ -11,10 +11,26 @@ from ambulance_env.envs.dispatch_task import DispatchTask, DispatchTaskV1, Featu
 from ambulance_env.envs.settings import with_masks
 from ambulance_env.envs.shell import NO_MEASURES, TaskShell
 from ambulance_env.errors import InputError
-from ambulance_env.native.arrays import Bools
+from ambulance_env.native.arrays import Bools, Float32s
 
 _ENDED = Kind.NONE.value
-_INT8 = np.dtype(np.int8)
+
+
+class _Latest:
+    """The last observation and mask of a batch of one, with views of them in the env's own form.
+
+    A step overwrites them and hands out copies, which is quicker than making, indexing and
+    converting new arrays.
+    """
+
+    def __init__(self, observations: Float32s, masks: Bools) -> None:
+        self.observations, self.masks = observations, masks
+        self.observation, self.mask = observations[0], masks[0]
+        self.int8_mask = self.mask.view(np.int8)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copy it by making it anew, since a copy of a view is no longer a view."""
+        return _Latest, (self.observations, self.masks)
 
 
 class _TaskEnv(TaskShell, gymnasium.Env[Any, Any]):
@@ -27,7 +43,7 @@ class _TaskEnv(TaskShell, gymnasium.Env[Any, Any]):
         self.observation_space = self._open(1, render_mode, *args, **arguments)
         self.action_space = self.task.action_space
         self._actions = np.zeros(1, np.int64)
-        self._mask = np.arange(self._action_count) == 0
+        self._latest = _Latest(np.zeros((1, 0), np.float32), np.eye(1, self._action_count) == 1)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -50,13 +66,14 @@ class _TaskEnv(TaskShell, gymnasium.Env[Any, Any]):
                 known = self.engine._state["seed"][0]
                 seed = int(known if self.has_started else self.np_random.integers(2**62))
             observations, masks = self.task.reset(seed, replication)
-        self._mask, self.has_started = masks[0], True
-        info: dict[str, Any] = {"action_mask": self._mask.astype(_INT8)}
+        self._latest, self.has_started = _Latest(observations, masks), True
+        observation = self._latest.observation.copy()
+        info: dict[str, Any] = {"action_mask": self._latest.int8_mask.copy()}
         if self._same_keys:
             info |= {"masked": False, "elapsed": 0.0, "measures": NO_MEASURES.copy()}
         if self.render_mode == "human":
             self.render()
-        return with_masks(observations[0], self._mask) if self._as_dict else observations[0], info
+        return with_masks(observation, masks[0]) if self._as_dict else observation, info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Take an action, and run to the next decision.
@@ -79,11 +96,13 @@ class _TaskEnv(TaskShell, gymnasium.Env[Any, Any]):
             chosen = -1
         if not 0 <= chosen < self._action_count:
             raise InputError(f"The action {action!r} is not in {self.action_space}.")
-        observations, masks = self.task.step(self._actions)
-        observation, results = observations[0], self.task.results
-        self._mask = mask = masks[0]
+        task, latest = self.task, self._latest
+        task.advance(self._actions)
+        task.observe_into(latest.observations, latest.masks)
+        observation: Any = latest.observation.copy()
+        results = task.results
         info = {
-            "action_mask": mask.astype(_INT8),
+            "action_mask": latest.int8_mask.copy(),
             "masked": results.masked.item(),
             "elapsed": results.elapsed.item(),
         }
@@ -95,12 +114,12 @@ class _TaskEnv(TaskShell, gymnasium.Env[Any, Any]):
         if self.render_mode == "human":
             self.render()
         if self._as_dict:
-            observation = with_masks(observation, mask)
+            observation = with_masks(observation, latest.mask)
         return observation, results.reward.item(), False, truncated, info
 
     def action_masks(self) -> Bools:
         """Return which actions are legal, as [actions]."""
-        return self._mask.copy()
+        return self._latest.mask.copy()
 
     def render(self) -> Any:
         """Return a frame or a text, or show a window, as `render_mode` says."""

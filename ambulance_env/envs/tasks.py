@@ -66,6 +66,10 @@ class Task:
         """Return the observations and masks of the pending decisions, as new arrays."""
         raise NotImplementedError
 
+    def observe_into(self, observations: Float32s, masks: Bools) -> None:
+        """Overwrite two arrays that `observe` has returned with what it would return now."""
+        observations[:], masks[:] = self.observe()
+
     def advance(self, actions: Ints) -> None:
         """Take an action in each env, which may also be the engine's SKIP or RESTART."""
         raise NotImplementedError

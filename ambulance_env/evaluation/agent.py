@@ -142,7 +142,7 @@ class Agent(Policy):
         return np.delete(observations, spare, axis=1)
 
     def _checked(self, returned: Any, count: int) -> Ints:
-        """Return what the function gave as `count` actions, or raise an InputError saying why not."""
+        """Return what the function gave as `count` actions, or raise InputError with the cause."""
         if hasattr(returned, "detach"):  # a torch tensor, perhaps on a GPU
             returned = returned.detach().cpu()
         try:

@@ -189,10 +189,14 @@ class Observer:
     def observe(self) -> tuple[Float32s, Bools]:
         """Return new [replications, size] observations and [replications, actions] masks."""
         observations, masks = np.empty(self._shapes[0], _FLOAT32), np.empty(self._shapes[1], _BOOL)
+        self.observe_into(observations, masks)
+        return observations, masks
+
+    def observe_into(self, observations: Float32s, masks: Bools) -> None:
+        """Overwrite two arrays that `observe` has returned with what it would return now."""
         self._fill(self.engine.sims, self._insisted, self._listed, observations, masks)
         if self.own is not None:
             self._add_own_features(self.own, observations, masks)
-        return observations, masks
 
     def fill(self, part: slice, observations: Float32s, masks: Bools) -> None:
         """Write the observations and masks of some replications, without a user's features."""

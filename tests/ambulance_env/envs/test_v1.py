@@ -11,6 +11,8 @@ from tests.ambulance_env.envs.test_api import ALL_DECISIONS, DISPATCH, SHORT, V1
 from tests.ambulance_env.envs.test_observations import EVERYTHING, named
 from tests.reference.examples import SETTINGS, line, town
 
+BY_ZONE = {"misery", "average"}  # Version 0 gives the districts' own; see test_districts.py.
+
 
 def noisy_town():
     """The reference town with drawn calls, and chance in every part of a response."""
@@ -83,8 +85,9 @@ def test_each_row_is_the_full_observations_row_of_the_action_that_it_takes():
         (rows, context), (all_rows, same_context) = named(short, observation), named(full, whole)
         row = step % info["action_mask"].sum()
         [action] = short.unwrapped.task.observer.to_engine(np.array([row]))
-        assert {n: v[row] for n, v in rows.items()} == {n: v[action] for n, v in all_rows.items()}
-        assert context == same_context
+        for name in rows.keys() - BY_ZONE:
+            assert rows[name][row] == all_rows[name][action]
+        assert all(context[name] == same_context[name] for name in context.keys() - BY_ZONE)
         kinds.add(short.unwrapped.engine.kind[0])
         (observation, reward, *_, info), (whole, same, *_) = short.step(row), full.step(action)
         assert reward == same

@@ -24,10 +24,12 @@ class _Timed(Advisor):
 
 
 def measure(days: float = 1.0) -> dict[str, float]:
-    """Wall milliseconds for each answer to a request or with an instruction, on `county`.
+    """Time the advisor's answers while it follows a simulated run of `county`.
 
-    The advisor follows a simulated run. `advice` is Zhen's rule with five alternatives, `stored`
-    adds the write to disk, and `dynaroc` is Andersson's rule with the relocations that follow.
+    Returns:
+        The median and 99th percentile of wall milliseconds for an answer to a request or with an
+        instruction. `advice` is Zhen's rule with five alternatives, `stored_advice` adds the write
+        to disk, and `dynaroc_advice` is Andersson's rule with the relocations that follow.
     """
     county = load_scenario("county")
     county = county.replace(horizon=county.horizon.replace(days=days, calls=None, warm_up_days=0))

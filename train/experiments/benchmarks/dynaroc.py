@@ -28,10 +28,13 @@ class _Timed(Dynaroc):
 
 
 def measure(days: float = 7) -> dict[str, float]:
-    """CPU milliseconds for one solve, from the engine's state to a plan.
+    """Time DYNAROC's solves, each from the engine's state to a plan.
 
-    Rounds in which no zone is below P_min need no search, and are left out. P_min is the county's
-    calibrated level. The `hard` figures are for a level just out of reach, where searches run long.
+    Rounds in which no zone is below P_min need no search, and are left out.
+
+    Returns:
+        CPU milliseconds and counts at the county's calibrated P_min. The `hard` figures are for a
+        level just out of reach, where searches run long.
     """
     _run(CALIBRATED, 0.01)  # to compile
     usual, hard = _run(CALIBRATED, days), _run(OUT_OF_REACH, days / 7)

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import warnings
 from functools import partial
 from statistics import fmean
 from typing import Any
@@ -17,6 +18,9 @@ from train.experiments.benchmarks.timing import Turn, compare, timed
 DISPATCH, DISPATCH_V1, CARTPOLE = "Ambulance/Dispatch-v0", "Ambulance/Dispatch-v1", "CartPole-v1"
 _COUNTY: dict[str, Any] = {"scenario": "county", "decisions": "dispatch,post,move_up"}
 _AMBULANCES, _ENVS, _LARGE_BATCH = 10, 256, 2048
+
+# Version 0 is timed on purpose, so Gymnasium's advice to upgrade is noise.
+warnings.filterwarnings("ignore", f".*{DISPATCH} is out of date")
 
 
 def _grid() -> Scenario:

@@ -14,6 +14,8 @@ _MINUTES = [[abs(r - row) + abs(c - column) for r, c in _CELLS] for row, column 
 
 
 class Call(NamedTuple):
+    """A call has a time, in minutes, and a zone."""
+
     time: float
     zone: int
 
@@ -29,6 +31,7 @@ class Grid:
         self.responses: list[float] = []
 
     def arrivals(self, calls: int) -> Iterator[Any]:
+        """Make calls arrive at one a minute, and send each a unit or queue it."""
         for _ in range(calls):
             yield self.env.timeout(self.random.expovariate(1))
             call = Call(self.env.now, self.random.randrange(SIDE**2))
@@ -40,6 +43,7 @@ class Grid:
                 self.waiting.append(call)
 
     def job(self, zone: int, call: Call) -> Iterator[Any]:
+        """Drive a unit from a zone to a call, serve it, and take the next call or go idle."""
         yield self.env.timeout(_MINUTES[zone][call.zone])
         self.responses.append(self.env.now - call.time)
         yield self.env.timeout(self.random.expovariate(1))
@@ -52,7 +56,7 @@ class Grid:
 
 
 def responses(ambulances: int, seed: int, calls: int = 1000) -> list[float]:
-    """The response times of one replication."""
+    """Return the response times of one replication."""
     grid = Grid(ambulances, seed)
     grid.env.process(grid.arrivals(calls))
     grid.env.run()

@@ -23,6 +23,7 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def lee_grid(replications: int = 100) -> dict[str, float]:
+    """Time the evaluation of every cell of Lee's experiment, in one process."""
     from train.experiments.papers.lee import AGGREGATED, FLEETS, PATTERNS, PREPAREDNESS
 
     policies = ["closest", *PREPAREDNESS.values(), *AGGREGATED.values()]
@@ -30,7 +31,7 @@ def lee_grid(replications: int = 100) -> dict[str, float]:
 
     def run(scenarios: list[Scenario], count: int) -> None:
         for scenario in scenarios:
-            evaluate(scenario, policies, replications=count).summary()
+            evaluate(scenario, policies, replications=count, workers=1).summary()
 
     with warnings.catch_warnings(action="ignore", category=OverloadWarning):
         run(grids[:1], 1)
@@ -39,6 +40,8 @@ def lee_grid(replications: int = 100) -> dict[str, float]:
 
 
 def county_year(days: float = 365) -> dict[str, float]:
+    """Time one long replication of `county` under the composite rule."""
+
     def run(length: float) -> object:
         return evaluate(load_scenario("county", days=length), ["composite"], replications=1)
 
@@ -47,7 +50,7 @@ def county_year(days: float = 365) -> dict[str, float]:
 
 
 def start_up(runs: int = 5) -> dict[str, float]:
-    """The median over new processes, after one that fills the cache."""
+    """Time two short commands, as the median of new processes after one that fills the cache."""
     figures = {}
     for name, arguments in {"help": "--help", "small_evaluation": _SMALL_EVALUATION}.items():
         command = [*_COMMAND, *arguments.split()]

@@ -11,11 +11,14 @@ from ambulance_env.single_vehicle.examples import random_network
 
 
 def measure(nodes: int = 20_000, rounds: int = 15) -> dict[str, float]:
-    """Median CPU milliseconds to go from a network with its coverage to values and a policy.
+    """Time both ways of going from a network with its coverage to values and a policy.
 
     Both methods are compiled, and they take turns. The call rate and target are Example 2's.
     Value iteration is timed from zero, as is usual, and also from the values of standing still,
     which is where Algorithm 1 starts.
+
+    Returns:
+        Each method's median CPU milliseconds, their ratios, and how far their values differ.
     """
     network = random_network(nodes, seed=0, calls_per_hour=6, target_minutes=2)
     methods: dict[str, Callable[[], Solution]] = {
