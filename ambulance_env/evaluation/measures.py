@@ -7,6 +7,7 @@ import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.objective import survival_chance
+from ambulance_env.engine.state import ROUNDING
 from ambulance_env.scenario.values import Array
 
 OBJECTIVE_MEASURES = {
@@ -74,6 +75,12 @@ def call_measures(calls: Array) -> dict[str, float]:
         "survival": float(survival_chance(response).sum()) / count,
         "rejected": int(np.count_nonzero(calls["rejected"])) / count,
     }
+
+
+def share_within(calls: Array, minutes: float) -> float:
+    """Return the share of some calls that a unit reached within so many minutes."""
+    reached = (calls["response"] <= minutes + ROUNDING) & ~calls["rejected"]
+    return int(np.count_nonzero(reached)) / len(calls) if len(calls) else math.nan
 
 
 def loss(measured: dict[str, float], objective: str) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ambulance_env.evaluation.measures import Records, call_measures, fleet_measures
+from ambulance_env.evaluation.measures import Records, call_measures, fleet_measures, share_within
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
@@ -54,15 +54,23 @@ class Measurer:
 
     def __init__(self, scenario: Scenario) -> None:
         self._priorities = [priority.name for priority in scenario.priorities]
+        self._within = {s.measure: s.within for s in scenario.standards if s.within is not None}
         self.minutes = np.linspace(0, 4 * max(1, *(p.target for p in scenario.priorities)), 161)
+
+    def _call_measures(self, calls: Array) -> dict[str, float]:
+        """Return the usual measures of some calls, and the shares that the standards ask about."""
+        shares = {name: share_within(calls, minutes) for name, minutes in self._within.items()}
+        return call_measures(calls) | shares
 
     def measure(self, run: Records) -> Measured:
         """Return the measures of one replication's counted calls, and of its fleet."""
         calls = run.counted
-        overall = call_measures(calls)
+        overall = self._call_measures(calls)
         by_priority = [overall]
         if (levels := len(self._priorities)) > 1:
-            by_priority = [call_measures(calls[calls["priority"] == p]) for p in range(levels)]
+            by_priority = [
+                self._call_measures(calls[calls["priority"] == p]) for p in range(levels)
+            ]
         served = calls["response"][~calls["rejected"]] if overall["rejected"] else calls["response"]
         reached = np.sort(served).searchsorted(self.minutes + 1e-6)
         return Measured(overall | fleet_measures(run), by_priority, reached)

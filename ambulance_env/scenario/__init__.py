@@ -4,20 +4,25 @@ from ambulance_env.scenario.catalogue import load_scenario
 from ambulance_env.scenario.demand import Calls, Demand, Priority
 from ambulance_env.scenario.durations import Duration
 from ambulance_env.scenario.geography import Place, Travel, Zones
+from ambulance_env.scenario.limits import Break, Limits
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import Ambulance, Horizon, Operations, Shift
+from ambulance_env.scenario.standards import Standard
 
 __all__ = [
     "Ambulance",
+    "Break",
     "Calls",
     "Demand",
     "Duration",
     "Horizon",
+    "Limits",
     "Operations",
     "Place",
     "Priority",
     "Scenario",
     "Shift",
+    "Standard",
     "Travel",
     "Zones",
     "load_scenario",

@@ -6,9 +6,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ambulance_env.errors import InputError, unknown
+from ambulance_env.scenario.capacity import check_capacity
 from ambulance_env.scenario.demand import Calls, Demand, Priority
 from ambulance_env.scenario.geography import Place, Travel, Zones
+from ambulance_env.scenario.limits import Limits
 from ambulance_env.scenario.service import Ambulance, Horizon, Operations
+from ambulance_env.scenario.standards import Standard
 from ambulance_env.scenario.values import (
     MAX_AMBULANCES,
     MAX_PRIORITIES,
@@ -51,6 +54,8 @@ class ScenarioFields(Value):
     fleet: Annotated[tuple[Ambulance, ...], BeforeValidator(rows)]
     operations: Operations = Operations()
     horizon: Horizon = Field(default_factory=_usual_horizon)
+    limits: Limits = Limits()
+    standards: Annotated[tuple[Standard, ...], BeforeValidator(rows)] = ()
 
     @field_validator("travel", mode="before")
     @classmethod
@@ -69,6 +74,7 @@ class ScenarioFields(Value):
         self._check_shapes()
         self._check_names()
         self._check_needs()
+        self._check_limits()
         return self
 
     def _check_shapes(self) -> None:
@@ -119,6 +125,30 @@ class ScenarioFields(Value):
                         f"listed after it, not from {name!r}"
                     )
 
+    def _check_limits(self) -> None:
+        """Raise a ValueError if a limit or a standard does not fit the rest of the service."""
+        limits, priorities = self.limits, [priority.name for priority in self.priorities]
+        named = {
+            "limits.break_priorities": limits.break_priorities or (),
+            "limits.end_of_shift_priorities": limits.end_of_shift_priorities or (),
+            "standards": [one.priority for one in self.standards if one.priority is not None],
+        }
+        for setting, names in named.items():
+            for name in names:
+                if name not in priorities:
+                    raise ValueError(f"{setting}: {unknown('priority', name, priorities)}")
+        for place in self.hospitals:
+            if place.capacity is not None:
+                raise ValueError(f"hospital {place.name!r} has a capacity; give a hospital bays")
+        for place in self.stations:
+            if place.bays or place.handover_by_hour:
+                raise ValueError(
+                    f"station {place.name!r} has bays or handover_by_hour, which are a hospital's; "
+                    "give a station a capacity"
+                )
+        check_capacity(self.stations, self.capacities, self.fleet)
+        limits.check_shifts(self.fleet, self.unit_names)
+
     def _check_needs(self) -> None:
         """Raise a ValueError if a call could need what the service lacks, and so wait for ever."""
         for priority in self.priorities:
@@ -155,6 +185,13 @@ class ScenarioFields(Value):
         """The index of the zone of each ambulance's home, [ambulances]."""
         zone_of = {station.name: station.zone for station in self.stations}
         return np.array([zone_of[u.station] if u.station else u.zone for u in self.fleet], np.int32)
+
+    @property
+    def capacities(self) -> Array:
+        """The places at each station, [stations]: infinite where no capacity is kept to."""
+        kept = self.limits.station_capacity
+        places = [s.capacity if kept and s.capacity is not None else np.inf for s in self.stations]
+        return np.array(places, np.float64)
 
     @property
     def site_zones(self) -> Array:

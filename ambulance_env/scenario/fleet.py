@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ambulance_env.scenario.capacity import fits, within_capacity
 from ambulance_env.scenario.fields import ScenarioFields
 from ambulance_env.scenario.service import Ambulance
 
@@ -20,10 +21,11 @@ def resized(scenario: ScenarioFields, count: int) -> list[Ambulance]:
     Returns:
         The ambulances that are kept, in their order, followed by any new ones.
     """
-    fleet = list(scenario.fleet)
+    fleet, capacities = list(scenario.fleet), scenario.capacities
     if not scenario.stations or any(unit.station is None for unit in fleet):
         zones = len(scenario.zones)
-        return fleet[:count] + [Ambulance(zone=k % zones) for k in range(len(fleet), count)]
+        fleet = fleet[:count] + [Ambulance(zone=k % zones) for k in range(len(fleet), count)]
+        return within_capacity(scenario.stations, capacities, fleet, scenario.travel)
 
     names = [station.name for station in scenario.stations]
     nearest = scenario.travel.typical()[[s.zone for s in scenario.stations]].argmin(axis=0)
@@ -36,6 +38,11 @@ def resized(scenario: ScenarioFields, count: int) -> list[Ambulance]:
         del fleet[spare], homes[spare]
     while len(fleet) < count:
         crews = np.bincount(homes, minlength=len(names))
-        homes.append(int((demand / (2 * crews + 1)).argmax()))
+        need = demand / (2 * crews + 1)
+        for station in np.flatnonzero(crews >= capacities):
+            housed = [unit for unit in fleet if unit.station == names[station]]
+            if not fits(housed, capacities[station] - 1):
+                need[station] = -1
+        homes.append(int(need.argmax()))
         fleet.append(Ambulance(station=names[homes[-1]]))
     return fleet

@@ -18,6 +18,9 @@ from ambulance_env.scenario.values import (
 )
 
 KM_PER_DEGREE = 111.195
+HOURS_PER_WEEK = 168
+
+_Factor = Annotated[float, Field(ge=0, le=1000)]
 
 
 class Zones(Value):
@@ -97,14 +100,28 @@ class Place(Value):
         name: The name by which ambulances, priorities and tables refer to it.
         zone: The index of the zone that it is in.
         handover_factor: At a hospital, how many times the priority's `handover` one takes here.
+        capacity: At a station, the most units that may wait there or be on their way to it.
+        bays: At a hospital, how many handovers it takes at once. Other units queue.
+        handover_by_hour: At a hospital, a further factor for each hour of arrival: 24 from
+            midnight, or 168 from Monday 00:00.
 
     Raises:
-        InputError: If the name is empty or the zone is not a whole number from 0.
+        InputError: If the name is empty, or a value is out of range.
     """
 
     name: Name
     zone: Index
-    handover_factor: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    handover_factor: _Factor = 1.0
+    capacity: Annotated[int, Field(ge=0, le=10**9)] | None = None
+    bays: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    handover_by_hour: tuple[_Factor, ...] = ()
+
+    @field_validator("handover_by_hour")
+    @classmethod
+    def _day_or_week(cls, factors: tuple[float, ...]) -> tuple[float, ...]:
+        if len(factors) not in (0, 24, HOURS_PER_WEEK):
+            raise ValueError(f"give 24 factors for a day or 168 for a week, not {len(factors)}")
+        return factors
 
 
 class Travel(Value):

@@ -71,7 +71,9 @@ def _job_minutes(scenario: Scenario, level: int) -> float:
         transport = _recorded_mean(scenario, level, "transport", priority.transport)
         to_hospitals = normal[:, [hospital.zone for hospital in scenario.hospitals]]
         driving += transport * float(shares @ to_hospitals.min(axis=1))
-        factors = np.array([hospital.handover_factor for hospital in scenario.hospitals])
+        factors = np.array(
+            [h.handover_factor * np.mean(h.handover_by_hour or 1) for h in scenario.hospitals]
+        )
         standing += (
             transport * expected("handover") * float(shares @ factors[to_hospitals.argmin(axis=1)])
         )

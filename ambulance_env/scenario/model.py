@@ -35,6 +35,8 @@ class Scenario(ScenarioFields):
         operations: The `Operations`: the rules by which the service works.
         horizon: The `Horizon` of one replication. By default it is every recorded call, or else 14
             days after a day's warm-up.
+        limits: The `Limits` on stations and crews. By default there are none.
+        standards: Each `Standard` of response that the service is held to.
 
     Raises:
         InputError: If a part is wrong, the parts disagree, or a call could need more units than the
@@ -59,6 +61,12 @@ class Scenario(ScenarioFields):
 
         # Defaults are left out, so that a setting added later does not change old digests.
         fields = self.settings(exclude={"name", "description", "synthetic"})
+        if not self.limits.station_capacity:  # A capacity that is only recorded changes nothing.
+            for station in fields.get("stations", ()):
+                station.pop("capacity", None)
+            del fields["limits"]["station_capacity"]
+            if not fields["limits"]:
+                del fields["limits"]
         return hashlib.sha256(json.dumps(fields, default=digest).encode()).hexdigest()[:16]
 
     def with_ambulances(self, count: int) -> Self:
@@ -66,6 +74,7 @@ class Scenario(ScenarioFields):
 
         Ambulances are added at the stations with the most demand for each crew, and dropped from
         those with the least. With no stations, they start in zones 0, 1, 2, ..., as in Lee (2011).
+        A station that is full gets no more.
 
         Args:
             count: The number of ambulances, from 1 to 2,000.
@@ -74,7 +83,8 @@ class Scenario(ScenarioFields):
             A scenario in which the ambulances that remain are unchanged.
 
         Raises:
-            InputError: If `count` is out of range, or too small for what one call can need.
+            InputError: If `count` is out of range, too small for what one call can need, or too
+                large for the stations' capacity.
         """
         check_fleet_size(count)
         if count == len(self.fleet):
@@ -149,6 +159,21 @@ class Scenario(ScenarioFields):
             InputError: If a field is unknown or its value is not allowed.
         """
         return self.replace(operations=self.operations.replace(**changes))
+
+    def with_limits(self, **changes: object) -> Self:
+        """Return the same service with some of its limits changed.
+
+        Args:
+            **changes: New values for fields of `Limits`, such as `max_relocations=3`.
+
+        Returns:
+            A scenario in which the other limits are as they were.
+
+        Raises:
+            InputError: If a field is unknown, or its value is not allowed or does not fit the
+                service.
+        """
+        return self.replace(limits=self.limits.replace(**changes))
 
     def save(self, folder: str | Path) -> None:
         """Write the scenario as a new folder, whole or not at all, for `load_scenario` to open.

@@ -81,6 +81,7 @@ class Operations(Value):
         hold_minutes: A held call is offered again after this long.
         max_hold: A call that has waited this many minutes can no longer be held.
         rejection_minutes: A rejected call is late, and its response time is its wait plus this.
+        handover_target: A unit's time at hospital beyond this many minutes is measured as lost.
 
     Raises:
         InputError: If a field is unknown or its value is not allowed.
@@ -96,6 +97,7 @@ class Operations(Value):
     hold_minutes: Interval = 5.0
     max_hold: Minutes = 60.0
     rejection_minutes: Minutes = 120.0
+    handover_target: Minutes = 15.0
 
 
 class Horizon(Value):

@@ -18,6 +18,7 @@ from ambulance_env.scenario import (
     Calls,
     Demand,
     Horizon,
+    Limits,
     Place,
     Priority,
     Scenario,
@@ -74,7 +75,7 @@ def import_jemss(
     own = np.arange(len(sites))
     zoning = Zoning(np.r_[zone, len(centre) + own], np.r_[centre, len(zone) + own])
     points, weights = np.vstack((source.points, sites)), np.r_[weights, np.ones(len(sites))]
-    station_places = _places(stations, "station", len(centre))
+    station_places = _with_capacity(_places(stations, "station", len(centre)), stations)
     fleet = _fleet(ambulances, station_places)
     x, y = points[zoning.centre].round(6).T
     rates = [np.bincount(zone, source.rates[rank], len(x)) for rank in ranks]
@@ -90,6 +91,7 @@ def import_jemss(
         hospitals=_places(hospitals, "hospital", len(centre) + len(stations)),
         fleet=fleet,
         horizon=horizon,
+        limits=Limits(station_capacity=not stations.has("capacity")),
     )
     return scenario, notes + _left_out(config, stations)
 
@@ -118,6 +120,14 @@ def _places(table: Table, kind: str, first_zone: int) -> tuple[Place, ...]:
     if len(set(names) - {""}) < len(table):
         names = [f"{kind}-{row + 1}" for row in range(len(table))]
     return tuple(Place(name=name, zone=zone) for zone, name in enumerate(names, first_zone))
+
+
+def _with_capacity(stations: tuple[Place, ...], table: Table) -> tuple[Place, ...]:
+    """Return the stations with the capacities that their table gives, if it gives any."""
+    if not table.has("capacity"):
+        return stations
+    capacities = table.numbers("capacity", 0, 10**9, np.int64).tolist()
+    return tuple(s.replace(capacity=n) for s, n in zip(stations, capacities, strict=True))
 
 
 def _fleet(table: Table, stations: tuple[Place, ...]) -> tuple[Ambulance, ...]:
@@ -207,7 +217,10 @@ def _left_out(config: Config, stations: Table) -> list[str]:
         if config.get(element) not in ("", usual)
     ]
     if stations.has("capacity"):
-        notes.append("Station capacities are left out: any number of units may wait at a station.")
+        notes.append(
+            "Station capacities are recorded and, as in JEMSS's simulation, not enforced. To "
+            "enforce them, set station_capacity = true under [limits] in scenario.toml."
+        )
     if config.get("simFiles/demand") or config.get("simFiles/demandCoverage"):
         notes.append(
             "The demand and coverage files are not read: policies expect the calls' rates."

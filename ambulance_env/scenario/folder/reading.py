@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.demand import Priority
 from ambulance_env.scenario.folder import FILE_NAME, tables
-from ambulance_env.scenario.folder.settings import read_settings
+from ambulance_env.scenario.folder.settings import FORMAT, read_settings
 from ambulance_env.scenario.geography import Place, Zones
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Value
@@ -24,16 +24,19 @@ def read_folder(path: Path) -> Scenario:
             f"{path} is not a scenario. Give a folder that holds a {FILE_NAME}, as "
             "`ambulance import` and Scenario.save write."
         )
-    settings = read_settings(file)
+    version, settings = read_settings(file, FORMAT)
     load = partial(_load, file)
 
     load(settings, "zones", tables.zones)
     zones = _part(file, "zones", Zones, settings.get("zones")).labels
     priorities = _names(file, "priorities", Priority, settings.get("priorities"))
-    load(settings, "stations", tables.places, zones)
-    load(settings, "hospitals", tables.places, zones)
+    # Format 1 passed over these columns, so a folder that happens to have one opens as it did.
+    has_limits = version > 1 or "limits" in settings
+    for name, column in (("stations", "capacity"), ("hospitals", "bays")):
+        load(settings, name, partial(tables.places, limit=column, read_limit=has_limits), zones)
     stations = _names(file, "stations", Place, settings.get("stations", []))
     hospitals = _names(file, "hospitals", Place, settings.get("hospitals", []))
+    _load_handover(file, settings, hospitals)
     load(settings, "fleet", tables.fleet, zones, stations)
     load(settings, "calls", tables.calls, zones, priorities, hospitals)
     load(settings.get("demand"), "rates", tables.rates, zones, priorities)
@@ -69,6 +72,22 @@ def _load(
         section[name] = read(_inside(file, name, value), *known)
     elif by_period and isinstance(value, list) and all(isinstance(item, str) for item in value):
         section[name] = [read(_inside(file, name, item), *known) for item in value]
+
+
+def _load_handover(file: Path, settings: dict[str, Any], hospitals: list[str]) -> None:
+    """Give each hospital its part of the table that `handover_by_hour` names, if there is one."""
+    name = settings.pop("handover_by_hour", None)
+    if name is None:
+        return
+    if not isinstance(name, str) or not hospitals:
+        raise InputError(
+            f"{file}: handover_by_hour needs hospitals, and the name of a table with the columns "
+            "hospital, hour and factor."
+        )
+    by_hour = tables.handover_by_hour(_inside(file, "handover_by_hour", name), hospitals)
+    for at, factors in by_hour.items():
+        hospital = _part(file, f"hospitals[{at}]", Place, settings["hospitals"][at])
+        settings["hospitals"][at] = hospital.replace(handover_by_hour=factors)
 
 
 def _inside(file: Path, setting: str, name: str) -> Path:

@@ -12,14 +12,14 @@ from ambulance_env.files import check_format
 from ambulance_env.scenario.folder import FILE_NAME
 from ambulance_env.tables.text import read_text
 
-FORMAT = 1
+FORMAT = 2  # Format 2 added limits, standards, and the columns `capacity` and `bays`.
 _HEADING = (
     "# An ambulance-env scenario. Times are in minutes; docs/scenarios.md lists the settings."
 )
 
 
-def read_settings(path: Path) -> dict[str, Any]:
-    """Return the settings in a scenario.toml, having checked and removed its `format`."""
+def read_settings(path: Path, newest: int) -> tuple[int, dict[str, Any]]:
+    """Return the `format` of a TOML file, which is at most `newest`, and its settings."""
     try:
         settings = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -28,9 +28,9 @@ def read_settings(path: Path) -> dict[str, Any]:
             "decimal point, true and false small letters, and paths forward slashes."
         ) from None
     if "format" not in settings:
-        raise InputError(f"{path} has no format. Start the file with the line: format = {FORMAT}")
-    check_format(settings.pop("format"), FORMAT, path)
-    return settings
+        raise InputError(f"{path} has no format. Start the file with the line: format = {newest}")
+    check_format(settings["format"], newest, path)
+    return settings.pop("format"), settings
 
 
 def write_settings(folder: Path, settings: dict[str, Any]) -> None:
@@ -57,6 +57,8 @@ def _text(value: Any) -> str:
         constant = value.keys() == {"mean"}
         return _text(value["mean"]) if constant else "{ " + ", ".join(_pairs(value)) + " }"
     if isinstance(value, list):
+        if value and isinstance(value[0], dict):  # An inline table cannot be wrapped.
+            return "[\n" + "".join(f"    {_text(item)},\n" for item in value) + "]"
         items = ", ".join(map(_text, value))
         if len(items) < 60 or isinstance(value[0], str):
             return f"[{items}]"

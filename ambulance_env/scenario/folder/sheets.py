@@ -15,6 +15,8 @@ import numpy as np
 
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.files import guard_cell, unguard_cell
+from ambulance_env.scenario.folder import FILE_NAME
+from ambulance_env.scenario.folder.settings import FORMAT
 from ambulance_env.scenario.values import Array, BadNumber
 from ambulance_env.tables.cells import is_blank, name_key, to_numbers
 from ambulance_env.tables.labels import find_labels
@@ -130,6 +132,7 @@ def read_sheet(
     texts: Sequence[str],
     numbers: Sequence[str] = (),
     spelled: Mapping[str, Callable[[str], float]] | None = None,
+    newer: Sequence[str] = (),
 ) -> Sheet:
     """Read a table that may have these columns, in any order, and one for notes.
 
@@ -138,6 +141,7 @@ def read_sheet(
         texts: The columns to read as names.
         numbers: The columns to read as numbers. A column may be in both lists.
         spelled: For some of those, a function that reads a cell which is no number, or gives NaN.
+        newer: The columns that a newer format of folder would read, which get a warning.
 
     Returns:
         The columns that the file has.
@@ -146,7 +150,7 @@ def read_sheet(
         InputError: If a column's name is misspelled, or a cell is not a number where it must be.
     """
     with open_rows(path, None) as (rows, decimal, _):
-        header, at = _header(path, rows, list(dict.fromkeys([*texts, *numbers])))
+        header, at = _header(path, rows, list(dict.fromkeys([*texts, *numbers])), newer)
         words: dict[str, list[str]] = {name: [] for name in at if name in texts}
         counted = [name for name in at if name in numbers]
         lines: list[int] = []
@@ -162,7 +166,9 @@ def read_sheet(
     return Sheet(path, np.array(lines), words, dict(zip(counted, np.hstack(blocks), strict=True)))
 
 
-def _header(path: Path, rows: Iterator[Row], known: list[str]) -> tuple[list[str], dict[str, int]]:
+def _header(
+    path: Path, rows: Iterator[Row], known: list[str], newer: Sequence[str]
+) -> tuple[list[str], dict[str, int]]:
     """Return the first row that names a known column, and where each column is."""
     names = {name_key(name): name for name in known}
     for line, header in islice(rows, 20):
@@ -170,7 +176,13 @@ def _header(path: Path, rows: Iterator[Row], known: list[str]) -> tuple[list[str
         if names.keys().isdisjoint(keys):
             continue
         for cell, key in zip(header, keys, strict=True):
-            if key not in (*names, "", "note", "notes"):
+            if key in map(name_key, newer):
+                warnings.warn(
+                    f"{path}, line {line}: the column {cell!r} is not read in a folder of format "
+                    f"1. To make it a limit, start {FILE_NAME} with: format = {FORMAT}",
+                    stacklevel=2,
+                )
+            elif key not in (*names, "", "note", "notes"):
                 message = f"{path}, line {line}: {unknown('column', cell, known)}"
                 if difflib.get_close_matches(key, sorted(names.keys() - set(keys)), cutoff=0.75):
                     raise InputError(message)

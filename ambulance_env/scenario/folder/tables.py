@@ -14,7 +14,7 @@ from ambulance_env.errors import InputError
 from ambulance_env.scenario.demand import Calls, call_column
 from ambulance_env.scenario.folder.sheets import Sheet, cell_to_name, read_sheet
 from ambulance_env.scenario.folder.shifts import clock_minutes, read_starts, warn_of_uncovered_hours
-from ambulance_env.scenario.geography import Place, Zones
+from ambulance_env.scenario.geography import HOURS_PER_WEEK, Place, Zones
 from ambulance_env.scenario.service import Ambulance, Shift
 from ambulance_env.scenario.values import Array, BadNumber, numbers
 from ambulance_env.tables.matrix import read_matrix
@@ -53,13 +53,38 @@ def zones(path: Path) -> Zones:
     )
 
 
-def places(path: Path, zones: Names) -> list[Place]:
-    """Read stations or hospitals, each of which is in one of the `zones`."""
-    sheet = read_sheet(path, ["name", "zone"], ["handover_factor"])
+def places(path: Path, zones: Names, *, limit: str, read_limit: bool) -> list[Place]:
+    """Read stations or hospitals in the `zones`, and their column `limit` if that is to be read."""
+    read, newer = ([limit], []) if read_limit else ([], [limit])
+    sheet = read_sheet(path, ["name", "zone"], ["handover_factor", *read], newer=newer)
     sheet.require("name")
     _require_unique(sheet, "name", sheet.texts["name"])
     sheet.numbers["zone"] = sheet.positions("zone", zones)
     return _build_each_row(sheet, Place)
+
+
+def handover_by_hour(path: Path, hospitals: Names) -> dict[int, list[float]]:
+    """Read the factors on handover in each hour of a day or a week, by the hospital's index."""
+    sheet = read_sheet(path, ["hospital"], ["hour", "factor"])
+    hour = sheet.checked("hour", partial(_indices, most=HOURS_PER_WEEK - 1))
+    sheet.checked("factor", partial(_amounts, most=1000))
+    each = "hospital" in sheet.texts
+    hospital = sheet.positions("hospital", hospitals) if each else np.zeros_like(hour)
+    table = _scatter(sheet, "factor", (hospital, hour), (len(hospitals), HOURS_PER_WEEK))
+    by_hour = {}
+    for at, name in enumerate(hospitals):
+        factors = table[at if each else 0]
+        factors = factors[:24] if np.isnan(factors[24:]).all() else factors
+        missing = np.flatnonzero(np.isnan(factors))
+        if not len(missing):
+            by_hour[at] = factors.tolist()
+        elif len(missing) < len(factors):
+            which = f" at {name!r}" if each else ""
+            raise InputError(
+                f"{path} has no row for hour {missing[0]}{which}. Give the hours 0 to 23 of a "
+                "day, or 0 to 167 of a week."
+            )
+    return by_hour
 
 
 def fleet(path: Path, zones: Names, stations: Names) -> list[Ambulance]:

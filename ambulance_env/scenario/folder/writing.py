@@ -30,6 +30,7 @@ def _write(scenario: ScenarioFields, folder: Path) -> None:
         "zones": _zones(scenario.zones),
         "stations": _places(scenario.stations, zones),
         "hospitals": _places(scenario.hospitals, zones),
+        "handover_by_hour": _handover_by_hour(scenario.hospitals),
         "fleet": _fleet(scenario.fleet, zones),
         "calls": _calls(scenario),
     }
@@ -40,9 +41,11 @@ def _write(scenario: ScenarioFields, folder: Path) -> None:
         **{n: write_sheet(folder / f"{n}.csv", table) for n, table in tables.items() if table},
         "horizon": dict(scenario.horizon),
         "operations": dict(scenario.operations),
+        "limits": scenario.limits.settings() or None,
         "travel": _travel(scenario.travel, folder),
         "demand": _demand(scenario, folder),
         "priorities": [priority.settings() for priority in scenario.priorities],
+        "standards": [standard.settings() for standard in scenario.standards],
     }
     write_settings(folder, settings)
 
@@ -63,9 +66,16 @@ def _zones(zones: Zones) -> Columns:
 def _places(places: Sequence[Place], zones: Sequence[str]) -> Columns:
     """Return the columns of stations.csv or hospitals.csv, or none if there are no places."""
     columns: Columns = {"name": [p.name for p in places], "zone": [zones[p.zone] for p in places]}
-    if any(place.handover_factor != 1 for place in places):
-        columns["handover_factor"] = [place.handover_factor for place in places]
+    for name in ("handover_factor", "capacity", "bays"):
+        if any(name in place.settings() for place in places):
+            columns[name] = [getattr(place, name) for place in places]
     return columns if places else {}
+
+
+def _handover_by_hour(hospitals: Sequence[Place]) -> Columns:
+    """Return the columns of handover_by_hour.csv, or none if no hospital's handover varies."""
+    rows = [(h.name, *pair) for h in hospitals for pair in enumerate(h.handover_by_hour)]
+    return dict(zip(("hospital", "hour", "factor"), zip(*rows, strict=True), strict=False))
 
 
 def _fleet(fleet: Sequence[Ambulance], zones: Sequence[str]) -> Columns:

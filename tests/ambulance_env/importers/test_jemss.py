@@ -225,3 +225,10 @@ def test_auckland_agrees_with_its_whole_network_and_with_a_run_of_jemss(cli, dat
     (closest,) = cli("evaluate", tmp_path, "--policy", "closest", "--json").json["results"]
     assert closest["mean_response"]["mean"] == pytest.approx(10.615, abs=0.3)
     assert closest["on_time"]["mean"] == pytest.approx(0.5686, abs=0.02)
+
+
+def test_capacity_is_recorded_and_not_enforced(city):
+    scenario, _ = import_jemss(city(("stations.csv", "0.008,0,5", "0.008,0,1")), max_zones=2)
+    assert [station.capacity for station in scenario.stations] == [1]
+    with pytest.raises(InputError, match=r"1 place.*2 units"):
+        scenario.with_limits(station_capacity=True)

@@ -54,7 +54,7 @@ def test_format_1_opens_with_the_values_in_its_files(town):
     assert load_scenario(FORMAT_1 / "scenario.toml") == town
 
 
-def test_format_1_uses_every_setting_that_can_go_with_the_others(town):
+def test_the_fixtures_use_every_setting_that_can_go_with_the_others(town):
     every, used = set(), set()
 
     def visit(value):
@@ -67,9 +67,8 @@ def test_format_1_uses_every_setting_that_can_go_with_the_others(town):
                 visit(item)
 
     visit(town)
-    # The fixture is never remade, so it cannot have the settings that came after it.
-    later = {("Priority", "no_trip"), ("Place", "handover_factor"), ("Zones", "hospitals")}
-    assert every - used - later == {("Horizon", "calls"), ("Travel", "normal_factor")}
+    visit(load_scenario(FORMAT_1.with_name("format_2")))
+    assert every - used == {("Limits", "station_capacity")}
 
 
 def test_every_setting_survives_saving(town, tmp_path):
@@ -167,7 +166,7 @@ def test_a_small_scenario_fits_in_one_file(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("scenario.toml", "format = 1", "format = 2\nnew = 1", "format 2.*Upgrade"),
+        ("scenario.toml", "format = 1", "format = 3\nnew = 1", "format 3.*Upgrade"),
         ("scenario.toml", "format = 1", "", "has no format"),
         ("scenario.toml", "noise = 0.1", "noise = 0,1", "not valid TOML.*line 35"),
         ("scenario.toml", "noise", "noize", "travel: .*'noize'. Did you mean 'noise'"),

@@ -97,7 +97,7 @@ class Study(Value):
 
 def read_study(path: Path) -> Study:
     """Read a sweep's file, naming it in any error."""
-    settings = read_settings(path)
+    _, settings = read_settings(path, newest=1)
     try:
         return Study(**settings)
     except InputError as error:
