@@ -1,21 +1,28 @@
-"""New calls, generated or replayed, one at a time."""
+"""New calls, generated or replayed, one at a time.
+
+Demand that was rescaled by 2.3, say, is the sum of three layers, each a Poisson process at the
+original rates. The first has the original calls, and the last is thinned to 0.3 of its own. So more
+demand keeps every call that less demand has, with its place and its durations.
+"""
 
 import math
 
 from ambulance_env.engine.backlog import set_aside
-from ambulance_env.engine.draws import duration, happens, recorded, uniform
+from ambulance_env.engine.draws import duration, happens, recorded, uniform, uniform_at
 from ambulance_env.engine.queue import enqueue
 from ambulance_env.engine.reward import credit_new_call
 from ambulance_env.engine.state import NOTHING, Draw, Sim
 from ambulance_env.engine.variance import open_variates
 from ambulance_env.native.kernel import kernel
 
+_INDICES_PER_LAYER = 2**40
+_THINNING = 31  # the slot of a call's random number for that, beyond those of `Draw`
+
 
 @kernel(inline=True)
-def _poisson_arrival(sim: Sim) -> float:
-    """Return the next call's time, by inverting the integral of a piecewise constant rate."""
+def _poisson_arrival(sim: Sim, needed: float) -> float:
+    """Return when the integral of the piecewise constant rate will have grown by `needed`."""
     rates, last = sim.rates, sim.rates.shape[1] - 1
-    needed = -math.log(uniform(sim, sim.arrived, Draw.TIME))
     if len(rates) == 1:
         return sim.arrival_clock + needed / rates[0, last]
     clock = sim.arrival_clock
@@ -31,6 +38,47 @@ def _poisson_arrival(sim: Sim) -> float:
 
 
 @kernel(inline=True)
+def _next_in_layer(sim: Sim, number: int) -> float:
+    """Return when a layer's next call comes, having passed over any that are thinned out."""
+    layer = sim.layers[number]
+    while True:
+        draw_index = number * _INDICES_PER_LAYER + layer.count
+        sim.arrival_clock, sim.arrival_period = layer.clock, layer.period
+        gap = -math.log(uniform_at(sim, draw_index, Draw.TIME))
+        time = _poisson_arrival(sim, gap * sim.rescaled_by)
+        if time >= sim.end or number + uniform_at(sim, draw_index, _THINNING) < sim.rescaled_by:
+            return time
+        layer.clock, layer.period, layer.count = time, sim.arrival_period, layer.count + 1
+
+
+@kernel
+def _layered_arrival(sim: Sim) -> float:
+    """Take the soonest call of any layer as the next one, and return its time."""
+    soonest, period, chosen = math.inf, 0, 0
+    for number in range(len(sim.layers)):
+        time = _next_in_layer(sim, number)
+        if time < soonest:
+            soonest, period, chosen = time, sim.arrival_period, number
+    layer = sim.layers[chosen]
+    sim.draw_indices[sim.arrived] = chosen * _INDICES_PER_LAYER + layer.count
+    layer.clock, layer.period, layer.count = soonest, period, layer.count + 1
+    sim.arrival_period = period
+    return soonest
+
+
+@kernel(inline=True)
+def restart_arrivals(sim: Sim, time: float) -> None:
+    """Make the Poisson calls start afresh from a time."""
+    sim.arrival_clock = time
+    sim.arrival_period = int((sim.start + time) / sim.demand_period_minutes)
+    for number in range(len(sim.layers)):
+        layer = sim.layers[number]
+        layer.clock, layer.period = time, sim.arrival_period
+        if sim.arrived == 0:
+            layer.count = 0
+
+
+@kernel(inline=True)
 def schedule_arrival(sim: Sim) -> None:
     """Set the time, priority and zone of the next call; its time is infinite if none comes."""
     sim.next_arrival = math.inf
@@ -42,7 +90,10 @@ def schedule_arrival(sim: Sim) -> None:
         if time < sim.end:
             sim.next_arrival = time
     else:
-        time = _poisson_arrival(sim)
+        if len(sim.layers):
+            time = _layered_arrival(sim)
+        else:
+            time = _poisson_arrival(sim, -math.log(uniform(sim, sim.arrived, Draw.TIME)))
         sim.arrival_clock = time
         if time < sim.end:
             step = sim.arrival_step

@@ -11,7 +11,13 @@ from ambulance_env.checks import member, require_count, require_integers, requir
 from ambulance_env.engine.backlog import LINE_COLUMNS
 from ambulance_env.engine.loop import RESTART, RESUME, step_batch, trips_margin
 from ambulance_env.engine.state import CALL, SIM, TRIP, Kind, Reward, Stream
-from ambulance_env.engine.tables import call_capacity, fleet_rows, most_units_needed, shared_fields
+from ambulance_env.engine.tables import (
+    call_capacity,
+    fleet_rows,
+    layers_and_draw_indices,
+    most_units_needed,
+    shared_fields,
+)
 from ambulance_env.engine.terms import Terms
 from ambulance_env.engine.variance import REDRAWS
 from ambulance_env.engine.view import EngineView
@@ -124,7 +130,10 @@ class Engine(EngineView):
         attended = -(-units // 8) if most_units_needed(scenario) > 1 else 0
         lines = 2 * len(scenario.priorities)
         lines *= len(scenario.zones) if scenario.operations.queue == "nearest" else 1
+        layers, draw_indices = layers_and_draw_indices(scenario)
         return {
+            "layers": np.tile(layers, (size, 1)),
+            "draw_indices": np.tile(draw_indices.astype(np.int64), (size, 1)),
             "candidates": np.zeros((size, width), np.int64),
             "legal": np.zeros((size, width), np.bool_),
             "zones": np.zeros((size, width), np.int32),

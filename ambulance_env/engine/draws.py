@@ -30,10 +30,17 @@ def replication_key(sim: Sim) -> np.uint64:
 
 
 @kernel(inline=True)
+def uniform_at(sim: Sim, draw_index: int, draw: int) -> float:
+    """Return the uniform random number of a draw index and a `Draw`, strictly between 0 and 1."""
+    bits = mix(sim.key, draw_index * _SLOTS + draw)
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel(inline=True)
 def uniform(sim: Sim, call: int, draw: int) -> float:
     """Return a call's uniform random number for one `Draw`, strictly between 0 and 1."""
-    bits = mix(sim.key, call * _SLOTS + draw)
-    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+    is_listed = np.uint64(call) < np.uint64(len(sim.draw_indices))
+    return uniform_at(sim, sim.draw_indices[call] if is_listed else np.int64(call), draw)
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ambulance_env.engine.arrivals import schedule_arrival
+from ambulance_env.engine.arrivals import restart_arrivals, schedule_arrival
 from ambulance_env.engine.draws import duration, mean_minutes, mix, travel_noise
 from ambulance_env.engine.jobs import mean_handover
 from ambulance_env.engine.objective import cost_of
@@ -83,6 +83,5 @@ def redraw_future(sims: Sims, seed: int) -> None:
                 call.ready = _new_end(sim, index, Draw.DISPATCH_DELAY, call.time, call.ready)
                 review_at(sim, call, call.ready)
         step = sim.arrival_step
-        sim.arrival_clock = (math.floor(sim.now / step + 1e-9) + 1) * step if step else sim.now
-        sim.arrival_period = int((sim.start + sim.arrival_clock) / sim.demand_period_minutes)
+        restart_arrivals(sim, (math.floor(sim.now / step + 1e-9) + 1) * step if step else sim.now)
         schedule_arrival(sim)

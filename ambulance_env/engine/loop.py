@@ -2,7 +2,7 @@
 
 import math
 
-from ambulance_env.engine.arrivals import call_arrives, schedule_arrival
+from ambulance_env.engine.arrivals import call_arrives, restart_arrivals, schedule_arrival
 from ambulance_env.engine.backlog import clear_backlog
 from ambulance_env.engine.decisions import carry_out, next_decision
 from ambulance_env.engine.draws import replication_key, uniform
@@ -46,7 +46,7 @@ def _start(sim: Sim) -> None:
     clear_backlog(sim)
     sim.key = replication_key(sim)
     sim.start = sim.earliest_start + sim.random_start * uniform(sim, -1, Draw.TIME)
-    sim.now = sim.arrival_clock = 0.0
+    sim.now = 0.0
     sim.worth = sim.cost = sim.paid_worth = sim.paid_cost = 0.0
     sim.settled_count = sim.masked_count = 0
     sim.arrived = sim.waiting_count = sim.busy = sim.end_freed = sim.moves = sim.trip_count = 0
@@ -56,7 +56,7 @@ def _start(sim: Sim) -> None:
     sim.kind = sim.turn = Kind.NONE
     sim.move_up_due = False
     sim.end, sim.to_come = sim.warm_up + sim.horizon_minutes, sim.horizon_calls
-    sim.arrival_period = int(sim.start / sim.demand_period_minutes)
+    restart_arrivals(sim, 0.0)
     for index in range(len(sim.units)):
         _start_unit(sim, index)
     follow_roster(sim)

@@ -247,6 +247,15 @@ class DurationRow:
     b: Float  # lognormal: sigma; Weibull: 1 / shape; empirical: number of intervals
 
 
+class Layer:
+    """One of the Poisson processes that rescaled demand is the sum of; see arrivals.py."""
+
+    clock: Float  # the time of its latest call
+    period: Int  # of demand, at that time
+    count: Int  # how many calls it has had, with those that were thinned out
+
+
+LAYER = dtype_of(Layer)
 CALL, TRIP, UNIT = dtype_of(Call), dtype_of(Trip), dtype_of(Unit)
 PRIORITY, DURATION = dtype_of(PriorityRow), dtype_of(DurationRow)
 
@@ -308,6 +317,8 @@ class Sim:
     next_zone: Int32
     arrival_clock: Float  # `next_arrival` before rounding to the arrival step
     arrival_period: Int
+    layers: Annotated[Sequence[Layer], View(LAYER)]  # empty unless the demand was rescaled
+    draw_indices: _IntRow  # [call] what each is drawn under; if empty, its own number
     to_come: Int  # calls that may still be counted
     end: Float
     seed: Int
@@ -372,6 +383,7 @@ class Sim:
     patterns: _Int32Row  # [period]
     demand_period_minutes: Float
     arrival_step: Float
+    rescaled_by: Float
     zone_cdf: Annotated[Floats, View(np.float64, 3)]  # [pattern, priority, zone]
     zone_guide: Annotated[Int32s, View(np.int32, 3)]  # where in `zone_cdf` to start looking
     shares: Annotated[Float32s, View(np.float32, 2)]  # [pattern, Z] of all calls

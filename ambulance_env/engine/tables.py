@@ -8,6 +8,7 @@ import numpy as np
 from ambulance_env.engine.state import (
     DURATION,
     FAR,
+    LAYER,
     NOTHING,
     PRIORITY,
     STAGES,
@@ -125,6 +126,7 @@ def _demand(scenario: Scenario) -> dict[str, Any]:
         "patterns": np.ascontiguousarray(demand.schedule()[0], np.int32),
         "demand_period_minutes": demand.period_minutes if demand.periods > 1 else _NEVER,
         "arrival_step": demand.arrival_step,
+        "rescaled_by": demand.rescaled_by,
         "zone_cdf": np.ascontiguousarray(cdf),
         "zone_guide": np.array(guide, np.int32),
         "shares": shares,
@@ -185,9 +187,18 @@ def _recorded(scenario: Scenario) -> Array:
     table = np.full((0 if calls is None else len(calls), Draw.ZONE + 1), np.nan)
     table[:, Draw.PRIORITY] = 0
     for name, column in calls or ():
-        if column is not None:
+        if column is not None and name != "draw_index":
             table[:, Draw[name.upper()]] = column
     return table
+
+
+def layers_and_draw_indices(scenario: Scenario) -> tuple[Array, Array]:
+    """Return one replication's `layers` and `draw_indices`, which most scenarios leave empty."""
+    calls, factor = scenario.calls, scenario.demand.rescaled_by
+    if calls is None and factor != 1:
+        return np.zeros(math.ceil(factor), LAYER), np.arange(call_capacity(scenario))
+    given = () if calls is None or calls.draw_index is None else calls.draw_index
+    return np.zeros(0, LAYER), np.array(given, np.int64)
 
 
 def nearest_hospitals(scenario: Scenario) -> Array:

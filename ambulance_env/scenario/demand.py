@@ -105,6 +105,8 @@ class Demand(Value):
         patterns: The index of the pattern in each period, [periods].
         period_minutes: The length of a period.
         arrival_step: If above 0, calls arrive only at multiples of this many minutes.
+        rescaled_by: The factor by which `rates` were already scaled from another scenario's. It
+            changes only the random numbers: the two then share all the calls of the quieter one.
 
     Raises:
         InputError: If a value is negative or not finite, the shapes disagree, or there would be no
@@ -116,6 +118,7 @@ class Demand(Value):
     patterns: Array = Field(default=(0,), validate_default=True)
     period_minutes: Positive = 60.0
     arrival_step: Minutes = 0.0
+    rescaled_by: Annotated[float, Field(ge=0.01, le=100)] = 1.0
 
     @field_validator("rates", mode="before")
     @classmethod
@@ -192,7 +195,7 @@ class Demand(Value):
 
 def call_column(name: str, values: ArrayLike) -> Array:
     """Return one column of `Calls` as a read-only array, or raise a ValueError for a bad value."""
-    if name in ("zone", "priority"):
+    if name in ("zone", "priority", "draw_index"):
         return numbers(values, np.int32)
     most = 1 if name in ("transport", "advanced") else MAX_MINUTES
     column = numbers(values, np.float64, least=int(name == "units"), most=most, gaps=name != "time")
@@ -220,6 +223,8 @@ class Calls(Value):
         advanced: 1 if only an advanced unit may serve the call, and 0 if any may.
         units: The number of units that it needs.
         deadline: The response time that the caller asks for. 0 means as soon as possible.
+        draw_index: The number that its random draws go by, which is by default its position. With
+            this a call keeps its draws when others are added or taken out.
 
     Raises:
         InputError: If a value is out of range, the lengths differ, or the times are out of order.
@@ -237,6 +242,7 @@ class Calls(Value):
     advanced: Array | None = None
     units: Array | None = None
     deadline: Array | None = None
+    draw_index: Array | None = None
 
     @field_validator("*", mode="before")
     @classmethod
