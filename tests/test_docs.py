@@ -3,6 +3,7 @@
 import importlib
 import re
 import shlex
+import subprocess
 import sys
 import types
 from pathlib import Path
@@ -42,6 +43,21 @@ def test_examples_run_on_public_names(page, tmp_path, monkeypatch):
 def test_every_public_name_exists(name):
     module = importlib.import_module(name)
     assert all(hasattr(module, each) for each in module.__all__)
+
+
+def test_the_readme_trains_and_compares_from_a_train_py_beside_an_agents_package(tmp_path):
+    script = blocks(ROOT / "README.md", "py")[0]
+    assert script.count("1_000_000") == 1
+    (tmp_path / "train.py").write_text(script.replace("1_000_000", "4096"))
+    (tmp_path / "agents").mkdir()
+    (tmp_path / "agents/__init__.py").write_text("raise SystemExit('These are not our agents.')")
+    done = subprocess.run(
+        [sys.executable, "train.py"], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stderr
+    names, means = zip(*re.findall(r"^(.+) \{'mean': ([\d.]+)", done.stdout, re.M), strict=True)
+    assert names[:2] == ("closest", "composite")
+    assert len(set(means)) == 3
 
 
 def test_the_own_rule_is_compared_from_the_command_line(cli, tmp_path, monkeypatch):

@@ -6,6 +6,7 @@ import inspect
 import json
 
 import gymnasium as gym
+import pydantic
 import typer
 
 MODULES = (
@@ -50,6 +51,11 @@ def members(cls):
     if issubclass(cls, enum.Enum):
         return {item.name: item.value for item in cls}
     listed = {} if issubclass(cls, BaseException) else {"()": parameters(cls)}
+    if issubclass(cls, pydantic.BaseModel):
+        # Its signature is `**` until its first use, so give both. `fields` has the required ones.
+        cls.model_rebuild()
+        optional = {name: text for name, text in parameters(cls).items() if text != "required"}
+        listed["()"] = optional | {"**": "optional"}
     for base in cls.__mro__:
         if base.__module__.startswith(PACKAGES):
             for name in vars(base):
@@ -57,6 +63,20 @@ def members(cls):
                     value = getattr(cls, name, None)
                     listed[name] = parameters(value) if callable(value) else "attribute"
     return listed
+
+
+def fields():
+    """The fields of every public pydantic model, with their defaults."""
+    modules = map(importlib.import_module, MODULES)
+    values = {name: getattr(module, name) for module in modules for name in module.__all__}
+    return {
+        name: {
+            key: "required" if field.is_required() else default_text(field.default)
+            for key, field in value.model_fields.items()
+        }
+        for name, value in values.items()
+        if inspect.isclass(value) and issubclass(value, pydantic.BaseModel)
+    }
 
 
 def describe(value):

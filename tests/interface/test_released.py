@@ -1,4 +1,4 @@
-"""All that a release offered is still offered. `released.json` is never made again."""
+"""All that a release offered is still offered. The two JSON files are never made again."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ambulance_env
-from tests.interface.listing import interface
+from tests.interface.listing import fields, interface
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text("utf-8"))
 
@@ -39,6 +39,11 @@ def breaks(released, now, path=""):
 @pytest.mark.parametrize("part", RELEASED)
 def test_every_released_name_argument_and_flag_is_kept(part):
     assert breaks(RELEASED[part], interface()[part]) == []
+
+
+def test_every_released_field_of_a_model_is_kept():
+    released = json.loads(Path(__file__).with_name("released_fields.json").read_text("utf-8"))
+    assert breaks(released, fields()) == []
 
 
 def test_a_break_is_noticed_and_an_addition_is_not():

@@ -31,6 +31,13 @@ PINNED = [
         (45, 93.825532, 8054, 81501.548),
     ),
     ("Dispatch-v0", CITY | {"observation": "raw"}, (45, 93.825532, 8054, 28478.442)),
+    ("Dispatch-v1", {}, (-399.55999, 186.96308, 854, 32031.412)),
+    ("Dispatch-v1", CITY, (51.744113, 104.10195, 1000, 33283.462)),
+    (
+        "Dispatch-v1",
+        {"scenario": "nine-zones", "decisions": CITY["decisions"], "reward": "centred"},
+        (2707.1337, 85, 939, 31402.296),
+    ),
     ("Aggregate-v0", {"scenario": "grid-shifting"}, (-12542.026, 9962.5473, 1000, 1198.7953)),
     ("MoveUp-v0", {}, (7, 740, 600, 349.82759)),
 ]
