@@ -134,18 +134,27 @@ def likeliest_fleet(
 
 
 def _promising_changes(added: Array, removed: Array, between: Array) -> Iterator[Array]:
-    """Yield changes to the units by station, given the gain of adding and of removing one at each.
+    """Propose changes to the units by station.
 
-    The largest gains come first. Moves between neighbours are always tried, since one station
-    stands in for the other and the two gains do not add up.
+    The gain of a move is only roughly that of adding a unit plus that of removing one. So the
+    best moves by that sum are tried whatever its sign, and so are all between neighbours.
+
+    Args:
+        added: The gain of one more unit at each station.
+        removed: The gain of one fewer.
+        between: The drive between stations.
+
+    Yields:
+        Each change, with the largest expected gain first.
     """
-    steps = np.eye(len(added), dtype=int)
+    stations = len(added)
+    steps, gains = np.eye(stations, dtype=int), np.add.outer(added, removed)
+    np.fill_diagonal(gains, -np.inf)
+    moves = {divmod(int(at), stations) for at in np.argsort(-gains, axis=None)[: 3 * stations]}
+    moves |= {(to, int(near)) for to in range(stations) for near in np.argsort(between[to])[1:3]}
     changes = [(added[to], steps[to]) for to in np.flatnonzero(added > 0)]
     changes += [(removed[source], -steps[source]) for source in np.flatnonzero(removed > 0)]
-    spare = np.argsort(-removed)[:4]
-    for to in range(len(added)):
-        sources = {*np.argsort(between[to])[:3], *spare[added[to] + removed[spare] > 0]} - {to}
-        changes += [(added[to] + removed[s], steps[to] - steps[s]) for s in sorted(sources)]
+    changes += [(gains[to, source], steps[to] - steps[source]) for to, source in sorted(moves)]
     for _, change in sorted(changes, key=lambda pair: -pair[0]):
         yield change
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ambulance_env.importers.calls.hospitals import drives_to_hospital
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, under_way
 from ambulance_env.importers.calls.replay import JobReplay, mean_and_error
 from ambulance_env.importers.calls.spread import find_lag, with_noise
@@ -63,9 +64,17 @@ def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
     trip = np.where(timed, calls.trip, replay.recorded)
     sirens = np.array([priority.sirens for priority in scenario.priorities])[calls.priority]
 
+    def adjusted(change: Array) -> Scenario:
+        changed = _adjusted(scenario, _Adjustment(*change.tolist()))
+        if not sirens.all() or not jobs.to_hospital.count():
+            return changed
+        # The factor without sirens came from the drives to hospital, which must keep their length.
+        before, after = (drives_to_hospital(s, calls).mean() for s in (scenario, changed))
+        normal = round(max(1.0, changed.travel.normal_factor * before / max(after, 1e-9)), 3)
+        return changed.replace(travel=changed.travel.replace(normal_factor=normal))
+
     def excesses(change: Array) -> tuple[Array, Array]:
-        adjusted = _adjusted(scenario, _Adjustment(*change.tolist()))
-        delays, responses = (each.mean(axis=0) for each in replay.run(adjusted))
+        delays, responses = (each.mean(axis=0) for each in replay.run(adjusted(change)))
         return responses - np.where(timed, delays, 0) - trip, delays - delay
 
     def moments(change: Array) -> tuple[Array, Array]:
@@ -78,7 +87,7 @@ def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
     )
     groups = _groups(calls, jobs, scenario, sirens + 1 * (urgent & two_tiers))
     free = np.flatnonzero(_Adjustment(True, not sirens.all(), True, True, two_tiers))
-    matched = _adjusted(scenario, _Adjustment(*_minimise(moments, free).tolist()))
+    matched = adjusted(_minimise(moments, free))
     return find_lag(with_noise(matched, replay), replay)
 
 

@@ -24,6 +24,7 @@ _CLEARLY_SLOWER = 1.1
 _KNOT_QUANTILES = (0.3, 0.75)
 _TRIPS_FOR_KNOTS = 500
 _NEIGHBOURS = 12
+_NOISE_PER_ERROR = 1.3  # since the error is relative to a trip plus a floor
 _PRIOR_TRIPS = (np.inf, 300, 100, 30, 10, 3)
 # The turn-out that is assumed counts for as much as this many trips that show it.
 _PRIOR_TURN_OUT_TRIPS = 30
@@ -68,7 +69,7 @@ class Speeds:
             sirens=minutes.round(3),
             normal_factor=round(self.normal_factor, 3),
             factors=self.by_hour.round(3).tolist(),
-            noise=round(min(self.error, 0.5), 3),
+            noise=round(min(_NOISE_PER_ERROR * self.error, 0.5), 3),
         )
 
 

@@ -15,6 +15,8 @@ from ambulance_env.scenario.values import Array
 
 MOST_NOISE = 0.8
 _NOISES = np.array([0, 0.15, 0.25, 0.35, 0.45, 0.6, MOST_NOISE])
+_NOISE_PRIOR_SD = 0.1
+_MODEL_ERROR = 0.02
 _LAG_SHARES = np.linspace(0, 1, 5)
 _CLEARLY_LIGHT = 0.1
 _LEAST_NORMAL_FACTOR = 1.15
@@ -28,12 +30,14 @@ def with_noise(scenario: Scenario, replay: JobReplay) -> Scenario:
     def noisy(noise: float) -> Scenario:
         return scenario.replace(travel=scenario.travel.replace(noise=round(noise, 3)))
 
-    excess = []
-    for noise in _NOISES:
-        excess.append(np.nanmean(np.subtract(*_tails(noisy(noise), replay, calls))))
-        if excess[-1] >= 0:
-            break
-    return noisy(_root(_NOISES, excess))
+    tails = [_tails(noisy(noise), replay, calls) for noise in _NOISES]
+    excess, errors = np.array([mean_and_error(ours - theirs) for ours, theirs in tails]).T
+    error = np.hypot(errors.min(), _MODEL_ERROR * np.nanmean(tails[0][1]))
+    # Where long trips make the tail, it says little of the noise, and the regression's stands.
+    noises = np.linspace(0, MOST_NOISE, 161)
+    cost = (np.interp(noises, _NOISES, excess) / error) ** 2
+    cost += ((noises - scenario.travel.noise) / _NOISE_PRIOR_SD) ** 2
+    return noisy(float(noises[cost.argmin()]))
 
 
 def find_lag(scenario: Scenario, replay: JobReplay) -> tuple[Scenario, float]:
@@ -65,7 +69,8 @@ def find_lag(scenario: Scenario, replay: JobReplay) -> tuple[Scenario, float]:
     driven = np.array([1 - p.no_trip for p in scenario.priorities])[replay.calls.priority][slow]
     saved = max(float(usual - quickest), 0) / max(driven.mean(), 0.01)
     lagged = (with_lag(quicker(share), share * saved) for share in _LAG_SHARES)
-    share = _root(_LAG_SHARES, [np.nanmean(np.subtract(*_tails(s, replay, slow))) for s in lagged])
+    excess = [np.nanmean(np.subtract(*_tails(each, replay, slow))) for each in lagged]
+    share = float(np.interp(0, np.maximum.accumulate(excess), _LAG_SHARES))
     return quicker(share), share * saved
 
 
@@ -94,8 +99,3 @@ def _tails(scenario: Scenario, replay: JobReplay, chosen: Array) -> tuple[Array,
     return np.clip(simulated - late, 0, late / 3).mean(axis=0), np.clip(
         recorded - late, 0, late / 3
     )
-
-
-def _root(spreads: Array, excess: list[float]) -> float:
-    """Return the spread at which the excess tail is 0, or the nearest of those tried."""
-    return float(np.interp(0, np.maximum.accumulate(excess), spreads[: len(excess)]))

@@ -20,7 +20,7 @@ from ambulance_env.scenario import Ambulance, Scenario
 from ambulance_env.scenario.values import MAX_AMBULANCES, Array
 
 # The search is held to about this many looks at a unit, in each sweep and in each of its rounds.
-_SWEEP_WORK, _ROUND_WORK = 2e8, 6e8
+_SWEEP_WORK, _ROUND_WORK = 2e8, 3e8
 _LEAST_SEARCH_JOBS = 2000
 _SEARCH_ROUNDS = 3
 _CLEARLY_WORSE = 20.0  # in log-likelihood
@@ -142,7 +142,7 @@ class Staffing:
     def _search(self, calibration: Calibration) -> None:
         """Find the fleet that best explains the trips, refitting the speeds as it changes."""
         stations = len(self._zones)
-        jobs = max(int(_SWEEP_WORK / (5 * stations * len(self.roster))), _LEAST_SEARCH_JOBS)
+        jobs = max(int(_SWEEP_WORK / (7 * stations * len(self.roster))), _LEAST_SEARCH_JOBS)
         tries = int(_ROUND_WORK / (min(jobs, len(calibration.jobs)) * len(self.roster)))
         between = self._minutes[:, self._zones]
         for round_number in range(_SEARCH_ROUNDS):

@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from agents.relocation.compliance import nested_table
+from agents.relocation.coverage import Coverage
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.importers.calls import export_log, import_calls
 from ambulance_env.scenario import Horizon, Scenario
 from train.experiments.papers.findings import Finding, Reproduction, Table
 from train.experiments.recovery.cities import CITIES
-from train.output import note
+from train.output import note, write_csv
 
 _PLAIN_COLUMNS = [
     "incident",
@@ -28,7 +30,7 @@ _PLAIN_COLUMNS = [
 ]
 _LEVEL_SHARE, _CHANGE_SHARE, _CHANGE_MINUTES = 0.02, 0.2, 0.05
 _HORIZON = Horizon(days=14, warm_up_days=1)
-_CALLS, _QUICK_CALLS = 600_000, 60_000
+_CALLS, _QUICK_CALLS = 400_000, 60_000
 _COMPLIANCE_SHARE = 0.25  # of those calls, since the table is the slowest to simulate
 
 
@@ -48,10 +50,13 @@ VARIANTS = (Given(True, False), Given(True, True), Given(False, True), Given(Fal
 
 
 class Answers(NamedTuple):
-    """The mean response in minutes, and how three changes move it."""
+    """The mean response in minutes, and how some changes move it."""
 
     level: float
     compliance_table: float
+    """Of the true city's table, so that both cities are asked about the same one."""
+    own_table: float
+    """Of the table that the city makes for itself, which a small error can reorder."""
     more_calls: float
     more_units: float
 
@@ -63,8 +68,29 @@ class Answers(NamedTuple):
         return [name.replace("_", " ") for name in np.array(self._fields)[beyond]]
 
 
-def ask(city: Scenario, replications: int) -> Answers:
-    """Ask what a compliance table, 20% more calls and 15% more units would do to a city."""
+def write_table(city: Scenario, path: Path) -> Path:
+    """Write the compliance table that the city makes for itself, and return its path."""
+    places = nested_table(Coverage.of(city), len(city.fleet))
+    rows = [
+        {"free": free, "station": city.stations[station].name}
+        for free, counts in enumerate(places)
+        for station in np.repeat(np.arange(len(counts)), counts)
+    ]
+    write_csv(path, rows)
+    return path
+
+
+def ask(city: Scenario, replications: int, table: Path | None = None) -> Answers:
+    """Ask what a compliance table, 20% more calls and 15% more units would do to a city.
+
+    Args:
+        city: The true city or an imported one.
+        replications: Of 14 days each, with the same calls for every question.
+        table: The true city's compliance table, unless this is the true city.
+
+    Returns:
+        The answers.
+    """
     city = city.replace(horizon=_HORIZON)
 
     def means(scenario: Scenario, policy: str = "closest", count: int = replications) -> np.ndarray:
@@ -72,9 +98,12 @@ def ask(city: Scenario, replications: int) -> Answers:
         return np.array([run.counted["response"].mean() for run in runs])
 
     usual, fewer = means(city), max(1, round(_COMPLIANCE_SHARE * replications))
+    own = (means(city, "closest+compliance", fewer) - usual[:fewer]).mean()
+    same = f"closest+compliance:table={table}"
     return Answers(
         usual.mean(),
-        (means(city, "closest+compliance", fewer) - usual[:fewer]).mean(),
+        own if table is None else (means(city, same, fewer) - usual[:fewer]).mean(),
+        own,
         (means(city.with_calls_per_day(1.2 * city.demand.calls_per_day)) - usual).mean(),
         (means(city.with_ambulances(round(1.15 * len(city.fleet)))) - usual).mean(),
     )
@@ -110,9 +139,10 @@ def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[dict[st
     rows = [row("true", city, truth)]
     with TemporaryDirectory() as scratch:
         export_log(city, folder := Path(scratch) / "log", seed=seed)
+        table = write_table(city, folder / "table.csv")
         for given in VARIANTS:
             copy = imported(city, folder, given)
-            rows.append(row(str(given), copy, ask(copy, replications)))
+            rows.append(row(str(given), copy, ask(copy, replications, table)))
     return rows
 
 

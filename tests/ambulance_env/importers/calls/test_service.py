@@ -1,0 +1,228 @@
+"""The import finds how a service works: its fleet, its waits, its hospitals and its odd calls."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ambulance_env.errors import InputError
+from ambulance_env.evaluation.comparison import evaluate
+from ambulance_env.importers.calls import export_log, import_calls
+from ambulance_env.importers.calls.fleet import units_by_station
+from ambulance_env.importers.calls.targets import parse_targets
+from ambulance_env.scenario import Ambulance, Shift, load_scenario
+from tests.ambulance_env.importers.calls.town import (
+    HOSPITALS,
+    STATIONS,
+    TIMES,
+    load,
+    make_log,
+    write,
+)
+from train import validate
+from train.experiments.recovery.cities import generated_city
+
+HERE = Path(__file__).parent
+MINUTE = pd.Timedelta(minutes=1)
+PLAIN = ["unit", "enroute", "left_scene", "at_hospital", "hospital"]
+
+
+def misleading(name):
+    folder = HERE / "misleading_logs" / name
+    return import_calls(folder / "calls.csv", folder / "stations.csv")
+
+
+def test_a_quiet_service_keeps_its_stations_and_its_speed():
+    scenario = misleading("stations_left_empty").scenario
+    assert units_by_station(scenario).tolist() == [1] * 16
+    points, homes = scenario.zones.planar(), scenario.home_zones
+    km = np.linalg.norm(points[homes, None] - points[:190], axis=2)
+    assert scenario.travel.typical()[homes, :190] == pytest.approx(1.56 * km, rel=0.05, abs=0.1)
+
+
+def test_one_surge_sets_neither_the_fleet_nor_the_rates():
+    city = misleading("one_surge_sets_the_fleet")
+    assert len(city.scenario.fleet) in (2, 3)
+    assert "burst" in city.report.warnings[0]
+    assert city.scenario.demand.by_period().max() < 0.5
+
+
+def test_a_stormy_day_is_a_burst_too(tmp_path):
+    storm = make_log(150, 1, "2021-07-01", seed=1).assign(Incident=lambda log: log.Incident + 5000)
+    city = load(tmp_path, pd.concat([make_log(1200, 60), storm]), max_zones=5)
+    assert city.scenario.demand.calls_per_day == pytest.approx(20, rel=0.03)
+    assert len(city.scenario.fleet) <= 6
+
+
+def test_chance_peaks_do_not_become_a_weekly_pattern(tmp_path):
+    rates = load(tmp_path, make_log(3000, 28), max_zones=5).scenario.demand.by_period().sum(axis=1)
+    assert rates.std() / rates.mean() < 0.1, "the raw counts vary by 1 / sqrt(18)"
+
+
+@pytest.fixture(scope="module")
+def town():
+    """Eight stations, of which the last is empty, and a fleet that is often all busy."""
+    city = generated_city(7, zones=80)
+    homes = [station.name for station in city.stations[:8]]
+    return city.replace(
+        stations=city.stations[:8], fleet=[Ambulance(station=n) for n in homes[:2] + homes[:7]]
+    ).with_calls_per_day(100)
+
+
+def round_trip(city, folder, drop=(), fleet=False, days=40):
+    export_log(city, folder / "log", days=days)
+    log, stations, hospitals = (
+        pd.read_csv(folder / "log" / f"{name}.csv") for name in ("calls", "stations", "hospitals")
+    )
+    stations = stations if fleet else stations.drop(columns="ambulances")
+    return load(folder, log.drop(columns=list(drop)), stations, hospitals=hospitals, calibrate=True)
+
+
+@pytest.mark.parametrize("drop", [(), PLAIN], ids=["units named", "plain"])
+def test_the_fleet_is_found_and_waits_are_not_taken_for_delay(town, tmp_path, drop):
+    city = round_trip(town, tmp_path, drop)
+    assert units_by_station(city.scenario).tolist() == [2, 2, 1, 1, 1, 1, 1, 0]
+    assert "1 of 8 stations have no unit" in city.report.warnings[-1]
+    truth, fitted = town.priorities[0], city.scenario.priorities[0]
+    log = pd.read_csv(tmp_path / "log.csv", parse_dates=["received", "dispatched"])
+    assert ((log.dispatched - log.received) / MINUTE).mean() > 1.3 * truth.dispatch_delay.expected
+    assert fitted.dispatch_delay.expected == pytest.approx(truth.dispatch_delay.expected, rel=0.07)
+    assert fitted.transport == pytest.approx(truth.transport, abs=0.08)
+    assert not fitted.reassign_from
+
+
+def test_shifts_turn_out_and_diversions_are_read_from_the_units(town, tmp_path):
+    day = Shift(start=8 * 60, minutes=12 * 60)
+    urgent, routine = town.priorities
+    city = town.replace(
+        fleet=[*town.fleet, Ambulance(station=town.stations[7].name, shift=day)],
+        priorities=[urgent.replace(reassign_from=["2"], turn_out=2), routine.replace(turn_out=2)],
+    )
+    fitted = round_trip(city, tmp_path).scenario
+    assert [unit.shift for unit in fitted.fleet] == [None] * 9 + [day]
+    assert fitted.priorities[0].reassign_from == ("2",)
+    # The mean of all recorded turn-outs is far lower, as a crew that is driving has none.
+    assert fitted.priorities[1].turn_out.expected == pytest.approx(2, abs=0.1)
+
+
+def test_calls_that_pass_over_nearer_units_show_a_fleet_of_two_tiers(town, tmp_path):
+    urgent = town.priorities[0].replace(name="high", advanced=0.6)
+    fleet = [Ambulance(station=s.name, advanced=k % 2 == 0) for k, s in enumerate(town.stations)]
+    city = town.replace(
+        fleet=fleet * 2, priorities=[urgent, urgent.replace(name="low", advanced=0)]
+    )
+    fitted = round_trip(city, tmp_path, fleet=True).scenario
+    assert fitted.priorities[0].advanced > 0.3
+    assert sum(unit.advanced for unit in fitted.fleet) == 8
+
+
+def test_a_column_that_does_not_name_who_went_is_not_believed(tmp_path):
+    log = make_log(600, 200)
+    log["Station"] = np.random.default_rng(0).choice(STATIONS.name, len(log))
+    city = load(tmp_path, log, calibrate=True, max_zones=30)
+    assert any("explain its trips worse" in warning for warning in city.report.warnings)
+
+
+def test_each_hospital_keeps_its_patients_and_its_handover(tmp_path):
+    log = make_log(900, 60).assign(Priority=1)
+    hospitals = pd.DataFrame({"name": ["West", "East"], "lat": 52.01, "lon": [4.95, 5.05]})
+    # The eastern hospital draws patients from well beyond the halfway line.
+    log["Hospital"] = np.where(log.Lon > 4.96, "EAST", "west")
+    log["Left Scene"] = log["On Scene"] + 10 * MINUTE
+    log["At Hospital"] = log["Left Scene"] + 8 * MINUTE
+    log["Cleared"] = log["At Hospital"] + np.where(log.Lon > 4.96, 40, 20) * MINUTE
+    scenario = load(tmp_path, log, hospitals=hospitals, max_zones=40).scenario
+    handover = scenario.priorities[0].handover.expected
+    assert [handover * h.handover_factor for h in scenario.hospitals] == pytest.approx(
+        [20, 40], 0.03
+    )
+    between = (scenario.zones.x[:40] > 4.97) & (scenario.zones.x[:40] < 4.995)
+    assert set(np.array(scenario.zones.hospitals)[:40][between]) == {"East"}
+
+
+def test_a_priority_goes_only_to_the_hospitals_that_take_it(tmp_path):
+    log = make_log(300, 20)
+    hospitals = pd.DataFrame({"name": ["Minor", "Major"], "lat": 52.01, "lon": [4.95, 5.05]})
+    log["Hospital"] = np.where((log.Lon > 5) | (log.Priority == 1), "Major", "Minor")
+    priorities = load(tmp_path, log, hospitals=hospitals, max_zones=20).scenario.priorities
+    assert [priority.hospitals for priority in priorities] == [("Major",), ()]
+
+
+def test_several_units_to_an_incident_are_kept_unless_the_fleet_cannot_hold_them(tmp_path):
+    log = make_log(400, 8).assign(Priority=1)
+    second = log[::4].assign(**{"On Scene": log["On Scene"] + MINUTE})
+    both = pd.concat([log, second])
+    assert load(tmp_path, both, max_zones=5).scenario.priorities[0].units == (0.75, 0.25)
+    small = load(tmp_path, both, max_zones=5, ambulances=5)
+    assert small.scenario.priorities[0].units == (1,)
+    assert "some are not ambulances" in " ".join(small.report.assumed)
+
+
+def test_calls_with_no_trip_no_arrival_or_no_unit(tmp_path):
+    log = make_log(1000, 100).assign(Priority=1, Cleared=lambda log: log["On Scene"] + 40 * MINUTE)
+    kind = np.arange(len(log)) % 10
+    log.loc[kind < 2, "En Route"] = log.loc[kind < 2, "On Scene"] = log.Dispatched
+    log.loc[kind < 2, "Cleared"] = log.Dispatched + 40 * MINUTE
+    log.loc[kind == 2, "On Scene"] = pd.NaT
+    log.loc[kind == 2, "Cleared"] = log.Dispatched + 2 * MINUTE
+    log.loc[kind == 3, TIMES[1:]] = pd.NaT
+    scenario = load(tmp_path, log, calibrate=True, max_zones=30).scenario
+    priority = scenario.priorities[0]
+    assert scenario.demand.calls_per_day == pytest.approx(9, rel=0.02)
+    assert priority.no_trip == pytest.approx(2 / 8)
+    assert priority.turn_out.expected == pytest.approx(1, abs=0.02)
+    assert priority.on_scene.expected == pytest.approx(40 * 8 / 9, rel=0.01)
+
+
+def test_slow_calls_that_vary_more_than_driving_explains_keep_their_tail(tmp_path):
+    log = make_log(2000, 500)
+    lag = np.random.default_rng(0).gamma(0.5, 8, len(log)) * (log.Priority == 2) * MINUTE
+    log[["On Scene", "Cleared"]] = log[["On Scene", "Cleared"]].add(lag.dt.round("s"), axis=0)
+    scenario = load(
+        tmp_path, log, STATIONS.assign(ambulances=2), calibrate=True, max_zones=30
+    ).scenario
+    for group in validate(scenario, tmp_path / "log.csv").summary()["by_priority"].values():
+        for measure in ("mean", "p90"):
+            assert group["simulated"][measure] == pytest.approx(group["recorded"][measure], 0.05)
+
+
+def test_trips_that_ignore_distance_put_the_scale_on_its_floor(tmp_path):
+    log = make_log(300, 100).assign(Priority=1)
+    log["On Scene"] = log["En Route"] + (5 + log.Incident % 3) * MINUTE
+    load(tmp_path, log, calibrate=True, max_zones=30).save(tmp_path / "city")
+    summary = validate(tmp_path / "city", tmp_path / "log.csv").summary()
+    assert any("scale is on its floor" in warning for warning in summary["warnings"])
+    assert any("Moving stations" in text for text in summary["verdict"]["not_trusted_for"])
+
+
+def test_targets_are_the_services_own(tmp_path):
+    log = make_log().assign(Priority=lambda log: log.Priority.map({1: "High", 2: "Low"}))
+    city = load(tmp_path, log, hospitals=HOSPITALS, targets=parse_targets(["high = 7:30"]))
+    assert [priority.target for priority in city.scenario.priorities] == [7.5, 15]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["8"], "PRIORITY=MINUTES"),
+        (["1=soon"], "PRIORITY=MINUTES"),
+        (["1=8", "1=9"], "twice"),
+        (["1=-2"], "above 0"),
+        (["7=8"], "--target.*'7'"),
+    ],
+)
+def test_a_bad_target_is_named(tmp_path, flags, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, make_log(), targets=parse_targets(flags))
+
+
+def test_a_folder_of_the_first_release_gives_that_releases_results(tmp_path):
+    """The folder and these figures were made by the first release, and must never be remade."""
+    folder = HERE / "format_1"
+    assert load_scenario(folder).fingerprint == "c99ca8f3a625acac"
+    result = evaluate(folder, replications=3).summary()["results"][0]
+    assert result["mean_response"]["mean"] == pytest.approx(10.438606451)
+    summary = validate(folder, write(tmp_path / "log.csv", make_log(400, 20))).summary()
+    assert summary["held_out"] is True
+    assert summary["overall"]["simulated"]["mean"] == pytest.approx(10.161915373)

@@ -1,0 +1,32 @@
+"""A small case of the recovery study. The true city is the independent model."""
+
+import pytest
+
+from ambulance_env.importers.calls import export_log
+from train.experiments.recovery.cities import generated_city
+from train.experiments.recovery.study import Answers, Given, ask, imported, write_table
+
+
+def test_an_imported_city_gives_the_true_answers(tmp_path):
+    city = generated_city(2, busy=0.5, zones=100)
+    export_log(city, tmp_path / "log")
+    copy = imported(city, tmp_path / "log", Given(fleet=True, units=False))
+    truth = ask(city, replications=24)
+    assert truth.more_calls > 1, "the case must be one in which load matters"
+    answers = ask(copy, replications=24, table=write_table(city, tmp_path / "table.csv"))
+    # The copy's own table is another table, so its gain is no test of the copy.
+    assert set(answers.misses(truth)) <= {"own table"}
+
+
+@pytest.mark.parametrize(
+    ("answers", "missed"),
+    [
+        (Answers(10.19, -0.14, -0.1, 2.39, -0.81), []),
+        (
+            Answers(10.21, -0.16, -0.1, 2.41, -0.79),
+            ["level", "compliance table", "more calls", "more units"],
+        ),
+    ],
+)
+def test_a_miss_is_beyond_2_percent_of_the_level_or_20_of_a_change(answers, missed):
+    assert answers.misses(Answers(10, -0.1, -0.1, 2, -1)) == missed
