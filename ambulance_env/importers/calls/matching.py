@@ -79,7 +79,8 @@ def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
 
     def moments(change: Array) -> tuple[Array, Array]:
         trips, delays = excesses(change)
-        return np.array([mean_and_error(x) for x in (*(trips[g] for g in groups), delays)]).T
+        found = np.array([mean_and_error(x) for x in (*(trips[g] for g in groups), delays)])
+        return found[:, 0], found[:, 1]
 
     urgent = (calls.priority == 0).to_numpy()
     two_tiers = len(scenario.fleet) >= _LEAST_TWO_TIER_FLEET and _clearly_slower(

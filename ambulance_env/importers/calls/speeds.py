@@ -143,8 +143,8 @@ def _with_curve(fit: Speeds, trips: pd.DataFrame, factor: Array, free_turn_out: 
     given, rest = trips.given.to_numpy(), trips.at_rest.to_numpy()
     turn_out = fit.turn_out[trips.priority] * rest
     driven = trips.trip.to_numpy() - turn_out
-    bends = np.quantile(given, _KNOT_QUANTILES) if len(trips) >= _TRIPS_FOR_KNOTS else []
-    knots = np.append(bends, np.inf)
+    bends = _KNOT_QUANTILES if len(trips) >= _TRIPS_FOR_KNOTS else ()
+    knots = np.append(np.quantile(given, bends), np.inf)
     # The columns stand for the start, each slope, and a change in the turn-out.
     design = np.column_stack([factor, factor[:, None] * np.minimum(given[:, None], knots), rest])
     # Given times in the wrong unit, or missing stations, must still give the recorded mean.
@@ -161,7 +161,7 @@ def _with_curve(fit: Speeds, trips: pd.DataFrame, factor: Array, free_turn_out: 
         rows = np.vstack([design * weight[:, None], prior * min(error / 0.2, 1)])
         wanted = np.r_[driven * weight, 0.1 * min(error / 0.2, 1), 0]
         # The triangular factor poses the same problem in a few rows.
-        small = np.linalg.qr(np.column_stack([rows, wanted]), mode="r")
+        small = np.asarray(np.linalg.qr(np.column_stack([rows, wanted]), mode="r"))
         solution = lsq_linear(small[:, :-1], small[:, -1], (low, high), method="bvls").x
         expected = design @ solution
     return replace(
