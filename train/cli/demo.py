@@ -33,6 +33,7 @@ def demo(
     from ambulance_env.evaluation.comparison import policy_cases
     from ambulance_env.scenario.catalogue import load_scenario
     from ambulance_env.spatial.aggregates import AGGREGATES
+    from train.precompiling import precompile
     from train.progress import ProgressMeter
     from train.studies.report.page import write_plots, write_report
     from train.studies.report.study import run_study
@@ -43,6 +44,7 @@ def demo(
     runs = {learner: folder / learner for learner in _LEARNERS}
     settings = {"steps": steps, "seed": seed, "validation_calls": _VALIDATION_CALLS}
     with on_interrupt(lambda: note(f"Stopped. What had finished is in {folder}.")):
+        precompile(scenario)
         for learner, run in runs.items():
             with progress_bar(f"Training {learner}") as progress:
                 train(learner, scenario, run, resume=False, progress=progress, **settings)
