@@ -10,17 +10,35 @@ class InputError(ValueError):
     """Bad input. The message names the cause and, where there is one, the cure."""
 
 
+class ArgumentError(InputError, TypeError):
+    """An argument that an environment does not take.
+
+    Libraries such as TorchRL try arguments of their own, and drop one when they get Python's usual
+    TypeError. So the message must say "unexpected keyword argument 'name'".
+    """
+
+
 class OverloadWarning(UserWarning):
     """Calls arrive faster than the fleet can serve them, so waits grow with the horizon."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a `name` that is not among `known`, with the nearest as a hint."""
+    return InputError(f"Unknown {kind} {name!r}.{_choices(name, known)}")
+
+
+def unexpected_argument(name: str, known: Iterable[str]) -> ArgumentError:
+    """Return the error for an environment's argument that is not among `known`."""
+    hint = _choices(name, known)
+    return ArgumentError(f"The environment got an unexpected keyword argument {name!r}.{hint}")
+
+
+def _choices(name: object, known: Iterable[str]) -> str:
     names = list(known)
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
-    return InputError(f"Unknown {kind} {name!r}.{hint} Known: {listed or 'none'}.")
+    return f"{hint} Known: {listed or 'none'}."
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ambulance_env.engine.batch import Engine, decision_kinds
-from ambulance_env.errors import InputError, unknown
+from ambulance_env.errors import InputError, unexpected_argument
 from ambulance_env.native.arrays import Bools, Float32s
 from ambulance_env.observations.districts import district_of
 from ambulance_env.observations.layout import DEFAULT_FEATURES, STATE_GROUPS, feature_groups
@@ -100,7 +100,7 @@ class DispatchSettings:
         known = [each.name for each in fields(cls) if each.name not in (*foreign, "like_zones")]
         for name in arguments:
             if name not in known:
-                raise unknown("argument", name, ("scenario", "ambulances", "days", *known))
+                raise unexpected_argument(name, ("scenario", "ambulances", "days", *known))
         return cls(**{**defaults, **arguments})
 
     def engine(self, scenario: Scenario, size: int, **overrides: Any) -> Engine:

@@ -224,7 +224,7 @@ def test_ones_own_features_follow_the_shortlist():
     [
         ({"shortlist": 1}, "shortlist must be"),
         ({"reward": "smooth"}, "Unknown reward"),
-        ({"nearest": 3}, "Unknown argument 'nearest'"),
+        ({"nearest": 3}, "unexpected keyword argument 'nearest'"),
         ({"call_reward": 3}, "must be a function"),
         ({"call_reward": lambda calls: 1.0}, "must give 1 finite"),
         ({"call_reward": lambda calls: calls.response * np.nan}, "finite numbers"),
