@@ -11,7 +11,7 @@ calls. The settings are in `agents/learning/settings.py`. To train from the comm
 
 import sys
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -122,8 +122,9 @@ class PPO(Learner):
         """Carry on from a checkpoint's networks and optimiser."""
         restore_torch(self.policy, self.policy.optimizer, state)
 
-    def export_sb3(self, path: Path) -> None:
+    def export_sb3(self, path: Path, env_id: str, env_kwargs: dict[str, Any]) -> None:
         """Write Stable-Baselines3's own file. It is a pickle, so this project never reads one."""
+        vars(self.model).update(env_id=env_id, env_kwargs=env_kwargs)  # `load` restores these.
         self.model.save(path, exclude=["learning_rate", "lr_schedule", "rollout_buffer_class"])
 
 

@@ -16,6 +16,7 @@ from agents.learning.policies import trained_policy
 from agents.learning.registry import entry_of, resolve
 from agents.learning.settings import Settings
 from agents.learning.torch_tools import one_thread
+from agents.learning.training_envs import environment_of
 from agents.learning.tuned import tuned_settings
 from ambulance_env.errors import InputError, OverloadWarning
 from ambulance_env.evaluation.policy import Policy
@@ -194,8 +195,23 @@ def _part(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
     return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
 
 
-def export_sb3(folder: Path, scenario: Scenario, path: Path) -> None:
-    """Write a PPO run's last checkpoint as a Stable-Baselines3 file."""
-    learner = _Run(folder, scenario, runs.read_settings(folder)).learner
+def export_sb3(folder: Path, scenario: Scenario, path: Path, source: str) -> dict[str, Any]:
+    """Write a PPO run's last checkpoint as a Stable-Baselines3 file.
+
+    Args:
+        folder: The run.
+        scenario: The scenario that it was trained on.
+        path: The file to write.
+        source: The name or folder from which that scenario is loaded.
+
+    Returns:
+        The `env_id` and `env_kwargs` of the environment that the model fits. A model that is
+        loaded from the file has them as attributes.
+    """
+    settings = runs.read_settings(folder)
+    env_id, env_kwargs = environment_of(settings)
+    env_kwargs = {"scenario": source, "ambulances": len(scenario.fleet), **env_kwargs}
+    learner = _Run(folder, scenario, settings).learner
     with whole_file(path) as draft:
-        learner.export_sb3(draft)
+        learner.export_sb3(draft, env_id, env_kwargs)
+    return {"env_id": env_id, "env_kwargs": env_kwargs}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
+from typing import Any
 
 from ambulance_env.errors import InputError
 from ambulance_env.scenario.model import Scenario
@@ -42,8 +43,8 @@ class Learner(ABC):
     def restore(self, state: Weights) -> None:
         """Carry on from the arrays that `state` returned."""
 
-    def export_sb3(self, path: Path) -> None:
-        """Write the model as a Stable-Baselines3 file, if the learner has such a model."""
+    def export_sb3(self, path: Path, env_id: str, env_kwargs: dict[str, Any]) -> None:
+        """Write a Stable-Baselines3 file that names its environment, if the learner has a model."""
         raise InputError("Only a PPO run can be exported for Stable-Baselines3.")
 
     @property

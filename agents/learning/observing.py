@@ -8,11 +8,13 @@ from ambulance_env.scenario.values import Array
 from .settings import Settings
 
 
+def has_shortlist(settings: Settings) -> bool:
+    """Return whether a run looks at only some of the sites and moves."""
+    return bool(settings.shortlist and {"post", "move_up"} & set(settings.decisions))
+
+
 def make_observer(engine: Engine, settings: Settings, districts: int | Array) -> Observer:
     """Return the observer of a run's settings, for so many districts or for each zone's."""
     features, terms = settings.features, settings.terms
-    places_units = {"post", "move_up"} & set(settings.decisions)
-    shortlist = (
-        Shortlist.in_place(settings.shortlist) if settings.shortlist and places_units else None
-    )
+    shortlist = Shortlist.in_place(settings.shortlist) if has_shortlist(settings) else None
     return Observer(engine, "candidates", features, districts, terms, shortlist)

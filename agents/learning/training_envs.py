@@ -130,34 +130,33 @@ def random_legal_actions(masks: Array, random: np.random.Generator) -> Array:
     return (legal_so_far > ranks[:, None]).argmax(axis=1)
 
 
+def environment_of(settings: Settings) -> tuple[str, dict[str, Any]]:
+    """Return the id and arguments of a run's environment, without its scenario or shortlist."""
+    if settings.choose == "aggregate":
+        names = ["objective", "delay_cost", "window", "memory"]
+        return "Ambulance/Aggregate-v0", {name: getattr(settings, name) for name in names}
+    return "Ambulance/Dispatch-v0", {
+        "decisions": list(settings.decisions),
+        "features": list(settings.features),
+        "districts": settings.districts,
+        "nearest": settings.nearest,
+        "smooth": True,
+        **settings.terms._asdict(),
+    }
+
+
 def _make_batch(
     scenario: Scenario, settings: Settings, districts: Array | None
 ) -> DispatchVectorEnv | AggregateVectorEnv:
     """Make the plain environments. Short episodes keep them at all times of day at once."""
-    common: dict[str, Any] = {
+    arguments = environment_of(settings)[1] | {
         "autoreset_mode": AutoresetMode.DISABLED,
         "scenario": scenario.replace(calls=None).in_short_replications(_EPISODE_DAYS),
     }
     if settings.choose == "aggregate":
-        return AggregateVectorEnv(
-            settings.envs,
-            objective=settings.objective,
-            delay_cost=settings.delay_cost,
-            window=settings.window,
-            memory=settings.memory,
-            **common,
-        )
+        return AggregateVectorEnv(settings.envs, **arguments)
     if districts is None:
         districts = district_of(scenario, settings.districts)
-    batch = DispatchVectorEnv(
-        settings.envs,
-        decisions=settings.decisions,
-        features=settings.features,
-        districts=districts,
-        nearest=settings.nearest,
-        smooth=True,
-        **settings.terms._asdict(),
-        **common,
-    )
+    batch = DispatchVectorEnv(settings.envs, **arguments | {"districts": districts})
     cast(DispatchTask, batch.task).observer = make_observer(batch.engine, settings, districts)
     return batch

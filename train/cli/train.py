@@ -83,11 +83,10 @@ def train(
         training.train(
             learner, found, out, resume=resume, progress=progress, workers=workers, **settings
         )
-    if export_sb3:
-        training.export_sb3(out, found, export_sb3)
+    exported = {"sb3": training.export_sb3(out, found, export_sb3, scenario)} if export_sb3 else {}
     record = read_record(out)
     if as_json:
-        show_json({"run": out, **record})
+        show_json({"run": out, **record, **exported})
         return
     show_table(
         ("policy", "mean response (min)", "on time (%)", "relocations a day"),
@@ -105,6 +104,22 @@ def train(
     fleet = f" --ambulances {ambulances}" if ambulances else ""
     say(f"\nOn unseen calls: ambulance evaluate {scenario}{fleet} --policy closest --policy {out}")
     say(f"Learning curves: tensorboard --logdir {out}")
+    if export_sb3:
+        _say_what_fits(export_sb3, out, **exported["sb3"])
+
+
+def _say_what_fits(model: Path, run: Path, env_id: str, env_kwargs: dict[str, Any]) -> None:
+    """Print the line of Python that makes an exported model's environment."""
+    from agents.learning.observing import has_shortlist
+    from agents.learning.runs import read_settings
+
+    arguments = ", ".join(f"{name}={value!r}" for name, value in env_kwargs.items())
+    say(f"\n{model} fits: gymnasium.make({env_id!r}, {arguments})")
+    if has_shortlist(read_settings(run)):
+        say(
+            "That environment offers every site and move, and the run chose from a shortlist. For "
+            "a model that acts just as its run does, train with --set shortlist=0."
+        )
 
 
 @contextmanager
