@@ -17,6 +17,9 @@ class SemiMarkovBuffer(MaskableRolloutBuffer):
     a step's info, so also give a `SemiMarkovCallback` to `learn`. The model's `gamma` and
     `gae_lambda` are then for one minute. A step's reward counts in full at the step's start.
 
+    The model makes it, with `MaskableRolloutBuffer`'s arguments: `buffer_size`,
+    `observation_space`, `action_space`, `device`, `gae_lambda`, `gamma` and `n_envs`.
+
     Attributes:
         durations: [steps, envs] How long each step took. Whoever adds the steps fills it in.
         final_values: [steps, envs] The value of the last observation where a step truncated its
@@ -60,6 +63,9 @@ class SemiMarkovBuffer(MaskableRolloutBuffer):
 
 class SemiMarkovCallback(BaseCallback):
     """Tells a model's `SemiMarkovBuffer` the minutes that each step took, from `info["elapsed"]`.
+
+    Args:
+        verbose: As for any callback. This one prints nothing.
 
     Raises:
         InputError: In `learn`, if the model has another buffer or the infos lack `elapsed`.
