@@ -1,1 +1,1 @@
-"""All that touches the internals of numba and LLVM."""
+"""The only code that uses numba and LLVM directly. The rest compiles through `@kernel`."""

@@ -29,6 +29,7 @@ def cache_on_disk(dispatcher: Any) -> None:
 
 
 def _source(module: str) -> bytes:
+    """Return the contents of an imported module's file, or no bytes if it has none."""
     path = getattr(sys.modules.get(module), "__file__", None)
     return Path(path).read_bytes() if path and Path(path).is_file() else b""
 
@@ -43,6 +44,8 @@ def _digest(module: str) -> str:
 
 
 class _Locator(_CacheLocator):
+    """Tells numba to keep a kernel in the folder that is named by its module's `_digest`."""
+
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         self._py_file = file  # numba's warnings read this.
         self._digest = _digest(function.__module__)
@@ -70,6 +73,8 @@ class _LocatedResults(CompileResultCacheImpl):
 
 
 class _ForgivingCache(FunctionCache):
+    """numba's cache of one function, which treats any failure to read or write as a miss."""
+
     _impl_class = _LocatedResults
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -7,7 +7,7 @@ from ambulance_env.native.kernel import kernel
 from ambulance_env.native.simd import WIDTH, fill, greater, load, store, total
 
 AT_ONCE = 4
-"""How many sums are built together, which keeps the processor's adders busy."""
+"""The loops here are unrolled this many times, so that the processor can add in parallel."""
 _STEP = np.uint64(AT_ONCE)
 
 
@@ -57,7 +57,8 @@ def dense_columns(
 
     Args:
         inputs: [inputs, columns, padded] The examples.
-        weights: [outputs / AT_ONCE, inputs, AT_ONCE] The weights. The first two may be longer.
+        weights: [outputs / AT_ONCE, inputs, AT_ONCE] The weights, in groups of `AT_ONCE` outputs.
+            The first two axes may be longer than is needed.
         biases: [outputs, columns, padded] A bias for each output of each column.
         floor: The least that an output can be: 0 for ReLU, or -inf for no activation.
         outputs: [outputs, columns, padded] Where the results go. It has a multiple of `AT_ONCE`

@@ -34,7 +34,9 @@ def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[F], F]
 def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = False) -> Any:
     """Compile a function with numba on its first use, to run without the GIL.
 
-    A kernel checks no bounds, and cannot use the walrus operator.
+    A function with this decorator is called a kernel. It checks no bounds, and cannot use the
+    walrus operator. Import what it calls with `from module import name`, since that is the only
+    form that the cache follows to notice a change.
 
     Args:
         function: The function, when the decorator is used without arguments.
@@ -72,9 +74,9 @@ def compiled_as(intrinsic: object) -> Callable[[F], F]:
 
 
 def _compile_once_for_all_integers(dispatcher: Any) -> None:
-    """Widen the arguments that one kernel gives another.
+    """Make a kernel take every integer that another kernel passes to it as an int64.
 
-    numba would otherwise compile the callee again for each constant, enum and width of integer.
+    numba would otherwise compile it again for each constant, enum and width of integer.
     """
 
     def widened(given: Any) -> Any:

@@ -1,4 +1,4 @@
-"""How `simd.py` becomes LLVM's vector instructions. That file says what each function does."""
+"""The LLVM vector instructions behind `simd.py`, which says what each function does."""
 
 import operator
 from collections.abc import Callable
@@ -17,6 +17,8 @@ _INDEX = ir.IntType(32)
 
 
 class _LanesType(types.Type):
+    """The type that numba gives a SIMD vector of `WIDTH` float32 values."""
+
     def __init__(self) -> None:
         super().__init__("Lanes")
 
@@ -31,6 +33,7 @@ class _Vector(models.PrimitiveModel):
 
 
 def _shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
+    """Emit a vector of the lanes whose numbers `order` lists."""
     return builder.shuffle_vector(lanes, lanes, ir.VectorType(_INDEX, len(order))(order))
 
 
@@ -76,6 +79,8 @@ def _broadcast(context: Any, builder: Any, signature: Any, args: Any) -> list[An
 
 
 def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
+    """Make a Python operator compile to one LLVM instruction when either operand is a vector."""
+
     @type_callable(operation)
     def _type(_: Any) -> Any:
         def result(a: Any, b: Any) -> Any:
@@ -97,7 +102,15 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 
 
 def _lane_by_lane(emit: Callable[..., Any], *kinds: Any) -> Any:
-    """Type and build an operation on vectors and numbers, or on numbers alone."""
+    """Return the signature and code generator of an element-wise operation.
+
+    Args:
+        emit: A function that emits the operation, given LLVM's builder and the operands.
+        *kinds: numba's type of each operand. If any is a vector, numbers are broadcast.
+
+    Returns:
+        The pair that numba expects of an intrinsic. Its result is a vector, or else a float64.
+    """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return emit(builder, *_broadcast(context, builder, signature, args))
@@ -108,6 +121,7 @@ def _lane_by_lane(emit: Callable[..., Any], *kinds: Any) -> Any:
 
 
 def _is_row(row: Any) -> bool:
+    """Return whether a numba type is that of a contiguous, one-dimensional float32 array."""
     return (row.dtype, row.ndim, row.layout) == (types.float32, 1, "C")
 
 

@@ -1,10 +1,11 @@
-"""Sixteen float32 values at once (SIMD), for loops over zones.
+"""Operations on vectors of sixteen float32 values (SIMD), for loops over zones.
 
-The compiler's own vectoriser gives up on short rows and on minima. These functions map straight
-to vector instructions of whatever width the processor has, and round the same way on all of them.
-A row that they read must be `padded`. The operators + - * / work lane by lane, and a number beside
-a vector stands for itself in every lane. Only kernels can call them; the bodies here are what
-runs under `NUMBA_DISABLE_JIT=1`.
+The compiler's own vectoriser gives up on short rows and on minima. These functions map straight to
+vector instructions of whatever width the processor has, and round the same way on all of them. Each
+value of a vector is called a lane. The operators + - * / work lane by lane, and a number is
+broadcast to every lane. A row that is loaded or stored must come from `padded`.
+
+Only kernels can call these functions. The bodies here are what runs under `NUMBA_DISABLE_JIT=1`.
 """
 
 from typing import Any, overload
@@ -52,7 +53,7 @@ def padded(shape: tuple[int, ...], value: float = 0.0) -> Float32s:
 
 @compiled_as(_fill)
 def fill(value: float) -> Lanes:
-    """Return the value in every lane."""
+    """Return a vector with the value broadcast to every lane."""
     return _lanes([value] * WIDTH)
 
 

@@ -64,7 +64,17 @@ def dtype_of(cls: type) -> np.dtype[np.void]:
 
 
 def link(structs: NDArray[np.void], name: str, array: NDArray[Any], *, shared: bool) -> None:
-    """Point a field of every struct at `array`, or each struct at its own row of it."""
+    """Store an array's address and shape in a `View` field of every struct.
+
+    Args:
+        structs: [structs] Records of the type that `dtype_of` gave.
+        name: The name of the field.
+        array: A C-ordered array. The caller must keep it alive for as long as the structs are used.
+        shared: Whether every struct sees the whole array. If not, struct i sees `array[i]`.
+
+    Raises:
+        ValueError: If the array is not C-ordered.
+    """
     if not array.flags.c_contiguous:
         raise ValueError(f"{name} must be C-ordered")
     structs[name] = (array.ctypes.data, *(array.shape if shared else array.shape[1:]))
@@ -104,11 +114,12 @@ class _Attributes(AttributeTemplate):
 
 
 def _address(builder: Any, struct: Any, offset: int, of: Any) -> Any:
+    """Emit a pointer to the value of LLVM type `of` that is `offset` bytes into a struct."""
     return builder.bitcast(builder.gep(struct, [ir.IntType(64)(offset)]), of.as_pointer())
 
 
 def _load_fixed(builder: Any, pointer: Any) -> Any:
-    """Load part of a link, which only Python changes, so it need not be reloaded after a store."""
+    """Emit a load of an array's address or size, which no kernel changes, so LLVM may hoist it."""
     value = builder.load(pointer)
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
@@ -116,6 +127,7 @@ def _load_fixed(builder: Any, pointer: Any) -> Any:
 
 @lower_getattr_generic(StructType)
 def _get(context: Any, builder: Any, struct: StructType, value: Any, name: str) -> Any:
+    """Emit the read of a struct's field. An array is rebuilt from its address and shape."""
     kind, offset = struct.fields[name]
     if not isinstance(kind, types.Array):
         pointer = _address(builder, value, offset, context.get_data_type(kind))
@@ -136,6 +148,7 @@ def _get(context: Any, builder: Any, struct: StructType, value: Any, name: str) 
 
 @lower_setattr_generic(StructType)
 def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    """Emit the write of a struct's scalar field, with a cast to the field's type."""
     struct, given = signature.args
     kind, offset = struct.fields[name]
     pointer = _address(builder, args[0], offset, context.get_data_type(kind))
@@ -162,12 +175,13 @@ class _InterpretedStruct:
 
 
 def _array_at(address: int, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Return an array that views the memory at an address, without owning it."""
     size = int(math.prod(shape)) * np.dtype(dtype).itemsize
     return np.ndarray(shape, dtype, (ctypes.c_uint8 * size).from_address(int(address)))
 
 
 def accessor(cls: type[T]) -> Callable[[Bytes, int], T]:
-    """Return the kernel `(rows, index) -> struct`, for a [structs, bytes] array."""
+    """Return a function by which kernels get struct `index` from a [structs, bytes] array."""
     if INTERPRETED:
         interpreted: Any = _InterpretedStruct
         return lambda rows, index: interpreted(cls, rows[index])

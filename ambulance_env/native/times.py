@@ -29,7 +29,7 @@ def _llvm_least(_: Any, times: Any, at: Any) -> Any:
 
 
 def _comparison(operator: str) -> Any:
-    """Make `(times, at, time) -> bits`, with a bit set for each of a block that compares true."""
+    """Return an intrinsic that compares `times[at : at + BLOCK]` with a time, giving a bit mask."""
 
     @intrinsic
     def compare(_: Any, times: Any, at: Any, time: Any) -> Any:
@@ -71,16 +71,19 @@ def _least_in_block(times: Floats, at: int) -> float:
 
 @compiled_as(_comparison("<"))
 def _bits_before(times: Floats, at: int, time: float) -> int:
+    """Return a mask whose bit k is set if `times[at + k]` is less than `time`."""
     return sum(1 << place for place in range(BLOCK) if times[at + place] < time)
 
 
 @compiled_as(_comparison("<="))
 def _bits_not_after(times: Floats, at: int, time: float) -> int:
+    """Return a mask whose bit k is set if `times[at + k]` is at most `time`."""
     return sum(1 << place for place in range(BLOCK) if times[at + place] <= time)
 
 
 @compiled_as(_llvm_put)
 def _put_in_block(times: Floats, at: int, place: int, time: float) -> None:
+    """Set `times[at + place]`. Compiled code does so by writing the whole block from `at`."""
     times[at + place] = time
 
 

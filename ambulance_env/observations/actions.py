@@ -17,7 +17,7 @@ def is_assignment(sim: Sim, action: int) -> bool:
 
 @kernel(inline=True)
 def call_of(sim: Sim, action: int) -> Call:
-    """Return the call that an action of a dispatch or a next call settles."""
+    """Return the call that an action is about, in a dispatch or a next-call decision."""
     return sim.calls[sim.call if sim.kind == Kind.DISPATCH else sim.candidates[action]]
 
 
@@ -33,6 +33,7 @@ def _unit_of(sim: Sim, action: int) -> int:
 
 @kernel(inline=True)
 def _relocates(sim: Sim, action: int) -> bool:
+    """Return whether an action moves up an idle unit, and so incurs the relocation cost."""
     if sim.kind == Kind.MOVE_UP:
         return action > 0
     return sim.turn == Kind.MOVE_UP and sim.zones[action] != sim.units[sim.unit].destination
@@ -40,7 +41,7 @@ def _relocates(sim: Sim, action: int) -> bool:
 
 @kernel(inline=True)
 def added_cost(sim: Sim, layout: Layout, call: Call, minutes: float, rejected: bool) -> float:
-    """Return what so many more minutes of response add to the cost of a call's wait so far."""
+    """Return the rise in a call's cost if it is reached, or `rejected`, `minutes` from now."""
     priority, waited = sim.priorities[call.priority], sim.now - call.time
     so_far = cost_of(layout, priority, waited, False)
     return cost_of(layout, priority, waited + minutes, rejected) - so_far
@@ -48,7 +49,7 @@ def added_cost(sim: Sim, layout: Layout, call: Call, minutes: float, rejected: b
 
 @kernel(inline=True)
 def known_cost(sim: Sim, layout: Layout, action: int) -> float:
-    """Return what an action is expected to cost the reward at once."""
+    """Return an action's expected immediate cost: that of a response, a rejection or a move-up."""
     if is_assignment(sim, action):
         call = call_of(sim, action)
         return 0.0 if call.assigned else added_cost(sim, layout, call, sim.minutes[action], False)

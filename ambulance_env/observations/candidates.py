@@ -1,7 +1,6 @@
 """The observation with one row of features for each candidate, and then the context.
 
-To add a group of features: name it in layout.py, write its kernel as those in fields.py are
-written, and call that from `_observe`.
+docs/architecture.md lists the steps to add a feature.
 """
 
 import math
@@ -50,7 +49,7 @@ def _context(sim: Sim, layout: Layout, fleet: Forecasts, out: Float32s) -> None:
 
 
 @kernel(inline=True)
-def _basics(sim: Sim, layout: Layout, after: Forecasts, out: Float32s, mask: Bools) -> None:
+def _common_columns(sim: Sim, layout: Layout, after: Forecasts, out: Float32s, mask: Bools) -> None:
     """Write the mask, and the columns of `Row` in each legal row."""
     out[Row.DEFAULT.value] = 1
     for number in range(len(after)):
@@ -67,14 +66,14 @@ def _basics(sim: Sim, layout: Layout, after: Forecasts, out: Float32s, mask: Boo
 
 @kernel(inline=True)
 def _observe(sim: Sim, layout: Layout, fleet: Forecasts, after: Forecasts, out: Float32s) -> None:
-    """Write each group of features that was asked for."""
+    """Write each group of features that was asked for. A new group's kernel is called from here."""
     if layout.service:
         service(sim, layout, fleet, after, out)
     if layout.skips_map:
         return
     if layout.preparedness:
         preparedness(sim, layout, fleet, after, out)
-    # One call of each kernel, in a loop, is compiled once.
+    # Each call of an inline kernel is compiled again, so these loops save compile time.
     columns = layout.coverage, layout.outlook, layout.outlook + 3
     for when in range(NOW, LATER + 1):
         if layout.coverage if when == NOW else layout.outlook:
@@ -95,8 +94,8 @@ def observe_candidates(
         layouts: [1, bytes] The `Layout`.
         listed: [replications, actions] The engine's action for each row, or NOTHING. If this has
             no columns, each legal action has the row of its own number.
-        observations: [replications, size] To be filled.
-        masks: [replications, actions] To be filled.
+        observations: [replications, size] Gets the observations.
+        masks: [replications, actions] Gets the action masks.
     """
     layout = layout_at(layouts, 0)
     for index in range(len(sims)):
@@ -113,5 +112,5 @@ def observe_candidates(
             after[row].action = listed[index, row] if listed.shape[1] else own
         forecast_actions(sim, layout, fleet, after)
         _context(sim, layout, fleet, out[layout.context :])
-        _basics(sim, layout, after, out, masks[index])
+        _common_columns(sim, layout, after, out, masks[index])
         _observe(sim, layout, fleet, after, out)

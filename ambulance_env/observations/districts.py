@@ -12,13 +12,14 @@ from ambulance_env.spatial.rows import padded
 
 
 def district_of(scenario: Scenario, most: int) -> Array:
-    """Return each zone's district, of at most so many. A zone without calls may be in any."""
+    """Group the zones into at most `most` districts, and return each zone's district, [zones]."""
     if require_count("districts", most) >= len(scenario.zones):
         return np.arange(len(scenario.zones))
     return remembered(scenario, ("districts", most), lambda: _cluster(scenario, most)).copy()
 
 
 def _cluster(scenario: Scenario, most: int) -> Array:
+    """Cluster the zones that have calls by position and demand. The rest go in district 0."""
     from ambulance_env.importers.zoning import make_zones
 
     demand = scenario.demand.rates.sum(axis=(0, 1))
@@ -36,18 +37,20 @@ def membership(scenario: Scenario, district: Array) -> Array:
 
 
 def _groups(scenario: Scenario, districts: int | Array | None) -> Array:
+    """Return each zone's district, given that array, their number, or None for one to a zone."""
     if isinstance(districts, np.ndarray):
         return districts
     return district_of(scenario, len(scenario.zones) if districts is None else districts)
 
 
 def district_tables(scenario: Scenario, districts: int | Array | None) -> dict[str, Array]:
-    """Return the map's fields of `Layout`, given a number of districts or each zone's."""
+    """Return `Layout`'s tables of travel and demand by name, for districts as in `Observer`."""
     groups = _groups(scenario, districts)
     return remembered(scenario, groups.tobytes(), lambda: _district_tables(scenario, groups))
 
 
 def _district_tables(scenario: Scenario, districts: Array) -> dict[str, Array]:
+    """Sum demand by district, and average travel times over its zones, weighted by their calls."""
     rates, zones = zone_rates(scenario), len(scenario.zones)
     if np.array_equal(districts, np.arange(zones)):
         travel = travel_tables(scenario.travel)[0]
@@ -61,7 +64,7 @@ def _district_tables(scenario: Scenario, districts: Array) -> dict[str, Array]:
 
 
 def zone_factors(scenario: Scenario, districts: int | Array | None) -> Array:
-    """Return what turns each district's preparedness into that of its zones.
+    """Return the factors that estimate the zones' preparedness from that of their districts.
 
     The zones of a district have about the same supply, so their levels differ by their demand.
 

@@ -1,8 +1,14 @@
-"""The features that sum over the map: for the fleet as it stands, and after each action.
+"""The features that sum over the map: for the fleet as it is now, and after each action.
 
-Each kernel here takes `fleet`, the forecast of every unit, and `after`, which for each row of the
-observation is the new forecast of the one unit that its action changes. It surveys the fleet
-once, writes that to the context of `out`, and then writes to each row the change that it makes.
+The kernels `preparedness`, `coverage` and `distance` all take these arguments.
+
+- `fleet`, [units], is the forecast of every unit.
+- `after`, [rows], is each action's new forecast of the one unit that it changes. Its `unit` is
+  negative if there is none.
+- `out`, [size], is one replication's observation, which starts as zeros.
+
+Each writes the fleet's present value to the context, and to each row the change that its action
+would make.
 """
 
 import math
@@ -21,8 +27,8 @@ from ambulance_env.spatial.rows import Row, dot, row_sum, set_row
 from ambulance_env.spatial.supply import add_supply, levels_after_move
 
 NOW, SOON, LATER = 0, 1, 2  # the three times that a `Forecast` describes
-_FARTHEST = 4  # in most urgent targets; a zone with no unit nearer counts as this far
-_OFFSET = 1.0  # minutes, in Lee's preparedness
+_FARTHEST = 4  # the cap on the time from the nearest unit, in multiples of the most urgent target
+_OFFSET = 1.0  # the minutes added to each travel time in preparedness, since that may be 0
 
 
 @kernel(inline=True)
@@ -35,6 +41,7 @@ def clipped(value: float) -> np.float32:
 
 @kernel(inline=True)
 def _slowness(sim: Sim, forecast: Forecast) -> float:
+    """Return the factor on the travel matrix's minutes, for the traffic and the crew's pace."""
     return sim.sirens_factor * sim.units[forecast.unit].pace
 
 
@@ -46,7 +53,7 @@ def ramp_of(sim: Sim, layout: Layout, forecast: Forecast) -> Ramp:
 
 @kernel(inline=True)
 def _presence(sim: Sim, layout: Layout, forecast: Forecast, when: int) -> tuple[float, Row]:
-    """Return the share of a unit that it counts for at one time, and its minutes from there."""
+    """Return a unit's weight in coverage at time `when`, and its minutes to each district then."""
     share, zone = forecast.later_share, forecast.later_zone
     if when == NOW:
         share, zone = forecast.share, forecast.zone
@@ -59,7 +66,13 @@ def _presence(sim: Sim, layout: Layout, forecast: Forecast, when: int) -> tuple[
 def _aggregates(
     sim: Sim, layout: Layout, old: Forecast, new: Forecast, moves: bool
 ) -> tuple[float, float, float, float]:
-    """Return misery, Sen, Dagum and the average after a unit `moves`, times the districts."""
+    """Compute Lee's (2011) aggregates of preparedness, from the supply in `layout.scratch[0]`.
+
+    If `moves` is true, one unit's forecast first changes from `old` to `new`.
+
+    Returns:
+        The minimum (misery), Sen's, Dagum's and the mean, each times the number of districts.
+    """
     supply, levels = layout.scratch[0], layout.scratch[1]
     inverse_shares = layout.inverse_shares[sim.pattern]
     before, after = (
@@ -83,8 +96,8 @@ def preparedness(
 ) -> None:
     """Write Lee's four aggregates of preparedness.
 
-    The context gets the square root of each over the number of districts. A row gets its
-    relative change, times the number of units available.
+    The context gets sqrt(aggregate / districts). A row gets the relative change in the aggregate,
+    times the number of units available.
     """
     supply, available = layout.scratch[0], 0
     set_row(supply, 0.0)
@@ -124,6 +137,7 @@ def count_cover(sim: Sim, layout: Layout, fleet: Forecasts, when: int, counts: R
 def _covered(
     sim: Sim, layout: Layout, old: Forecast, new: Forecast, when: int
 ) -> tuple[float, float, float]:
+    """Return the shares of demand covered 1, 2 and 3 times if a unit's `old` becomes `new`."""
     move = _presence(sim, layout, old, when) + _presence(sim, layout, new, when)
     ramp, demand = ramp_of(sim, layout, old), layout.shares[sim.pattern]
     return coverage_after_move(layout.scratch[0], move, ramp, demand)
@@ -139,9 +153,10 @@ def coverage(
     when: int,
     column: int,
 ) -> None:
-    """Write the shares of demand that one, two and three units cover at one time.
+    """Write the shares of demand that one, two and three units cover at time `when`.
 
-    They go in three columns from `column`. A row gets the change times the size of the fleet.
+    `when` is NOW, SOON or LATER, and the three features start at `column`. A row gets the change
+    times the size of the fleet.
     """
     count_cover(sim, layout, fleet, when, layout.scratch[0])
     before = _covered(sim, layout, fleet[0], fleet[0], when)
@@ -158,9 +173,13 @@ def coverage(
 
 @kernel(inline=True)
 def _departure(sim: Sim, layout: Layout, forecast: Forecast, when: int) -> tuple[float, Row]:
-    """Return the minutes until a unit could set out, and its minutes from where it would.
+    """Give the delay before a unit could set out for a call, and its times from where it would.
 
-    NOW counts only available units. SOON waits for a busy unit's job, and LATER does not.
+    With NOW, only an available unit can set out. Otherwise a unit starts from where its drive or
+    job ends: with SOON after the time that its job has left, and with LATER at once.
+
+    Returns:
+        The delay in minutes, or NEVER; and the travel matrix's minutes to each district.
     """
     delay = forecast.wait if when == SOON or forecast.wait == NEVER else 0.0
     if when == NOW:
@@ -172,6 +191,7 @@ def _departure(sim: Sim, layout: Layout, forecast: Forecast, when: int) -> tuple
 
 @kernel(inline=True)
 def _mean_nearest(sim: Sim, layout: Layout, old: Forecast, new: Forecast, when: int) -> float:
+    """Return the mean minutes from the nearest unit to a call if a unit's `old` becomes `new`."""
     move = _departure(sim, layout, old, when) + _departure(sim, layout, new, when)
     first, second, demand = layout.scratch[0], layout.scratch[1], layout.shares[sim.pattern]
     return mean_nearest_after_move(first, second, move, _slowness(sim, old), demand)
@@ -187,9 +207,10 @@ def distance(
     when: int,
     column: int,
 ) -> None:
-    """Write to `column` the mean time from the nearest unit to the next call, in targets.
+    """Write to `column` the mean time from the nearest unit to the next call.
 
-    A row gets the change times the size of the fleet.
+    The time is in multiples of the most urgent target, and `_departure` says what `when` means
+    here. A row gets the change times the size of the fleet.
     """
     first, second, farthest = layout.scratch[0], layout.scratch[1], _FARTHEST * layout.minutes
     set_row(first, farthest)

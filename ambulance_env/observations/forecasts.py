@@ -1,4 +1,7 @@
-"""Where and when each unit is expected to be of use, as things stand and after each action."""
+"""Where and when each unit is expected to be of use, as things stand and after each action.
+
+Each kernel fills in the `Forecast` that it is given as `out`, from expected times alone.
+"""
 
 from ambulance_env.engine.draws import mean_minutes
 from ambulance_env.engine.driving import locate, travel_minutes
@@ -14,7 +17,7 @@ NEVER = 1e6  # the minutes until a unit that is absent can set out
 
 @kernel
 def bound_for(sim: Sim, layout: Layout, zone: int, minutes: float, out: Forecast) -> None:
-    """Forecast a free unit that is so many minutes from the zone where it will wait."""
+    """Forecast a free unit that is `minutes` from the `zone` where it will wait."""
     out.later_zone = out.soon_zone = zone
     out.available = sim.dispatch_on_the_way or minutes == 0
     out.share, out.soon_share, out.later_share, out.wait = out.available, 1.0, 1.0, 0.0
@@ -27,7 +30,7 @@ def bound_for(sim: Sim, layout: Layout, zone: int, minutes: float, out: Forecast
 
 @kernel(inline=True)
 def _busy_for(layout: Layout, zone: int, minutes: float, out: Forecast) -> None:
-    """Forecast a unit that will be free in a zone after so many minutes."""
+    """Forecast a unit that will be free in `zone` after `minutes`, which reduce its shares."""
     out.later_zone = out.soon_zone = zone
     out.available, out.share, out.wait = False, 0.0, minutes
     out.soon_share = max(0.0, 1 - minutes / (3 * layout.reach))
@@ -38,7 +41,7 @@ def _busy_for(layout: Layout, zone: int, minutes: float, out: Forecast) -> None:
 def on_job(
     sim: Sim, layout: Layout, call: Call, status: int, minutes: float, out: Forecast
 ) -> None:
-    """Forecast a unit that is expected to spend so many more minutes in one status of a job."""
+    """Forecast a unit that has `minutes` left in one `status` of a job, then the later stages."""
     priority, zone = sim.priorities[call.priority], call.zone
     if status == Status.TO_SCENE:
         minutes += mean_minutes(sim, call.priority, Draw.ON_SCENE)
@@ -57,7 +60,7 @@ def on_job(
 
 @kernel(inline=True)
 def _minutes_left(sim: Sim, index: int) -> float:
-    """Return the minutes left in a unit's status, from means: a dispatcher knows no draws."""
+    """Return the expected minutes left in a unit's status, without reading the drawn duration."""
     unit = sim.units[index]
     if is_driving(unit.status):
         return max(0.0, unit.expected - sim.now)
@@ -72,7 +75,7 @@ def _minutes_left(sim: Sim, index: int) -> float:
 
 @kernel(inline=True)
 def as_it_stands(sim: Sim, layout: Layout, index: int, out: Forecast) -> None:
-    """Forecast a unit as it is now. Unless the layout looks ahead, a busy one is absent."""
+    """Forecast a unit before any action. Unless `layout.looks_ahead`, a busy one is absent."""
     unit = sim.units[index]
     out.unit, out.zone, out.minutes = index, unit.zone, 0.0
     if unit.status == Status.IDLE:
@@ -94,7 +97,7 @@ def as_it_stands(sim: Sim, layout: Layout, index: int, out: Forecast) -> None:
 
 @kernel(inline=True)
 def absent(out: Forecast) -> None:
-    """Forecast a unit that counts for nothing at any time."""
+    """Forecast a unit that adds no coverage at any time, such as one that is off duty."""
     out.later_zone = out.soon_zone = out.zone
     out.share = out.soon_share = out.later_share = 0.0
     out.available, out.wait = False, NEVER

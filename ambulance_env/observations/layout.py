@@ -56,7 +56,8 @@ class Service(IntEnum):
 
 _TIMES = ("once", "twice", "thrice")
 
-# Each of these is in the context as it stands, and in each row as the change that the row makes.
+# The groups that describe the whole fleet. The context has each feature's present value, and each
+# row has the change that its action would make. `Dispatch-v1` shows all of them by default.
 STATE_GROUPS = {
     "preparedness": ("misery", "sen", "dagum", "average"),
     "coverage": tuple(f"covered_{times}" for times in _TIMES),
@@ -68,9 +69,10 @@ DEFAULT_FEATURES = ("preparedness", "coverage")
 
 
 class Forecast:
-    """Where a unit is now, soon (one `reach` ahead) and later (when its drive or job has ended).
+    """Where one unit is expected to be at three times, and how much use it will be then.
 
-    A share is how much of an available unit it counts for at that time, from 0 to 1.
+    The times are now, soon (one `Layout.reach` from now) and later (when its drive or job has
+    ended). A share is the unit's weight in coverage at that time, from 0 (absent) to 1 (available).
     """
 
     unit: Int32  # negative for an action that changes no unit
@@ -82,7 +84,7 @@ class Forecast:
     soon_share: Float32
     later_share: Float32
     wait: Float32  # minutes until it is free at `later_zone`
-    minutes: Float32  # of the drive that an action starts, or left of one to a site
+    minutes: Float32  # the length of an action's drive, or what is left of a drive to a site
     available: Bool
 
 
@@ -92,14 +94,15 @@ Forecasts = NDArray[Any]
 
 
 class Layout:
-    """What the observation's kernels need, beside the replication.
+    """The columns, scales and tables that the observation's kernels need, beside the replication.
 
-    The field named after a group is its first column in a row, or 0 if it is left out.
+    Each of `GROUPS` has a field of its name, which holds its first column in a row, or 0 if the
+    group was not asked for. A pattern is one of the scenario's maps of demand.
     """
 
     columns: Int
     context: Int  # where the context starts
-    to_context: Int  # from a state feature's column to its place in the observation
+    to_context: Int  # add this to a column of STATE_GROUPS for its place in the context
     service: Int
     preparedness: Int
     coverage: Int
@@ -107,11 +110,11 @@ class Layout:
     outlook: Int
     skips_map: Bool  # whether to leave the groups in STATE_GROUPS at 0
     looks_ahead: Bool  # whether any group needs to know when busy units will be free
-    minutes: Float  # the unit of time: the most urgent target
-    reach: Float  # the drive that leaves a most urgent call just on time
+    minutes: Float  # the minutes that count as 1 in a feature: the most urgent target
+    reach: Float  # the minutes of the longest drive that leaves a most urgent call on time
     fade: Float  # the width in minutes of the band round the reach where cover falls to 0
-    cost: Float  # the unit of cost
-    objective: Int
+    cost: Float  # the cost that counts as 1 in a feature
+    objective: Int  # this and the next four price an action, as the same fields of `Sim` do
     relocation_cost: Float
     delay_cost: Float
     urgent_weight: Float
@@ -120,13 +123,13 @@ class Layout:
     timed: Bool  # whether anything in the scenario depends on the time of day
 
     # Features sum over D districts: the zones themselves, or fewer. D is padded for SIMD.
-    travel: Annotated[Float32s, View(np.float32, 3)]  # [period, zone, D] with sirens
-    shares: Annotated[Float32s, View(np.float32, 2)]  # [pattern, D]
-    inverse_shares: Annotated[Float32s, View(np.float32, 2)]
+    travel: Annotated[Float32s, View(np.float32, 3)]  # [period, zone, D] siren minutes
+    shares: Annotated[Float32s, View(np.float32, 2)]  # [pattern, D] each district's share of calls
+    inverse_shares: Annotated[Float32s, View(np.float32, 2)]  # 1 / shares, or 0 without demand
     zone_factors: Annotated[Float32s, View(np.float32, 3)]  # [pattern, 2, D], or empty if all are 1
     districts: Annotated[Int32s, View(np.int32)]  # [pattern] how many have demand
-    scratch: Annotated[Float32s, View(np.float32, 2)]  # [2, D]
-    sorting: Annotated[Float32s, View(np.float32, 2)]  # for `pair_sum`
+    scratch: Annotated[Float32s, View(np.float32, 2)]  # [2, D] working space
+    sorting: Annotated[Float32s, View(np.float32, 2)]  # working space for `pair_sum`
     forecasts: Annotated[Forecasts, View(FORECAST, 2)]  # [1 or replications, units + actions]
 
 

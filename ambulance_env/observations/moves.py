@@ -12,7 +12,7 @@ from ambulance_env.spatial.coverage import softly_covered_demand, unmet_demand
 
 @kernel(inline=True)
 def gain_for_drive(sim: Sim, layout: Layout, gain: float, minutes: float) -> float:
-    """Return the worth of a relocation: a longer drive shrinks a gain, and deepens a loss."""
+    """Return a relocation's score: a longer drive shrinks a gain in cover, and deepens a loss."""
     delay = 1 + (0.0 if sim.instant_relocation else minutes / layout.reach)
     return gain / delay if gain > 0 else gain * delay
 

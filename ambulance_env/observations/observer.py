@@ -67,11 +67,12 @@ class Observer:
         features: The groups of features to compute.
         districts: Sum the features over at most this many groups of zones, which is quicker; or
             over the groups that an array gives for the zones.
-        terms: Price the actions by these, and not by the engine's reward.
+        terms: The objective and costs behind each row's `cost`. By default they are the engine's.
         shortlist: Observe only these of the actions, and mask the rest.
         own: A user's own features, to add to the rows and the context.
         scaling: Standardise the other features with these constants.
-        like_zones: Estimate the zones' own misery and average, and not give the districts'.
+        like_zones: Rescale the misery and average of the districts' preparedness, so that they
+            estimate those of the individual zones.
 
     Attributes:
         actions: The size of the action space.
@@ -128,6 +129,7 @@ class Observer:
         self._shapes = (engine.size, self.size), (engine.size, self.actions)
 
     def _lay_out_raw(self) -> None:
+        """Set the names and the zones' scaled coordinates for the `raw` observation."""
         scenario, own = self.engine.scenario, self.own or _NO_FEATURES
         if own.rows:
             raise InputError("A raw observation has no row for each action, so no row_features.")
@@ -140,6 +142,7 @@ class Observer:
     def _lay_out(
         self, groups: tuple[str, ...], districts: int | Array | None, terms: Terms
     ) -> None:
+        """Build the `Layout`, which tells the kernels each group's columns and scales."""
         scenario, names = self.engine.scenario, self.row_names
         urgent, travel = scenario.priorities[0], scenario.travel
         layout: Any = np.zeros(1, dtype_of(Layout))
@@ -174,6 +177,7 @@ class Observer:
             self._scoring = tuple(self._shortlist), tuple(scoring_tables(self.engine, width))
 
     def _link(self, **arrays: Array) -> None:
+        """Point fields of the layout at arrays, and keep those arrays alive."""
         self._arrays |= arrays
         for name, array in arrays.items():
             link(self._layout, name, array, shared=True)
@@ -183,7 +187,7 @@ class Observer:
         self._link(forecasts=self._arrays["forecasts"][:1].repeat(self.engine.size, axis=0))
 
     def skip_map_features(self) -> None:
-        """From now on leave the features of the map at 0, for a reader of the forecasts alone."""
+        """From now on leave `STATE_GROUPS` at 0, to save time for a caller that reads forecasts."""
         self._layout["skips_map"] = True
 
     def observe(self) -> tuple[Float32s, Bools]:
@@ -255,7 +259,7 @@ class Observer:
         return offered
 
     def insist_on(self, actions: Ints) -> None:
-        """Keep one legal action of each replication on its shortlist, until told otherwise."""
+        """Force one legal engine action, [replications], onto later shortlists; 0 forces none."""
         self._insisted[:] = actions
 
     def for_another_thread(self) -> "Observer":

@@ -40,8 +40,8 @@ class OwnFeatures:
         Args:
             engine: The batch.
             listed: [replications, actions] The engine's action in each row; negative if masked.
-            rows: [replications, actions, features] The place for those of the rows.
-            context: [replications, features] The place for those of the context.
+            rows: [replications, actions, features] Gets the features of the rows.
+            context: [replications, features] Gets the features of the context.
         """
         for column, (name, feature) in enumerate(self.rows.items()):
             values = _shaped(name, feature(engine), engine.candidates.shape)
@@ -52,6 +52,7 @@ class OwnFeatures:
 
 
 def _shaped(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Float32s:
+    """Return a feature's values as float32, or raise InputError unless they are of this shape."""
     array = np.asarray(values)
     if array.shape != shape or array.dtype.kind not in "biuf":
         raise InputError(f"The feature {name!r} must give numbers of shape {shape}, not {array!r}.")
@@ -59,6 +60,7 @@ def _shaped(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Float32s:
 
 
 def _bounded(name: str, values: Float32s) -> Float32s:
+    """Return a feature's values clipped to the observation space, or raise InputError for NaN."""
     if np.isnan(values).any():
         raise InputError(f"The feature {name!r} gave NaN.")
     return values.clip(-BOUND, BOUND)

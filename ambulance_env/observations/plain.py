@@ -22,7 +22,14 @@ def clear(row: Float32s | Bools) -> None:
 
 @kernel
 def observe_raw(sims: Sims, points: Float32s, observations: Float32s, masks: Bools) -> None:
-    """Fill the observations and masks, given each zone's x and y as [zones, 2] `points`."""
+    """Write the `raw` observation: `RAW_UNIT` for each unit, and then `RAW_CONTEXT`.
+
+    Args:
+        sims: The replications.
+        points: [zones, 2] Each zone's x and y, scaled to between 0 and 1.
+        observations: [replications, size] Gets the observations.
+        masks: [replications, actions] Gets the action masks.
+    """
     for index in range(len(sims)):
         sim, out = sim_at(sims, index), observations[index]
         for number in range(len(sim.units)):
@@ -52,7 +59,13 @@ def observe_raw(sims: Sims, points: Float32s, observations: Float32s, masks: Boo
 
 @kernel
 def observe_zones(sims: Sims, levels: Float32s, observations: Float32s) -> None:
-    """Fill the last columns: each zone's preparedness, then its available units."""
+    """Write the last columns of the `zones` observation: preparedness, then units, by zone.
+
+    Args:
+        sims: The replications.
+        levels: [replications, zones] Each zone's preparedness, or NaN where it has no demand.
+        observations: [replications, size] The observations, whose last 2 x zones columns are 0.
+    """
     zones = levels.shape[1]
     for index in range(len(sims)):
         sim, out = sim_at(sims, index), observations[index, observations.shape[1] - 2 * zones :]

@@ -37,6 +37,16 @@ class RecentCalls:
 def _observe(
     sims: Sims, wanted: Bools, memory: int, remoteness: Float32s, counts: Ints, out: Float32s
 ) -> None:
+    """Write `RECENT_FEATURES`, which docs/environments.md defines.
+
+    Args:
+        sims: The replications.
+        wanted: [replications] Which of them to observe.
+        memory: How many of the latest calls to describe.
+        remoteness: [zones] Each zone's time from the most central zone, over the mean of those.
+        counts: [zones] Working space, which is all zeros before and after.
+        out: [replications, features] Gets the observations.
+    """
     for index in range(len(sims)):
         if not wanted[index]:
             continue

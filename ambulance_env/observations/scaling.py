@@ -14,7 +14,7 @@ from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.fields import clipped
 from ambulance_env.observations.layout import Row
 
-FLAGS = Row.DEFAULT.value + 1  # the first columns of a row, which stay as they are
+FLAGS = Row.DEFAULT.value + 1  # how many columns at the start of a row are flags, and not scaled
 
 _ROW_SPREAD = 2.0  # the root mean square that a row's differences are scaled to
 # These keep a feature that hardly varies in the sample from being blown up.
@@ -57,7 +57,15 @@ class Scaling(NamedTuple):
 def standardise(
     observations: Float32s, masks: Bools, columns: int, scaling: tuple[Float32s, Float32s, Float32s]
 ) -> None:
-    """Standardise plain observations in place, whose contexts have room for the default's row."""
+    """Standardise observations in place.
+
+    Args:
+        observations: [replications, size] The unscaled observations. Each context has spare columns
+            after the built-in ones, which get the features of the default action's row.
+        masks: [replications, actions] The action masks. Masked rows stay 0.
+        columns: The length of a row.
+        scaling: The `Scaling`, as a plain tuple.
+    """
     row_scales, means, scales = scaling
     features = len(row_scales)
     for index in range(len(observations)):

@@ -18,7 +18,7 @@ def scaled_urgency(sim: Sim, call: Call) -> float:
 
 @kernel(inline=True)
 def _cost_of_replacement(sim: Sim, layout: Layout, fleet: Forecasts, call: Call) -> float:
-    """Return what it would cost a call to wait for the nearest available unit from now."""
+    """Return the added cost to a call if it lost its unit, and got the nearest available one."""
     minutes = 4 * layout.minutes
     for unit in fleet:
         if unit.available:

@@ -1,8 +1,8 @@
 """Shortlists: the few actions of a decision that are worth observing.
 
 Units for a call, and calls for a unit, are already in a good order. For sites and move-ups,
-a quick score ranks them: what a unit would add at a site, shrunk by the length of the drive. It
-adds the unmet demand that it covers, and the time that it saves where it would be the nearest.
+a heuristic score ranks them: the gain from one more unit at a site, discounted by the drive to it.
+The gain is the unmet demand that the unit would cover, plus the mean response time that it saves.
 """
 
 import math
@@ -33,18 +33,18 @@ from ambulance_env.spatial.rows import Row, padded, set_row
 _UNIT_COVER = 2.0  # Each unit that covers a district cuts its unmet demand by about exp(-this).
 _COVER_LOST = 0.25  # A move-up gives up only this share of a unit's cover, as most moves are short.
 _DRIVE_COST = 3.0  # A drive of one reach divides a gain by 1 + this.
-_FARTHEST = 4.0  # reaches; a district with no nearer unit counts as this far from one
+_FARTHEST = 4.0  # the cap on a district's time from its nearest unit, in multiples of the reach
 
 
 class ScoringTables(NamedTuple):
-    """The drives, and the kernel's room to work in."""
+    """The driving times and the working space that scoring sites and move-ups needs."""
 
-    drives: Float32s  # [zones, sites, padded] the usual minutes
+    drives: Float32s  # [zones, sites, padded] the usual minutes without sirens
     counts: Row  # each district's cover by the free units
     nearest: Row  # each district's minutes from the nearest of them
     unmet: Row  # each district's demand that would find those that cover it all busy
     gains: Row  # [sites, padded with -inf] what one more unit would add at each
-    scores: Float32s  # [width]
+    scores: Float32s  # [width] each of the engine's actions' score
 
 
 class Shortlist(NamedTuple):
@@ -64,7 +64,7 @@ class Shortlist(NamedTuple):
 
     @classmethod
     def of_rows(cls, rows: int) -> "Shortlist":
-        """Return the shortlist of `Dispatch-v1`, which packs so many candidates."""
+        """Return the shortlist of `Dispatch-v1`, which has up to `rows` candidates, best first."""
         rows = require_count("shortlist", rows, least=2)
         return cls(rows - 1, rows - 1, rows, packed=True)
 
@@ -118,8 +118,11 @@ def _ramp(sim: Sim, layout: Layout, unit: int) -> Ramp:
 
 
 @kernel(inline=True)
-def _survey(sim: Sim, layout: Layout, tables: ScoringTables) -> None:
-    """Describe the free units, from where they wait or are bound, but for one that needs a site."""
+def _measure_coverage(sim: Sim, layout: Layout, tables: ScoringTables) -> None:
+    """Fill the tables' `counts`, `nearest` and `unmet` from the free units at their destinations.
+
+    The unit of a pending post is left out, since its site is what is being chosen.
+    """
     travel, counts, nearest = layout.travel[sim.sirens_matrix], tables.counts, tables.nearest
     set_row(counts, 0)
     set_row(nearest, _FARTHEST * layout.reach / sim.sirens_factor)
@@ -134,7 +137,7 @@ def _survey(sim: Sim, layout: Layout, tables: ScoringTables) -> None:
 
 @kernel(inline=True)
 def _gain(sim: Sim, layout: Layout, tables: ScoringTables, zone: int) -> float:
-    """Return what one more unit adds in a zone: unmet demand covered, plus reaches saved."""
+    """Return the gain from a new unit in a zone: unmet demand covered + minutes saved / reach."""
     minutes = layout.travel[sim.sirens_matrix, zone]
     usual = soft_ramp(layout.reach, layout.fade, sim.sirens_factor)
     saved = minutes_saved(minutes, tables.nearest, layout.shares[sim.pattern])
@@ -178,7 +181,7 @@ def _score_units(sim: Sim, layout: Layout, tables: ScoringTables) -> None:
 
 @kernel(inline=True)
 def _list_in_order(sim: Sim, assignments: int, listed: Ints) -> int:
-    """List the legal actions, but for units or calls beyond so many. Return how many there are."""
+    """List the legal actions, with at most `assignments` units or calls, and return the count."""
     count = 0
     for action in range(sim.count):
         if sim.legal[action] and (count < assignments or sim.candidates[action] < 0):
@@ -189,7 +192,7 @@ def _list_in_order(sim: Sim, assignments: int, listed: Ints) -> int:
 
 @kernel(inline=True)
 def _list_best(sim: Sim, scores: Float32s, most: int, listed: Ints) -> int:
-    """List the default, then the legal actions with the highest scores. Return how many."""
+    """List the default and then the `most` best-scoring legal actions, and return the count."""
     for action in range(1, sim.count):
         if not sim.legal[action]:
             scores[action] = -math.inf
@@ -206,8 +209,8 @@ def _list_best(sim: Sim, scores: Float32s, most: int, listed: Ints) -> int:
 
 
 @kernel(inline=True)
-def _insist(sim: Sim, action: int, count: int, listed: Ints) -> int:
-    """Put an action on the list, over the last candidate if it is full. Return its length."""
+def _force_onto_list(sim: Sim, action: int, count: int, listed: Ints) -> int:
+    """Add an action to the list, over the last candidate if it is full, and return the count."""
     last = 0
     for row in range(count):
         if listed[row] == action:
@@ -218,7 +221,7 @@ def _insist(sim: Sim, action: int, count: int, listed: Ints) -> int:
 
 
 @kernel(inline=True)
-def _spread_out(count: int, listed: Ints) -> None:
+def _unpack(count: int, listed: Ints) -> None:
     """Move each of the first `count` actions to the row of its own number."""
     for row in range(count):
         while listed[row] != NOTHING and listed[row] != row:
@@ -253,23 +256,30 @@ def list_actions(
         if not is_about_site(sim.kind) or (sim.count <= 1 + most and not packed):
             count = _list_in_order(sim, assignments, listed)
         else:
-            _survey(sim, layout, tables)
+            _measure_coverage(sim, layout, tables)
             if sim.kind == Kind.POST:
                 _score_sites(sim, layout, tables)
             else:
                 _score_units(sim, layout, tables)
             count = _list_best(sim, tables.scores, most, listed)
         if 0 < insisted[index] < sim.count:
-            count = _insist(sim, insisted[index], count, listed)
+            count = _force_onto_list(sim, insisted[index], count, listed)
         for row in range(count, len(listed)):
             listed[row] = NOTHING
         if not packed:
-            _spread_out(count, listed)
+            _unpack(count, listed)
 
 
 @kernel
 def translate_actions(rows: Ints, actions: Ints, illegal: int, chosen: Ints) -> None:
-    """Fill `chosen` with the engine's action in each chosen row. Negative codes pass unchanged."""
+    """Turn the rows that an agent chose into the engine's actions.
+
+    Args:
+        rows: [replications, rows] The engine's action for each row, or NOTHING if it is masked.
+        actions: [replications] The chosen rows. Negative codes, such as SKIP, pass unchanged.
+        illegal: The action to give for a masked row.
+        chosen: [replications] Gets the engine's actions. It may be `actions` itself.
+    """
     for index in range(len(actions)):
         action = actions[index]
         if action >= 0:

@@ -61,7 +61,7 @@ def misery(levels: Row, inverse_shares: Row) -> float:
 
 @kernel(inline=True)
 def scaled_misery(levels: Row, factors: Row) -> float:
-    """Return the least of level x factor, over the zones whose factor is not 0."""
+    """Return the minimum of level x factor, over the zones whose factor is not 0."""
     lowest = fill(math.inf)
     for at in range(0, len(levels), WIDTH):
         factor = load(factors, at)
@@ -71,13 +71,24 @@ def scaled_misery(levels: Row, factors: Row) -> float:
 
 @kernel(inline=True)
 def dagum(mean: float, sen: float) -> float:
-    """Return Dagum's aggregate, given the average and Sen's."""
+    """Return Dagum's aggregate, m (1 - G) / (1 + G), from the mean m and Sen's m (1 - G)."""
     return sen * mean / (mean + mean - sen) if mean > 0 else mean
 
 
 @kernel(inline=True)
 def aggregate(which: int, levels: Row, inverse_shares: Row, zones: int, space: Float32s) -> float:
-    """Return one `Aggregate` of the levels, of which `zones` have demand."""
+    """Sum up the zones' preparedness in one number.
+
+    Args:
+        which: The `Aggregate` to compute.
+        levels: Each zone's preparedness, or 0 where there is no demand.
+        inverse_shares: One over each zone's share of the calls, or 0 where there are none.
+        zones: The number of zones that have demand.
+        space: Working space from `sorting_space`.
+
+    Returns:
+        The aggregate, in the same unit as the levels.
+    """
     if which == Aggregate.MISERY:
         return misery(levels, inverse_shares)
     mean = row_sum(levels) / zones
@@ -95,6 +106,7 @@ def pair_sum(levels: Row, space: Float32s) -> float:
 
 @kernel(inline=True)
 def _lesser_of_four(block: Lanes, levels: Row, zone: int) -> Lanes:
+    """Return, for each level in `block`, the sum of its minima with the four from `zone` on."""
     at = np.uint64(zone)  # unsigned, so that it is not checked for counting from the end
     a, b = levels[at], levels[at + np.uint64(1)]
     c, d = levels[at + np.uint64(2)], levels[at + np.uint64(3)]
@@ -103,6 +115,7 @@ def _lesser_of_four(block: Lanes, levels: Row, zone: int) -> Lanes:
 
 @kernel(inline=True)
 def _pair_by_pair(levels: Row) -> float:
+    """Return `pair_sum` by comparing every pair, which takes quadratic time."""
     pairs = fill(0)
     for at in range(0, len(levels), WIDTH):
         block, within, across = load(levels, at), fill(0), fill(0)
@@ -116,12 +129,18 @@ def _pair_by_pair(levels: Row) -> float:
 
 @kernel(inline=True)
 def _bucket_sort(levels: Row, ordered: Row, starts: Int32s, keys: Int32s) -> float:
-    """Write the levels to `ordered`, in order but for those that share a bucket, zeros first.
+    """Sort the levels approximately, by a counting sort on their leading bits.
 
     The bits of a positive float rise with its logarithm, so they give buckets of equal ratio.
 
+    Args:
+        levels: Each zone's preparedness.
+        ordered: Gets the levels in rising order, zeros first. Those in one bucket are not sorted.
+        starts: Working space for where each bucket starts.
+        keys: Working space for each zone's bucket.
+
     Returns:
-        A ratio that no two levels in one bucket exceed.
+        An upper bound on the ratio between any two levels in one bucket.
     """
     zones, low, high = len(levels), fill(math.inf), fill(0)
     for at in range(0, zones, WIDTH):
@@ -155,7 +174,7 @@ def _by_sorting(levels: Row, space: Float32s) -> float:
     """Return `pair_sum` in expected linear time.
 
     In sorted order, each level is the lesser in its pairs with all later ones. The bucket sort
-    leaves a few neighbours out of order, and each such pair is then put right.
+    leaves a few neighbours out of order, so the sum is then corrected for each such inversion.
     """
     zones, ordered = len(levels), space[0]
     ratio = _bucket_sort(levels, ordered, space[1].view(np.int32), space[2].view(np.int32))

@@ -1,4 +1,4 @@
-"""What one more unit would save, and the best move of a unit over all the sites at once."""
+"""Quick scores for relocation: the time that a unit would save, and its best site to go to."""
 
 import math
 
@@ -18,7 +18,17 @@ def minutes_saved(minutes: Row, nearest: Row, demand: Row) -> float:
 
 @kernel(inline=True)
 def best_gain_for_drive(gains: Row, loss: float, minutes: Row, per_minute: float) -> float:
-    """Return the most of `(gain - loss) / (1 + per_minute x minutes)` over the sites."""
+    """Score a unit's best relocation, with each site's gain discounted by the drive to it.
+
+    Args:
+        gains: [sites, padded with -inf] What one more unit would add at each site.
+        loss: What is lost when the unit leaves its present site.
+        minutes: [sites, padded] The unit's drive to each site.
+        per_minute: The rate at which a drive discounts a gain.
+
+    Returns:
+        The maximum over the sites of `(gain - loss) / (1 + per_minute x minutes)`.
+    """
     negated = fill(math.inf)
     for at in range(0, len(gains), WIDTH):
         negated = lesser(negated, (loss - load(gains, at)) / (1 + load(minutes, at) * per_minute))

@@ -1,7 +1,8 @@
 """Coverage: the demand that units can reach in time.
 
-A unit is given as its row of the travel matrix, `minutes`. It covers a zone either *sharply*,
-within a limit, as in Daskin's expected coverage, or *softly*, along a `Ramp`.
+A unit is given as its row of the travel matrix, `minutes`. Its cover of a zone is either binary, 1
+within a time limit as in Daskin's expected coverage, or soft, falling from 1 to 0 along a linear
+`Ramp` as in gradual covering models.
 """
 
 from ambulance_env.native.kernel import kernel
@@ -40,19 +41,28 @@ def discount_covered(minutes: Row, limit: float, busy: float, demand: Row) -> No
 
 @kernel(inline=True)
 def soft_ramp(reach: float, fade: float, slowness: float) -> Ramp:
-    """Return the ramp on which cover falls from 1 to 0 over `fade` minutes around `reach`."""
+    """Make the line along which a unit's cover of a zone falls with the time to it.
+
+    Args:
+        reach: The minutes of driving at which cover is one half.
+        fade: The width in minutes of the band around `reach` over which it falls from 1 to 0.
+        slowness: The unit's driving time for each minute of the travel matrix.
+
+    Returns:
+        The ramp, which applies to the travel matrix's own minutes.
+    """
     return fill(0.5 + reach / fade), fill(slowness) * (1 / fade)
 
 
 @kernel(inline=True)
 def soft_cover(minutes: Lanes, ramp: Ramp) -> Lanes:
-    """Return how far a unit covers zones so many minutes away, from 0 to 1."""
+    """Return a unit's cover, from 0 to 1, of each of 16 zones that are `minutes` away."""
     return lesser(greater(ramp[0] - minutes * ramp[1], 0), 1)
 
 
 @kernel(inline=True)
 def add_cover(counts: Row, minutes: Row, ramp: Ramp, share: float) -> None:
-    """Add a unit, which counts for a `share` of one, to the number that cover each zone."""
+    """Add `share` times a unit's soft cover to `counts`, the number of units covering each zone."""
     for at in range(0, len(counts), WIDTH):
         store(counts, at, load(counts, at) + share * soft_cover(load(minutes, at), ramp))
 
@@ -64,14 +74,14 @@ def coverage_after_move(
     """Return the demand that is covered once, twice and three times after a unit has moved.
 
     Args:
-        counts: The number of units that cover each zone as things stand.
-        moves: The share of a unit that it counted for, and its minutes from there; the share
-            that it will count for, and its minutes from there.
-        ramp: The unit's ramp.
+        counts: The number of units that cover each zone before the move, which may be fractional.
+        moves: The unit's weight in those counts and its minutes to each zone before the move, then
+            the same two after it. A weight is from 0 (absent) to 1 (available).
+        ramp: How the unit's cover falls with those minutes.
         demand: Each zone's share of the calls.
 
     Returns:
-        The three shares of the calls.
+        The shares of the calls that at least one, two and three units cover.
     """
     old_share, old, new_share, new = moves
     one, two, three = fill(0), fill(0), fill(0)
@@ -88,12 +98,15 @@ def coverage_after_move(
 
 @kernel(inline=True)
 def unmet_demand(counts: Row, unit: tuple[float, Row], ramp: Ramp, demand: Row, unmet: Row) -> None:
-    """Fill `unmet` with the demand that would find all the units that cover it busy.
+    """Fill `unmet` with each zone's demand, discounted for the units that already cover it.
+
+    The discount is about exp(-units). It stands for the chance that they are all busy, as in MEXCLP
+    with a busy fraction of 1 / e.
 
     Args:
         counts: The number of units that cover each zone.
-        unit: The share of a unit to leave out of those, and its minutes to each zone.
-        ramp: That unit's ramp.
+        unit: The weight of a unit to leave out of those counts, and its minutes to each zone.
+        ramp: How that unit's cover falls with its minutes.
         demand: Each zone's share of the calls.
         unmet: Where the result goes.
     """

@@ -8,12 +8,11 @@ from ambulance_env.scenario.values import Array
 from ambulance_env.spatial.rows import Row
 
 MAPS = 6
-"""The least and second least times from an available unit; the least from any unit once its drive
-or job has ended; and how many units are near that are available, busy, and busy but soon free."""
+"""The number of values that `write_maps` gives each district."""
 FARTHEST = 4.0
-"""The time that a district with no nearer unit counts as from one."""
+"""The cap on a district's time from its nearest unit, in multiples of the most urgent target."""
 
-_NEAR = 1.5  # A unit counts for less as its time rises to this, and then for nothing.
+_NEAR = 1.5  # A unit's nearness to a district is this less its time to it, and at least 0.
 
 
 class MappedUnit:
@@ -30,10 +29,16 @@ MAPPED_UNIT = dtype_of(MappedUnit)
 
 @kernel(inline=True)
 def write_maps(times: Float32s, units: Array, out: Row) -> None:
-    """Write the `MAPS` maps one after another.
+    """Describe the fleet from each district, in six maps that are written one after another.
+
+    The first two maps are the times from the nearest and the second nearest available unit. The
+    rest take each unit from where its drive or job will end: the time from the nearest unit, the
+    summed nearness of the available units, that of the busy ones, and that of the busy ones
+    weighted by how soon they will be free.
 
     Args:
-        times: [zones, districts, padded] The time from each zone to each district.
+        times: [zones, districts, padded] The time from each zone to each district, in multiples of
+            the most urgent target.
         units: [units] Records of `MappedUnit`.
         out: [MAPS x districts] Where the maps go.
     """

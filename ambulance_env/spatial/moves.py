@@ -20,11 +20,12 @@ def zones_short_after_move(
     target: float,
     stop_early: bool,
 ) -> float:
-    """Move a unit in each zone's ranked contributions, and count the zones left below a level.
+    """Update preparedness for one unit's move, and count the zones that are left below a target.
 
     Args:
-        rankings: The greatest contributions before the move, and where those after it go, each
-            [rank, zone]. They may be one array. The last rank must be 0, and stays so.
+        rankings: Each zone's greatest contributions (see supply.py) before the move, and the array
+            that gets those after it. Both are [rank, zone], and they may be one array. The last
+            rank must be 0, and stays so.
         move: Whether the unit leaves a place, or is only added; its minutes to each zone from the
             old place, and from the new; and its slowness.
         offset: The minutes added to every travel time.

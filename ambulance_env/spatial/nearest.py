@@ -21,7 +21,7 @@ from ambulance_env.spatial.rows import Row
 
 @kernel(inline=True)
 def keep_two_least(first: Row, second: Row, at: int, minutes: Lanes) -> None:
-    """Take a unit's minutes into the least and second least of the zones from `at`."""
+    """Update the least and second least minutes of the 16 zones from `at` with one more unit's."""
     best = load(first, at)
     store(first, at, lesser(best, minutes))
     store(second, at, lesser(load(second, at), greater(best, minutes)))
@@ -29,21 +29,21 @@ def keep_two_least(first: Row, second: Row, at: int, minutes: Lanes) -> None:
 
 @kernel(inline=True)
 def least_after_move(first: Row, second: Row, at: int, old: Lanes, new: Lanes) -> Lanes:
-    """Return the least minutes to the zones from `at`, once a unit's go from `old` to `new`."""
+    """Return the least minutes to the 16 zones from `at`, if a unit's go from `old` to `new`."""
     best = load(first, at)
     return lesser(where_less(best, old, best, load(second, at)), new)
 
 
 @kernel(inline=True)
 def note_nearest(nearest: Row, minutes: Row, slowness: float, delay: float) -> None:
-    """Take a unit into each zone's least minutes."""
+    """Lower each zone's `nearest` to a unit's `delay + minutes x slowness`, where that is less."""
     for at in range(0, len(nearest), WIDTH):
         store(nearest, at, lesser(load(nearest, at), delay + load(minutes, at) * slowness))
 
 
 @kernel(inline=True)
 def note_two_nearest(first: Row, second: Row, minutes: Row, slowness: float, delay: float) -> None:
-    """Take a unit into each zone's least and second least minutes."""
+    """Update each zone's least and second least times with `delay + minutes x slowness`."""
     for at in range(0, len(first), WIDTH):
         keep_two_least(first, second, at, load(minutes, at) * slowness + delay)
 
@@ -55,8 +55,8 @@ def mean_nearest_after_move(
     """Return the mean minutes from the nearest unit to a call, after one unit has moved.
 
     Args:
-        first: Each zone's least minutes as things stand.
-        second: Each zone's second least.
+        first: Each zone's minutes from its nearest unit, before the move.
+        second: Each zone's minutes from its second nearest unit, before the move.
         moves: The unit's delay and minutes before the move, and its delay and minutes after.
         slowness: The factor on its minutes.
         demand: Each zone's share of the calls.

@@ -24,7 +24,7 @@ from ambulance_env.spatial.supply import (
     ranked_levels_without,
 )
 
-TIE = 1e-5  # scores closer than this share are equal, since they are sums of float32
+TIE = 1e-5  # Scores within this relative difference are tied, since they are sums of float32.
 CHOICES = ("closest", *AGGREGATES)
 
 
@@ -53,7 +53,7 @@ class Preparedness:
     Args:
         engine: The batch, whose state at the time of each call is measured.
         offset: The minutes added to each travel time, since that may be 0.
-        decay: The weight of each unit over that of the next nearer one.
+        decay: The factor by which the weight falls from each unit to the next nearest.
         depth: Count only this many of the units nearest to each zone. By default all count.
         reassignable: Also count units on their way to a call that they may be taken from.
 
@@ -108,15 +108,16 @@ class Preparedness:
         return levels
 
     def left_behind(self, aggregate: str = "misery", index: int | None = None) -> Floats:
-        """Return the aggregate that would be left without each unit of a dispatch or a move-up.
+        """Return the preparedness that would remain if each candidate unit were sent away.
 
         Args:
             aggregate: misery, sen, dagum or average.
             index: A replication's row, to measure that one alone.
 
         Returns:
-            [replications, width] NaN for other decisions and beyond `engine.count`; or, with an
-            `index`, [candidates].
+            [replications, width] The aggregate without each candidate of a dispatch or a move-up.
+            It is NaN for other decisions and beyond `engine.count`. With an `index`, the shape is
+            [candidates].
         """
         sims = self.engine.sims if index is None else self.engine.one_sim(index)
         values = np.full((len(sims), self.engine.width), np.nan)
@@ -142,6 +143,7 @@ class Preparedness:
 
 
 def _is_slice_of(part: object, whole: Sims) -> bool:
+    """Return whether `part` is a view of consecutive rows of `whole`."""
     if not isinstance(part, np.ndarray) or (part.dtype, part.shape[1:]) != (
         np.uint8,
         whole.shape[1:],
@@ -177,7 +179,7 @@ def _measure_supply(sim: Sim, weights: Weights, space: Workspace) -> None:
 
 @kernel(inline=True)
 def _levels_without(sim: Sim, weights: Weights, space: Workspace, index: int) -> None:
-    """Fill the levels with each zone's preparedness without one unit, or without NOTHING."""
+    """Compute each zone's preparedness without unit `index`, or with all units if it is NOTHING."""
     leaves = index >= 0 and contributes(sim, weights, sim.units[index])
     unit = sim.units[index if leaves else 0]
     minutes, slowness = sim.travel[sim.sirens_matrix, unit.zone], sim.sirens_factor * unit.pace
@@ -195,6 +197,7 @@ def _levels_without(sim: Sim, weights: Weights, space: Workspace, index: int) ->
 def _aggregate_without(
     sim: Sim, weights: Weights, space: Workspace, index: int, which: int
 ) -> float:
+    """Return an `Aggregate` of preparedness without unit `index`, or with all if it is NOTHING."""
     _levels_without(sim, weights, space, index)
     inverse_shares, zones = sim.inverse_shares[sim.pattern], sim.demand_zones[sim.pattern]
     _, levels, sorting = space
@@ -211,12 +214,12 @@ def best_prepared(
         sim: A replication whose pending decision is a dispatch.
         weights: How units count.
         space: Arrays to work in.
-        which: The `Aggregate` that a unit is scored by leaving behind.
+        which: The `Aggregate` to use. A unit's score is what it would be without that unit.
         threshold: Only units within this many minutes of the call are considered.
         composite: Divide each score by the offset plus the unit's minutes to the call.
 
     Returns:
-        The action with the best score; of equals, or with no unit near enough, the closest.
+        The action with the best score. A tie, or no unit within the threshold, gives the closest.
     """
     within = 0
     while (
@@ -245,6 +248,7 @@ def best_prepared(
 
 @kernel
 def _follow(sims: Sims, weights: Array, space: Workspace, choices: Ints, actions: Ints) -> None:
+    """Write the composite rule's action for each dispatch whose choice is not the closest unit."""
     for index in range(len(sims)):
         sim, which = sim_at(sims, index), choices[index] - 1
         if sim.kind == Kind.DISPATCH and which >= 0:
@@ -253,6 +257,7 @@ def _follow(sims: Sims, weights: Array, space: Workspace, choices: Ints, actions
 
 @kernel
 def _zone_levels(sims: Sims, weights: Array, space: Workspace, out: Float32s) -> None:
+    """Write each zone's preparedness to `out`, [replications, zones], or NaN without demand."""
     _, levels, _ = space
     for index in range(len(sims)):
         sim = sim_at(sims, index)
@@ -265,6 +270,7 @@ def _zone_levels(sims: Sims, weights: Array, space: Workspace, out: Float32s) ->
 
 @kernel
 def _left_behind(sims: Sims, weights: Array, space: Workspace, which: int, values: Floats) -> None:
+    """Write to `values`, [replications, width], the aggregate without each candidate unit."""
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind == Kind.DISPATCH or sim.kind == Kind.MOVE_UP:

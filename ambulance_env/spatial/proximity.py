@@ -1,8 +1,13 @@
 """How near a fleet is to each district, in four numbers that a value network can read.
 
-The numbers are the time from the nearest unit, and how many units are close, in reach and around.
-A *field* holds their sums over the fleet, from which one unit can be swapped in a single pass.
-Times are in reaches: 1 is the drive that leaves a most urgent call just on time.
+Times are in reaches: one reach is the longest drive that leaves a most urgent call on time. The
+first number is the time from the nearest unit. The other three are weighted counts of units:
+
+- For *close*, a unit's weight falls linearly from 1 at no time to 0 at one reach.
+- For *in reach*, its weight is its soft cover; see coverage.py.
+- For *around*, its weight falls linearly from 1 at no time to 0 at 2.5 reaches.
+
+A `Field` holds these for the whole fleet, so that one unit can be replaced in a single pass.
 """
 
 from ambulance_env.native.arrays import Float32s
@@ -32,12 +37,12 @@ def presence(
     """Describe a unit that is somewhere between two places.
 
     Args:
-        way: The travel matrix's minutes to each district from a place on its way.
-        end: The same from where it is bound.
-        arrived: How far its times are those from the end, from 0 to 1.
-        slowness: The reaches that one minute of the matrix takes it.
-        share: How much of a unit it counts for, from 0 to 1.
-        delay: The reaches until it could set out.
+        way: The travel matrix's minutes to each district from a zone on the unit's way.
+        end: The same from its destination.
+        arrived: The weight of `end` when the two rows are interpolated, from 0 to 1.
+        slowness: The factor that turns the matrix's minutes into this unit's time in reaches.
+        share: The unit's weight in the counts, from 0 (absent) to 1 (available).
+        delay: The time until it could set out, in reaches.
 
     Returns:
         What the other functions here take as a unit.
@@ -48,7 +53,7 @@ def presence(
 
 @kernel(inline=True)
 def _terms(unit: Presence, ramp: Ramp, at: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Return a unit's time to the districts from `at`, and its part in their three counts."""
+    """Return a unit's time to the 16 districts from `at`, and its weight in their three counts."""
     way, on_way, end, at_end, share, delay = unit
     time = load(way, at) * on_way + load(end, at) * at_end
     close, around = greater(1 - time, 0), greater(1 - time * (1 / _AROUND_REACHES), 0)
@@ -57,14 +62,14 @@ def _terms(unit: Presence, ramp: Ramp, at: int) -> tuple[Lanes, Lanes, Lanes, La
 
 @kernel(inline=True)
 def clear_field(field: Field) -> None:
-    """Make a field that of no units."""
+    """Reset a field to that of an empty fleet: the times are at their cap, and the counts are 0."""
     for row in range(FIELD_ROWS):
         set_row(field[row], _FARTHEST if row <= _SECOND else 0.0)
 
 
 @kernel(inline=True)
 def add_to_field(field: Field, unit: Presence, ramp: Ramp) -> None:
-    """Take one unit into a field. The ramp says how being in reach fades with its time."""
+    """Add one unit to a field. The ramp gives its weight in the count of units in reach."""
     for at in range(0, field.shape[1], WIDTH):
         time, close, in_reach, around = _terms(unit, ramp, at)
         keep_two_least(field[_NEAREST], field[_SECOND], at, time)
@@ -79,7 +84,7 @@ def features_after_move(
 ) -> None:
     """Write each district's features, once one unit of the field has changed from old to new.
 
-    Each count n is given as n / (n + half), since every further unit matters less.
+    Each count n is given as n / (n + c) for a constant c, since every further unit matters less.
 
     Args:
         field: The fleet as it stands, with the unit as `old`.

@@ -11,7 +11,10 @@ Minutes = Any
 """One response time or several: a float, a NumPy array or SIMD lanes."""
 
 CostCurve = tuple[float, float, float, float]
-"""The cost of each minute of response; that of being late; the target, and its blur, in minutes."""
+"""The cost of each minute of response, the cost of being late, the target and the blur.
+
+The last two are in minutes. The blur is the width of a uniform error on the expected response.
+"""
 
 
 @kernel(inline=True)
@@ -29,7 +32,7 @@ def cost_on_curve(response: Minutes, curve: CostCurve) -> Minutes:
 
 @kernel(inline=True)
 def expected_cost(minutes: Row, delay: float, curve: CostCurve, demand: Row, costs: Row) -> float:
-    """Price a response to each zone.
+    """Compute the cost of a response to each zone, and its mean over where the next call may be.
 
     Args:
         minutes: The minutes from the nearest unit to each zone.
@@ -53,7 +56,17 @@ def expected_cost(minutes: Row, delay: float, curve: CostCurve, demand: Row, cos
 def expected_cost_over_delays(
     minutes: Row, delays: Float32s, curve: CostCurve, demand: Row
 ) -> float:
-    """Estimate the mean cost over zones and delays, by dealing 16 drawn delays out to the zones."""
+    """Estimate the mean cost of a call over both its zone and its dispatch delay.
+
+    Args:
+        minutes: The minutes from the nearest unit to each zone.
+        delays: [16] Independent draws of the delay, in minutes. Zone z takes draw z modulo 16.
+        curve: What a response costs.
+        demand: Each zone's share of the calls.
+
+    Returns:
+        An unbiased Monte Carlo estimate of the mean.
+    """
     mean = fill(0)
     for at in range(0, len(demand), WIDTH):
         mean += cost_on_curve(load(minutes, at) + load(delays, 0), curve) * load(demand, at)

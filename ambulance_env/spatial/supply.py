@@ -40,8 +40,8 @@ def levels_after_move(
 
     Args:
         supply: Each zone's supply as things stand, with all units weighted equally.
-        moves: Whether the unit leaves, and its minutes from there; whether it arrives, and its
-            minutes from there.
+        moves: Whether the unit leaves a place, and the minutes from that place to each zone; then
+            whether it arrives at one, and the minutes from that place.
         slowness: The factor on those minutes.
         offset: The minutes added to every travel time.
         inverse_shares: One over each zone's share of the calls, or 0 where there are none.
