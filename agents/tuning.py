@@ -41,7 +41,12 @@ Grid = Mapping[str, Sequence[Any]]
 
 
 class Multiples(NamedTuple):
-    """Grid values that are the multiples `by` of a value that a scenario has for each priority."""
+    """Grid values that depend on the scenario, as multiples of a base value for each priority.
+
+    Attributes:
+        of: A function that returns a scenario's base values, [priorities].
+        by: The factors to multiply them by. Each gives one point of the grid.
+    """
 
     of: Callable[[Scenario], Array]
     by: tuple[float, ...]
@@ -64,7 +69,12 @@ GRIDS: dict[str, Grid] = {
 
 
 class Trial(NamedTuple):
-    """A policy's text with one choice of parameters, and its measures' means over replications."""
+    """The result of one point of the grid.
+
+    Attributes:
+        policy: The policy as text, with that point's parameters.
+        measures: Each measure's mean over the replications, by name.
+    """
 
     policy: str
     measures: dict[str, float]
@@ -96,11 +106,11 @@ def tune(
         objective: "response_time", "on_time" or "survival".
         priority: Judge by the calls of this priority alone.
         replications: How many independent runs each trial gets.
-        seed: Picks the calls.
+        seed: The seed of the validation calls.
         workers: The most processes to use, by default one for each core. The results are the same
             for any number. A policy of your own always runs in this process.
-        progress: Is given each trial as it ends, in the grid's order.
-        meter: Is told what is being tuned, and the share of its trials that is done.
+        progress: A function that is called with each trial as it ends, in the grid's order.
+        meter: A function that is called with what is being tuned and the share that is done.
 
     Returns:
         The text of the policy with the best parameters found, which may be those it was given.
@@ -128,7 +138,7 @@ def tune(
         load_policy(text)  # A bad value is refused before the work starts.
 
     level = None if priority is None else names.index(priority)
-    judge = _Judge(scenario, level, replications, seed, worker_limit(workers))
+    runner = _TrialRunner(scenario, level, replications, seed, worker_limit(workers))
     trials: dict[str, Trial] = {}
     for place, texts in enumerate(variants):
         joined = (
@@ -136,7 +146,7 @@ def tune(
         )
         untried = [text for text in dict.fromkeys(joined) if text not in trials]
         report = partial(meter, f"Tuning {parts[place]}") if meter and texts else lambda _: None
-        with closing(judge.trials(untried, report)) as results:
+        with closing(runner.trials(untried, report)) as results:
             for trial in results:
                 trials[trial.policy] = trial
                 if progress:
@@ -150,8 +160,8 @@ def ranked(trials: Sequence[Trial], objective: str) -> list[Trial]:
     return sorted(trials, key=lambda trial: loss(trial.measures, objective))
 
 
-class _Judge(NamedTuple):
-    """Runs trials on the same validation calls, and measures those of priority `level`, or all."""
+class _TrialRunner(NamedTuple):
+    """Runs trials on the same validation calls, measuring only priority `level` if it is given."""
 
     scenario: Scenario
     level: int | None
@@ -168,14 +178,14 @@ class _Judge(NamedTuple):
         trial = self.trial(first, part_of(progress, 0, 1, len(policies)))
         seconds = time.perf_counter() - started
         yield trial
-        # Whole trials are shared out, since their few replications make a small batch already.
+        # Each worker gets whole trials, since a trial has too few replications to split.
         workers, policy = 1, load_policy(first)
         if is_built_in(policy):
             workers = workers_worth_starting(seconds * len(rest), min(self.workers, len(rest)))
             workers = workers_that_fit(workers, self.scenario, policy, self.replications)
-        judge = self._replace(workers=1) if workers > 1 else self
+        runner = self._replace(workers=1) if workers > 1 else self
         progress = part_of(progress, 1, len(rest), len(policies))
-        yield from map_in_workers(judge.trial, rest, workers, progress)
+        yield from map_in_workers(runner.trial, rest, workers, progress)
 
     def trial(self, text: str, progress: Progress) -> Trial:
         """Return a policy's mean measures, over the replications that had a call to judge by."""
@@ -228,7 +238,7 @@ def _default_grids(parts: list[str], scenario: Scenario) -> list[Grid]:
 
 
 def grids_by_part(grid: Grid, parts: list[str]) -> list[Grid]:
-    """Return a grid for each of the joined policies, with the parameters that it takes."""
+    """Split a grid among the policies that `+` joins, giving each the parameters that it takes."""
     owners: dict[str, list[int]] = {}
     for place, part in enumerate(parts):
         for key in parameters(type(load_policy(part))):

@@ -1,4 +1,4 @@
-"""Checks on what users pass in. Compiled code checks nothing, so all that it gets comes by here."""
+"""Checks on what users pass in. Kernels check nothing, so their inputs must pass these first."""
 
 from enum import IntEnum
 from typing import TypeVar

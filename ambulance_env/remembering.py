@@ -1,4 +1,4 @@
-"""A cache of tables that are worked out from a scenario, and last as long as it does."""
+"""Memoisation of the tables that are worked out from a scenario, for as long as it exists."""
 
 import weakref
 from collections.abc import Callable, Hashable
@@ -10,7 +10,16 @@ _tables: dict[int, dict[Hashable, Any]] = {}
 
 
 def remembered(owner: object, key: Hashable, make: Callable[[], T]) -> T:
-    """Return `make()`, which is called once for each unchanging `owner` and each key."""
+    """Return `make()`, computing it only the first time for each owner and key.
+
+    Args:
+        owner: An immutable object, usually a scenario. Its results are dropped when it is.
+        key: What tells this result apart from the owner's others.
+        make: The function that computes the result.
+
+    Returns:
+        The cached result, which is shared and so must not be changed.
+    """
     if id(owner) not in _tables:
         _tables[id(owner)] = {}
         weakref.finalize(owner, _tables.pop, id(owner), None)

@@ -1,4 +1,4 @@
-"""Learning curves: fixed validation calls, the rules' levels on them, and TensorBoard."""
+"""Learning curves: measure a learner and the rules on fixed calls, and log them to TensorBoard."""
 
 import math
 import time
@@ -63,6 +63,7 @@ class Validator:
         return point
 
     def _summarise(self, run: Records) -> Point:
+        """Return one replication's measures, with its mean `cost` per call."""
         return measures(run) | {"cost": self._cost(run)}
 
     def _cost(self, run: Records) -> float:
@@ -93,14 +94,14 @@ class Validator:
 
 
 class Curves:
-    """Writes a run's curves for TensorBoard, with each rule's level as a flat line.
+    """Writes a run's curves for TensorBoard, with each rule's result as a flat baseline.
 
     TensorBoard draws one tag from several folders on one chart, so each rule has a folder.
 
     Args:
-        folder: Where the events go.
+        folder: The folder for TensorBoard's event files.
         rules: Each rule's measures on the validation calls.
-        so_far: The validations of a run that is being resumed.
+        so_far: The earlier validations of a run that is being resumed, or an empty list.
     """
 
     def __init__(self, folder: Path, rules: dict[str, Point], so_far: list[Point]) -> None:

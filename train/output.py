@@ -25,7 +25,7 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object an
 
 
 def plain(text: object) -> str:
-    """Return text with its control characters spelt out, apart from its line breaks."""
+    """Return text with its control characters escaped, apart from its line breaks."""
     from ambulance_env.rendering.names import printable
 
     return "\n".join(map(printable, str(text).split("\n")))

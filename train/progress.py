@@ -23,7 +23,7 @@ class ProgressMeter:
                 meter("Training ppo", step / steps)
 
     Args:
-        clock: Returns the time in seconds.
+        clock: A function that returns the time in seconds.
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:

@@ -1,4 +1,4 @@
-"""What the dynamic programs share: one sweep over the nodes, and the policy that values imply."""
+"""What the dynamic programs share: the Bellman backup, and the greedy policy of some values."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ TIE = 1e-13  # A gain this small is rounding error, and the paper moves only for
 
 
 class ConvergenceError(InputError):
-    """An iterative `method` had not converged after the most `iterations` allowed."""
+    """Raised when an iterative `method` has not converged within the allowed `iterations`."""
 
     def __init__(self, method: str, iterations: int) -> None:
         super().__init__(
@@ -53,12 +53,12 @@ def sweep(graph: Graph, chance: float, payoff: Floats, values: Floats, updated: 
 def greedy_policy(network: Network, values: Floats) -> MoveUpPolicy:
     """Return the policy that moves to the neighbour of highest value, if that beats staying."""
     next_node = np.arange(network.size)
-    _point_uphill(network.graph, values, next_node)
+    _choose_best_neighbours(network.graph, values, next_node)
     return MoveUpPolicy(network, next_node)
 
 
 @kernel
-def _point_uphill(graph: Graph, values: Floats, next_node: Ints) -> None:
+def _choose_best_neighbours(graph: Graph, values: Floats, next_node: Ints) -> None:
     """Change `next_node`, which starts as each node itself, to any neighbour of higher value."""
     for node in range(len(values)):
         for link in range(graph.starts[node], graph.starts[node + 1]):

@@ -14,8 +14,9 @@ from .policy import MoveUpPolicy
 def long_run_reward(network: Network, policy: MoveUpPolicy | Array) -> float:
     """Work out exactly how many calls a policy reaches in time in an hour, in the long run.
 
-    Where a job ends does not depend on the policy, so the process renews itself after each one: the
-    reward is the chance of being in time for one call over the mean length of one cycle.
+    Where a job ends does not depend on the policy, so the process regenerates after each one. By
+    the renewal-reward theorem, the reward rate is the chance of being in time for one call, divided
+    by the mean length of a cycle: the wait for that call, and its job.
 
     Args:
         network: The model.

@@ -12,7 +12,10 @@ _ONE = np.uint64(1)
 
 
 class Heap(NamedTuple):
-    """Entries are at 1 to `size`, which the caller counts. The children of i are 2i and 2i + 1."""
+    """A max-heap whose entries are at positions 1 to `size`, which the caller keeps count of.
+
+    The children of position i are at 2i and 2i + 1.
+    """
 
     keys: Floats
     items: Int32s
@@ -41,7 +44,7 @@ def pop(heap: Heap, size: int) -> int:
 
 @kernel(inline=True)
 def _sift_up(heap: Heap, hole: np.uint64, key: float, item: int) -> None:
-    """Put an entry in an empty place, or as far above it as its key belongs."""
+    """Insert an entry at the empty position `hole`, and move it up past any smaller parents."""
     keys, items = heap
     while hole > _ONE and keys[hole >> _ONE] < key:
         keys[hole], items[hole] = keys[hole >> _ONE], items[hole >> _ONE]

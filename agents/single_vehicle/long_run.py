@@ -22,7 +22,7 @@ def solve_long_run(
 
     Args:
         network: The model.
-        tolerance: The reward is within this times the call rate of the optimum.
+        tolerance: The greatest error allowed in the reward, as a share of the call rate.
         max_iterations: The most sweeps over the nodes.
 
     Returns:
@@ -32,18 +32,19 @@ def solve_long_run(
         ConvergenceError: If the sweeps run out. This is an `InputError`.
     """
     chance = network.call_chance
-    # The paper leaves alpha open. A rise of 1 in the gain lowers a sweep's increase by
-    # chance x job steps, so with this alpha the gain does not overshoot.
+    # The gain is the average reward per time step, and alpha is the step size of its update, which
+    # the paper leaves open. A rise of 1 in the gain lowers a sweep's increase by chance x job
+    # steps, so with this alpha the gain does not overshoot.
     alpha = 1 / (1 + chance * network.job_steps.max())
     values, updated, gain = np.zeros(network.size), np.empty(network.size), 0.0
     for _ in range(max_iterations):
         payoff = network.coverage + network.free_probability @ values - gain * network.job_steps
         sweep(network.graph, chance, payoff, values, updated)
-        excess = updated - values - gain
+        residual = updated - values - gain
         values = updated - updated[0]
-        if np.abs(excess).max() <= tolerance * chance:
+        if np.abs(residual).max() <= tolerance * chance:
             return _solution(network, values, gain)
-        gain += alpha * excess.mean()
+        gain += alpha * residual.mean()
     raise ConvergenceError("Relative value iteration on the reduced states", max_iterations)
 
 
@@ -56,7 +57,7 @@ def solve_full_states(
 
     Args:
         network: The model, of at most 1,000 nodes.
-        tolerance: The reward is within this times the call rate of the optimum.
+        tolerance: The greatest error allowed in the reward, as a share of the call rate.
         max_iterations: The most sweeps over the states.
 
     Returns:
@@ -88,7 +89,10 @@ def _solution(network: Network, values: Array, gain: float) -> Solution:
 
 
 class _FullStates:
-    """Values are held as [task, node], where the task is a call's node, TRANSPORT or FREE."""
+    """The Bellman operator on every state, with the ambulance busy or free.
+
+    Values are held as [task, node]. A task is the node of the call being served, TRANSPORT or FREE.
+    """
 
     TRANSPORT, FREE = -2, -1
 

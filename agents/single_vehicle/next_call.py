@@ -82,8 +82,8 @@ def _set_labels(
         chance: The probability of a call in one time step.
         peaks: The nodes whose coverage no neighbour beats, the highest first.
         values: The coverage on entry, and the values on return, [nodes].
-        labelled: Room for whether each node's value is final, all false, [nodes].
-        heap: Room for the labelled nodes whose neighbours are yet to be updated.
+        labelled: Working space for whether each node's value is final, all false on entry, [nodes].
+        heap: Working space for the labelled nodes whose neighbours are yet to be updated.
     """
     # Labels become permanent in falling order, so a node's first update is also its best. A node
     # that is never updated is a standby node, and so one of the peaks (Proposition 2).

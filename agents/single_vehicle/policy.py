@@ -18,8 +18,8 @@ class MoveUpPolicy:
 
     Attributes:
         network: The model.
-        next_node: The index of that node, which is a neighbour or the node itself (the paper's pi),
-            [nodes].
+        next_node: The index of the node to go to from each node, which is a neighbour or the node
+            itself (the paper's pi), [nodes].
     """
 
     network: Network

@@ -25,10 +25,20 @@ LEARNING_RATE = 0.03
 def train(
     network: Network, steps: int = STEPS, seed: int = 0, reports: int = 20
 ) -> Iterator[tuple[int, MoveUpPolicy]]:
-    """Learn, and up to `reports` times yield the steps so far and the most likely actions."""
+    """Train MaskablePPO for the average reward per minute.
+
+    Args:
+        network: The model.
+        steps: The environment steps to take, over all copies.
+        seed: The seed of the calls and of the learner.
+        reports: The most times to yield, evenly spaced.
+
+    Yields:
+        The steps so far, and the policy that takes the most likely action at each node.
+    """
     model = MaskablePPO(
         "MlpPolicy",
-        _ChargedForTime(network),
+        _DifferentialRewards(network),
         n_steps=ROLLOUT_STEPS,
         batch_size=8192,
         n_epochs=2,
@@ -53,10 +63,10 @@ def train(
             yield model.num_timesteps, MoveUpPolicy.from_agent(network, act)
 
 
-class _ChargedForTime(BatchVecEnv):
-    """Endless episodes, whose rewards are less what each step's minutes earn on average.
+class _DifferentialRewards(BatchVecEnv):
+    """Endless episodes with differential rewards: each is less its minutes x the mean reward rate.
 
-    The plain rewards would ask for the most per step, and so ignore how long a job takes.
+    With the plain rewards PPO would maximise reward per step, and so ignore how long a job takes.
     """
 
     def __init__(self, network: Network) -> None:

@@ -21,8 +21,9 @@ def train(
 ) -> Iterator[tuple[int, MoveUpPolicy]]:
     """Learn a table of action values for the average reward per minute.
 
-    Nothing is discounted. A step is charged for its minutes at an estimate of the greedy policy's
-    reward per minute, and that estimate learns from the same TD errors as the table does.
+    This is differential Q-learning for a semi-Markov process, so nothing is discounted. A step is
+    charged for its minutes at an estimate of the greedy policy's reward per minute, and that
+    estimate learns from the same TD errors as the table does.
 
     Args:
         network: The model.

@@ -16,8 +16,9 @@ _IMPROVEMENT = 1e-10
 def best_return_to_base(network: Network) -> MoveUpPolicy:
     """Find the best base to return to after every job, and the best of the shortest paths to it.
 
-    A policy beats a gain per step exactly when a cycle earns more than that gain would in the same
-    time. So one search rules out most bases, and only improvements are evaluated in full.
+    This is Dinkelbach's method for maximising a ratio. A policy beats the best average reward so
+    far, the gain, exactly when its reward in a cycle exceeds the gain times the cycle's length.
+    One pass over the nodes tests that for a base, so only improvements are evaluated in full.
 
     Args:
         network: The model.

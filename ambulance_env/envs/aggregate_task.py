@@ -13,7 +13,7 @@ from ambulance_env.spatial.preparedness import CHOICES, Preparedness
 
 
 class AggregateTask(Task):
-    """A batch of `size` of `AggregateEnv`, which describes the other arguments."""
+    """The logic of `size` copies of `AggregateEnv`, which describes the other arguments."""
 
     def __init__(
         self,
@@ -50,13 +50,13 @@ class AggregateTask(Task):
         engine = self.engine
         until = engine.arrived + self.window
         reward, cost, elapsed, masked, _ = Results.zeros(engine.size)
-        going = actions >= 0
-        engine._advance(np.where(going, SKIP, actions))
-        while going.any():
-            units = self._preparedness.follow(np.where(going, actions, 0))
-            engine._advance(np.where(going, units, SKIP))
-            reward += engine.reward * going
-            cost += engine.cost * going
-            elapsed += engine.elapsed * going
-            going &= (engine.arrived < until) & ~engine.done
+        in_window = actions >= 0
+        engine._advance(np.where(in_window, SKIP, actions))
+        while in_window.any():
+            units = self._preparedness.follow(np.where(in_window, actions, 0))
+            engine._advance(np.where(in_window, units, SKIP))
+            reward += engine.reward * in_window
+            cost += engine.cost * in_window
+            elapsed += engine.elapsed * in_window
+            in_window &= (engine.arrived < until) & ~engine.done
         self.results = Results(reward, cost, elapsed, masked, engine.done)

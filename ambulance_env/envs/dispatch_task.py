@@ -20,13 +20,13 @@ from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 
 
 class DispatchTask(Task):
-    """A batch of `size` of `DispatchEnv`, which describes the other arguments.
+    """The logic of `size` copies of `DispatchEnv`, which describes the other arguments.
 
     Attributes:
-        settings: What the agent decides, sees and is paid.
+        settings: The arguments that define the decisions, the observation and the reward.
         observer: The maker of the observations.
-        followers: The policies that `expert` has set to follow the batch, by what was given.
-        consulted: The one of those that has been asked about the pending decisions, if any.
+        followers: Each policy that was given to `expert`, paired with its `Follower`.
+        consulted: The follower that has been asked about the pending decisions, if any.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class DispatchTask(Task):
         self.observer.observe_into(observations, masks)
 
     def step(self, actions: Ints) -> Observed:
-        """Advance and observe, on several threads if there are several."""
+        """Take one action in each env and return the observations and masks, using any threads."""
         if self._threads is None or self.consulted or self._followed:
             self.advance(actions)
             return self.observer.observe()
@@ -95,7 +95,15 @@ class DispatchTask(Task):
             self._own_reward.forget(restarts == RESTART)
 
     def _with_expert(self, move_on: Callable[[], None], actions: Ints) -> None:
-        """Move on, while an expert that is in use runs any warm-up and has its choices listed."""
+        """Step or reset the engine while an expert may be in use.
+
+        The expert takes the decisions of any warm-up, and its next choice is forced onto the
+        shortlist. It stays in use for as long as it is consulted before every step.
+
+        Args:
+            move_on: The function that steps or resets the engine.
+            actions: [envs] The actions that it takes, with RESTART for a reset.
+        """
         engine, follower = self.engine, self.consulted
         if (actions >= 0).any():
             self.consulted = None
@@ -117,7 +125,7 @@ class DispatchTask(Task):
 
 
 class DispatchTaskV1(DispatchTask):
-    """A batch of `size` of `DispatchEnvV1`, which describes the other arguments."""
+    """The logic of `size` copies of `DispatchEnvV1`, which describes the other arguments."""
 
     @staticmethod
     def _settings(arguments: dict[str, Any]) -> DispatchSettings:

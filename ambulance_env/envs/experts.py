@@ -20,8 +20,8 @@ def expert(env: Env[Any, Any] | VectorEnv[Any, Any, Any], policy: PolicyLike) ->
     """Return a function that gives the action which a policy would take now.
 
     While it is consulted at every step, the environment keeps the policy's choice on its
-    shortlist, and lets the policy run the warm-up of each new episode. So a policy that is
-    followed from before `reset` gives just what it does in `evaluate`.
+    shortlist, and lets the policy run the warm-up of each new episode. So an expert that is
+    made before `reset`, and always obeyed, gets the same results as the policy does in `evaluate`.
 
     Args:
         env: A dispatch environment, with any wrappers: single, from `gymnasium.make_vec`, or from

@@ -1,4 +1,4 @@
-"""A policy that follows an environment's engine, and says what it would do."""
+"""The adapter behind `expert`, which asks a policy what it would do in an environment's state."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ambulance_env.native.arrays import Bools, Ints
 
 
 class Follower:
-    """A prepared policy, and the engine of the environment that it advises on."""
+    """Asks a prepared policy for its actions on an environment's engine, without taking them."""
 
     def __init__(self, policy: Policy, engine: Engine) -> None:
         self._policy, self._engine = policy, engine
@@ -27,7 +27,7 @@ class Follower:
         The policy acts once for each decision, since it may have state.
 
         Args:
-            offered: [replications, width] The only actions that it may take, if not all.
+            offered: [replications, width] A mask of the actions that it may take, or None for all.
 
         Returns:
             [replications] The actions, with the default for kinds that the policy does not take.

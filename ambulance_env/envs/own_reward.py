@@ -12,11 +12,11 @@ from ambulance_env.scenario.values import Array
 
 
 class OwnReward:
-    """Pays what a function gives each counted call, in the step that reaches or rejects it.
+    """Computes a user's reward for each call after the warm-up, once it is reached or rejected.
 
     Args:
         engine: A batch that has not yet started.
-        reward: Maps the [calls] records to [calls] rewards.
+        reward: A function from the records of some calls, [calls], to their rewards, [calls].
     """
 
     def __init__(self, engine: Engine, reward: Callable[[Array], ArrayLike]) -> None:
@@ -27,11 +27,11 @@ class OwnReward:
         self._calls_paid, self._relocations_paid = np.zeros((2, engine.size), np.int64)
 
     def forget(self, restarted: Bools) -> None:
-        """Start afresh in the replications that have begun a new episode."""
+        """Reset the counts of what has been paid, where the mask `restarted` is true."""
         self._calls_paid[restarted] = self._relocations_paid[restarted] = 0
 
     def collect(self, stepped: Bools) -> Floats:
-        """Return each replication's reward since it last stepped, less the cost of relocations."""
+        """Return the unpaid reward less relocation costs, [replications], or 0 unless `stepped`."""
         engine, paid = self._engine, self._calls_paid
         relocations = (engine.units["relocations"].sum(axis=1) - self._relocations_paid) * stepped
         counts = (engine._state["settled_count"] - paid) * stepped

@@ -16,7 +16,7 @@ NO_MEASURES: dict[str, float] = dict.fromkeys(MEASURES, 0.0) | {"calls": 0, "mas
 
 
 class TaskShell:
-    """An environment of either kind whose work is done by a `Task`.
+    """The base of the single and the vector environments, which hand their work to a `Task`.
 
     Attributes:
         engine: The simulator, with one replication for each env. Its arrays are read-only.
@@ -67,8 +67,8 @@ class TaskShell:
         way. `copy.deepcopy` keeps those, so a search on such a copy sees the future.
 
         Args:
-            seed: Picks the future. Forks of one state with one seed meet the same calls, so they
-                compare actions on common random numbers. By default it is random.
+            seed: The seed of the new draws. Forks of one state with one seed meet the same calls,
+                so they compare actions on common random numbers. By default it is random.
 
         Returns:
             The new environment, without wrappers, at the same pending decision.

@@ -1,4 +1,4 @@
-"""The environments, one at a time."""
+"""The single (not vectorised) Gymnasium environments, whose docstrings are their specification."""
 
 from typing import Any
 
@@ -34,6 +34,8 @@ class _Latest:
 
 
 class _TaskEnv(TaskShell, gymnasium.Env[Any, Any]):
+    """Gymnasium's `Env` interface on a task that has a batch of one."""
+
     metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": ["human", "rgb_array", "ansi"],
         "render_fps": 4,
@@ -191,8 +193,8 @@ class DispatchEnvV1(DispatchEnv):
     the `service` group if the scenario has several priorities or allows holds or rejections. Each
     row holds its differences from the default's, and every feature is scaled to the scenario.
 
-    Reward: control variates take out most of the chance. An episode's rewards sum to the true
-    total on average, and not exactly. `info["measures"]` is always true.
+    Reward: control variates remove most of its variance. An episode's rewards sum to the true
+    total on average, and not exactly. `info["measures"]` always holds the exact results.
 
     Info: it has the same keys at every step and reset. Until the end all measures are 0, `calls`
     too. The measure `masked_actions` counts the actions that were replaced by the default.
@@ -201,7 +203,7 @@ class DispatchEnvV1(DispatchEnv):
 
     Args:
         shortlist: The most candidates to offer, or None for all of them as in `DispatchEnv`.
-        reward: low_variance; exact; or centred, which is the first less a fixed amount for each
+        reward: low_variance; exact; or centred, which is low_variance less a fixed amount for each
             call, and suits learners that discount by time.
         call_reward: A function from the records of some calls to a reward for each, to be paid
             when they are reached or rejected in place of the objective.
@@ -221,8 +223,9 @@ class AggregateEnv(_TaskEnv):
 
     Action: closest (0), or Lee's composite with misery (1), Sen (2), Dagum (3) or average (4).
 
-    Observation: the shares of the fleet that are on duty and available, the queue, and of the
-    last `memory` calls their concentration, their spread and how many there have been.
+    Observation: six numbers. The first three are the shares of the fleet that are on duty and
+    available, and the length of the queue. The rest describe the last `memory` calls: how much
+    they cluster in the same zones, how far they are from the centre, and how many there have been.
 
     Reward, start and end are as in `DispatchEnv`, and so are `scenario`, `ambulances`, `days`,
     `objective`, `delay_cost` and `stream`.

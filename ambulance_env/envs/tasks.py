@@ -1,4 +1,4 @@
-"""What an action, an observation and a reward are, for a batch. The envs are shells on these."""
+"""The base class of tasks, which define the actions, observations and rewards of a batch."""
 
 import copy
 from typing import Any, NamedTuple
@@ -22,7 +22,15 @@ Observed = tuple[Float32s, Bools]
 
 
 class Results(NamedTuple):
-    """What each env's last step gave, under the names that an `Engine` has for the same."""
+    """The outcome of each env's last step. An `Engine` has attributes of the same names.
+
+    Attributes:
+        reward: [envs] The step's reward.
+        cost: [envs] The step's cost, without the credit that each call earns when it arrives.
+        elapsed: [envs] The simulated minutes that the step took.
+        masked: [envs] Whether the action was illegal, and so replaced by the default.
+        done: [envs] Whether the episode has ended.
+    """
 
     reward: Floats
     cost: Floats
@@ -32,7 +40,7 @@ class Results(NamedTuple):
 
     @classmethod
     def zeros(cls, size: int) -> "Results":
-        """Return the results of no step."""
+        """Return results for `size` envs, with every number 0 and every flag false."""
         return cls(*np.zeros((3, size)), *np.zeros((2, size), np.bool_))
 
 
@@ -43,7 +51,7 @@ class Task:
         engine: The batch of replications, one for each env.
         observation_space: The space of one env's flat observation.
         action_space: The space of one env's action.
-        stream: The supply of calls.
+        stream: The random stream that calls are drawn from: training, validation or evaluation.
         results: What the last step gave. Its arrays may change with the next one.
     """
 
@@ -53,9 +61,10 @@ class Task:
     stream: str
     results: Results | Engine
 
-    _stride = 1  # from the number of an env's replication to that of its next
+    _stride = 1  # what is added to an env's replication number at each new episode
 
     def _set_spaces(self, observations: int, actions: int, stream: str) -> None:
+        """Set the spaces from their sizes, check the stream's name, and warn of an overload."""
         member(Stream, stream)
         warn_if_overloaded(self.engine.scenario)
         self.observation_space = spaces.Box(-BOUND, BOUND, (observations,), np.float32)
@@ -84,9 +93,9 @@ class Task:
 
         Args:
             seeds: One seed, or one for each env.
-            replications: The number of each env's replication, or of the first env's for them to
-                count up from. Later episodes go on past the highest. By default each env plays
-                0, 1, 2, ... of its own seed.
+            replications: The replication number for each env, or one number k to give them k,
+                k + 1 and so on. Later episodes take numbers beyond the highest. By default each
+                env plays replications 0, 1, 2, ... of its own seed.
 
         Returns:
             The observations and the masks.
@@ -106,13 +115,13 @@ class Task:
         self.engine.reset(seeds, replications, self.stream)
 
     def restart(self, which: Bools, otherwise: Ints | int = SKIP) -> Observed:
-        """Start the next episode of some envs, while the others take an action."""
+        """Start a new episode where the mask `which` is true, and take `otherwise` elsewhere."""
         self.engine._number_next(which, self._stride)
         return self.step(np.where(which, RESTART, otherwise))
 
 
 def fork(env: Any, seed: int | None) -> Any:
-    """Return a copy of an environment with the same present and a new future; see `Env.fork`."""
+    """Return a copy of an environment whose future is drawn again; see `TaskShell.fork`."""
     engine = env.task.engine
     if engine.scenario.calls is not None:
         raise InputError(

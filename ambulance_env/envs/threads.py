@@ -17,7 +17,7 @@ from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.observer import Observer
 from ambulance_env.scenario.values import Array
 
-_PART = 256  # replications; with fewer, the threads queue for Python's lock
+_PART = 256  # the replications in a part; with fewer, the threads would contend for the GIL
 
 
 @cache
@@ -27,7 +27,7 @@ def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
 
 
 class Threads:
-    """Threads that each take parts of a batch until none is left, so a slow core delays none."""
+    """Steps a batch in parts, which the threads take from one queue so that none is left idle."""
 
     def __init__(self, observer: Observer, threads: int) -> None:
         self._arguments = observer, threads
@@ -56,7 +56,7 @@ class Threads:
                 observer.fill(part, observations[part], masks[part])
                 _collect(sims, part.start, *results)
 
-        # From both ends, so that most parts stay with the core that had them last.
+        # Parts are taken from both ends, so that most stay in the cache of the core that had them.
         pool = _pool(len(others), os.getpid())
         running = [pool.submit(work, observer, left.pop) for observer in others]
         work(first, left.popleft)
@@ -78,7 +78,7 @@ def _collect(
     masked: Bools,
     done: Bools,
 ) -> None:
-    """Copy out the results, on the thread that stepped them: another core would be slow to."""
+    """Copy a part's results to the batch's arrays from index `first`, while they are in cache."""
     for index in range(len(sims)):
         sim, at = sim_at(sims, index), first + index
         reward[at], cost[at], elapsed[at] = sim.reward, sim.step_cost, sim.elapsed

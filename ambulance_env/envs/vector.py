@@ -1,4 +1,4 @@
-"""The environments as one native batch."""
+"""The vector environments, each of which steps all its envs in one call of the engine."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -57,7 +57,7 @@ class _TaskVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
             self._step_limit = require_count("max_episode_steps", max_episode_steps)
         self._steps = np.zeros(num_envs, np.int64)
         self._masks = np.zeros((num_envs, self._action_count), bool)
-        self._ended: Bools | None = None  # those that the next step resets
+        self._ended: Bools | None = None  # a mask of the envs that the next step resets
         self._everyone = read_only(np.ones(num_envs, bool))
         self._no_measures = {
             name: read_only(np.full(num_envs, zero)) for name, zero in NO_MEASURES.items()
@@ -157,6 +157,7 @@ class _TaskVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
         return shown, rewards, ~everyone, truncated, info
 
     def _step_info(self, elapsed: Floats, masked: Bools, which: Bools) -> Info:
+        """Return a step's info. A key that starts with `_` marks the envs that have that entry."""
         info: Info = {"elapsed": elapsed, "_elapsed": which, "masked": masked, "_masked": which}
         if self._same_keys:
             info["measures"], info["_measures"] = self._no_measures.copy(), which
@@ -170,7 +171,7 @@ class _TaskVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
         return with_masks(observations, self._masks) if self._as_dict else observations, info
 
     def _describe_ends(self, info: Info, observations: Float32s, ended: Bools) -> None:
-        """Add the measures of the episodes that have ended, and their last step if it is lost."""
+        """Add the ended episodes' measures to the info, and with SAME_STEP their `final_obs`."""
         if self._same_keys:  # `_add_info` writes to these, which are shared between steps.
             info["measures"] = {name: each.copy() for name, each in self._no_measures.items()}
             info["_measures"] = self._everyone.copy()
@@ -189,12 +190,13 @@ class _TaskVectorEnv(TaskShell, VectorEnv[Any, Any, Any]):
             self._add_info(info, last, index)
 
     def _checked(self, actions: ArrayLike) -> Ints:
+        """Return the actions as int64, [num_envs], or raise an error if they cannot be taken."""
         if not self.has_started:
             raise ResetNeeded("Call reset before step.")
         given = np.asarray(actions)
         if given.shape == (self.num_envs,) and given.dtype.kind in "iu":
             given = np.ascontiguousarray(given, np.int64)
-            # Unsigned, a negative action is a huge one.
+            # Viewed as unsigned, a negative action is huge, so one comparison checks both bounds.
             if np.maximum.reduce(given.view(np.uint64)) < self._action_count:
                 return given
         raise InputError(f"The actions {actions!r} are not in {self.action_space}.")

@@ -19,7 +19,7 @@ def is_line(network: Network) -> bool:
 
 
 def layout(network: Network) -> Array:
-    """Return the nodes' places, [nodes, 2]: their own, or ones that roughly keep distances."""
+    """Return where to draw each node, [nodes, 2]: as given, or else found from the distances."""
     if network.positions is not None:
         return network.positions
     if is_line(network):
@@ -27,7 +27,7 @@ def layout(network: Network) -> Array:
     small = network.size <= _MAX_RELAXED
     landmarks = np.linspace(0, network.size - 1, network.size if small else _LANDMARKS).round()
     steps = np.array([search(network.graph, int(node)).steps for node in landmarks], float).T
-    # Classical scaling, from the distances to the landmarks.
+    # This is classical multidimensional scaling, on the distances to the landmarks.
     squares = steps**2 - (steps**2).mean(axis=0)
     vectors, sizes, _ = np.linalg.svd(squares - squares.mean(axis=1)[:, None], full_matrices=False)
     places = vectors[:, :2] * np.sqrt(sizes[:2])

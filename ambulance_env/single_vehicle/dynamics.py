@@ -27,7 +27,7 @@ class Jobs(NamedTuple):
 
 
 def episode_steps(network: Network, days: float) -> float:
-    """Return so many days as time steps, or raise an InputError unless they are above 0."""
+    """Return the number of time steps in `days`, or raise an InputError unless that is above 0."""
     if not isinstance(days, int | float | np.number) or not days > 0:
         raise InputError(f"days must be a number above 0, not {days!r}.")
     return days * 1440 / network.step_minutes
@@ -47,7 +47,7 @@ def chosen_start(network: Network, options: dict[str, Any] | None) -> int | None
 
 
 def serve_calls(network: Network, random: np.random.Generator, nodes: Ints) -> Jobs:
-    """Draw a job for an ambulance at each of `nodes`. What is drawn does not depend on them."""
+    """Draw a job for an ambulance at each of `nodes`. The draws do not depend on where it is."""
     count = len(nodes)
     scene = random.choice(network.size, count, p=network.call_probability)
     at_scene = random.geometric(network.chance_per_step(network.scene_minutes), count)

@@ -35,7 +35,7 @@ def _names(size: int) -> tuple[str, ...]:
 def _numbered(
     roads: Iterable[Iterable[int]], calls: Sequence[float] | Array, **settings: Any
 ) -> Network:
-    """Return a network from roads, each a run of nodes numbered from 1, and call probabilities."""
+    """Return a network from each road's nodes (numbered from 1) and each node's call share."""
     links = np.array([link for road in roads for link in pairwise(road)]) - 1
     return Network(
         nodes=_names(len(calls)), links=links, call_probability=np.asarray(calls), **settings
@@ -43,7 +43,17 @@ def _numbered(
 
 
 def _line(size: int, towns: Iterable[tuple[float, float, float]], **settings: Any) -> Network:
-    """Return one road through towns, each (centre, spread, share of calls), with the rest even."""
+    """Build a network that is a single road through some towns.
+
+    Args:
+        size: The number of nodes.
+        towns: Each town's central node, standard deviation in nodes, and share of the calls. The
+            calls that are left over are spread evenly along the road.
+        **settings: The other fields of `Network`.
+
+    Returns:
+        The network.
+    """
     along = np.arange(1, size + 1)
     calls: Array = np.zeros(size)
     for centre, spread, share in towns:
@@ -77,7 +87,7 @@ def line_250() -> Network:
 
 
 def random_network(size: int, seed: int, **settings: Any) -> Network:
-    """Return a random tree with half as many links again, so a node has about three neighbours."""
+    """Return a random tree plus `size` / 2 random links, so a node has about three neighbours."""
     random = np.random.default_rng(seed)
     later = np.arange(1, size)
     tree = np.column_stack([random.integers(later), later])

@@ -1,4 +1,4 @@
-"""An undirected graph whose links all take one step, and searches that need memory linear in it."""
+"""An undirected graph whose links all take one step, and breadth-first searches on it."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,10 @@ _SEARCHES_AT_ONCE = 256  # Compiled code hears Ctrl-C only when it returns.
 
 
 class Graph(NamedTuple):
-    """Node k's neighbours, in rising order, are `neighbours[starts[k]:starts[k + 1]]`."""
+    """Adjacency lists in compressed sparse row (CSR) form.
+
+    Node k's neighbours, in rising order, are `neighbours[starts[k]:starts[k + 1]]`.
+    """
 
     starts: Ints  # [nodes + 1]
     neighbours: Int32s  # [2 x links]
@@ -24,7 +27,7 @@ class Search(NamedTuple):
     Attributes:
         order: The nodes that were reached, nearest first.
         steps: Each node's distance from the nearest source, or UNREACHED, [nodes].
-        source: That source or, of several as near, the one given first, [nodes].
+        source: Each node's nearest source, with ties going to the one given first, [nodes].
     """
 
     order: Int32s
@@ -43,7 +46,7 @@ def search(graph: Graph, *sources: int) -> Search:
     """Search breadth first from one or more different sources at once."""
     found = _blank(graph)
     found.order[: len(sources)] = sources
-    reached = _spread(graph, found, len(sources), len(found.steps))
+    reached = _breadth_first(graph, found, len(sources), len(found.steps))
     return Search(found.order[:reached], found.steps, found.source)
 
 
@@ -70,8 +73,8 @@ def _blank(graph: Graph) -> Search:
 
 
 @kernel
-def _spread(graph: Graph, found: Search, sources: int, limit: int) -> int:
-    """Search `limit` steps from the first nodes of `found.order`, and count the nodes reached."""
+def _breadth_first(graph: Graph, found: Search, sources: int, limit: int) -> int:
+    """Search to depth `limit` from the first `sources` of `found.order`, and count the nodes."""
     order, steps, source = found
     for node in order[:sources]:
         steps[node], source[node] = 0, node
@@ -95,7 +98,7 @@ def _sum_around(
     """Add to `sums`, [2, nodes], the sums of `weight_by_distance` for nodes `first` to `last`."""
     for centre in range(first, last):
         found.order[0] = centre
-        for node in found.order[: _spread(graph, found, 1, limit)]:
+        for node in found.order[: _breadth_first(graph, found, 1, limit)]:
             sums[0, centre] += weights[node]
             sums[1, centre] += weights[node] * found.steps[node]
             found.steps[node] = UNREACHED
@@ -106,7 +109,7 @@ def _measure_pairs(graph: Graph, found: Search, origins: Ints, targets: Ints, ou
     """Write into `out` the steps from each origin to its target, leaving `found` blank."""
     for pair in range(len(origins)):
         found.order[0] = origins[pair]
-        reached = _spread(graph, found, 1, len(found.steps))
+        reached = _breadth_first(graph, found, 1, len(found.steps))
         out[pair] = found.steps[targets[pair]]
         for node in found.order[:reached]:
             found.steps[node] = UNREACHED

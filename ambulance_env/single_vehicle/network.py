@@ -142,7 +142,7 @@ class Network(Value):
 
     @cached_property
     def moves(self) -> Array:
-        """The node that each action leads to, [nodes, actions]. 0 stays, as do illegal actions."""
+        """The node that each action leads to, [nodes, actions]. Action 0 and illegal ones stay."""
         degree = np.diff(self.graph.starts)
         moves = np.repeat(np.arange(self.size, dtype=np.int32)[:, None], 1 + degree.max(), axis=1)
         moves[:, 1:][np.arange(degree.max()) < degree[:, None]] = self.graph.neighbours
@@ -186,7 +186,10 @@ class Network(Value):
 
     @cached_property
     def to_hospital(self) -> Search:
-        """Each node's closest hospital (`source`) and the `steps` to it, or itself if none."""
+        """A search that gives each node's closest hospital (`source`) and the `steps` to it.
+
+        If there are no hospitals, each node is its own source.
+        """
         return search(self.graph, *(self.hospitals or range(self.size)))
 
     @cached_property

@@ -27,7 +27,7 @@ class SharedStream(NamedTuple):
         return draw_starts(self.network, self.random, int(which.sum()))
 
     def starts_at_reset(self, which: Bools) -> Ints:
-        """Return the starting nodes for `reset`, which uses up a draw for every copy."""
+        """Return the chosen copies' starting nodes for `reset`, drawing one for every copy."""
         return draw_starts(self.network, self.random, len(which))[which]
 
     def calls(self, which: Bools, nodes: Ints) -> tuple[Bools, Jobs]:

@@ -31,7 +31,8 @@ def test_the_best_on_the_validation_calls_is_returned(objective, measure, best_o
 @pytest.mark.parametrize("name", GRIDS)
 def test_each_default_grid_suits_its_policy(name, monkeypatch):
     monkeypatch.setattr(
-        "agents.tuning._Judge.trial", lambda _, text, __: Trial(text, {"mean_response": -len(text)})
+        "agents.tuning._TrialRunner.trial",
+        lambda _, text, __: Trial(text, {"mean_response": -len(text)}),
     )
     best, trials = tried(name)
     assert len(trials) > 5

@@ -1,1 +1,1 @@
-"""Speed measurements, each beside its rival in the same run."""
+"""Speed measurements. Most time our code beside a baseline, the rival, in the same run."""

@@ -13,6 +13,8 @@ from ambulance_env.scenario import load_scenario
 
 
 class _Timed(Advisor):
+    """An advisor that records the milliseconds of each answer to a request or with instructions."""
+
     times: list[float]
 
     def advise(self, *messages: Any) -> Advice:
@@ -27,9 +29,9 @@ def measure(days: float = 1.0) -> dict[str, float]:
     """Time the advisor's answers while it follows a simulated run of `county`.
 
     Returns:
-        The median and 99th percentile of wall milliseconds for an answer to a request or with an
-        instruction. `advice` is Zhen's rule with five alternatives, `stored_advice` adds the write
-        to disk, and `dynaroc_advice` is Andersson's rule with the relocations that follow.
+        The median and 99th percentile of an answer's wall-clock milliseconds, for three cases.
+        `advice` is Zhen's rule with five alternatives, `stored_advice` adds the write to disk, and
+        `dynaroc_advice` is Andersson's rule with the relocations that follow.
     """
     county = load_scenario("county")
     county = county.replace(horizon=county.horizon.replace(days=days, calls=None, warm_up_days=0))

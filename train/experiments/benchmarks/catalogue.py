@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 
 class Pair(NamedTuple):
-    """What a function of the same name in `ratios.py` compares."""
+    """A benchmark that times our code beside a baseline, by a function of its name in `ratios.py`.
+
+    Attributes:
+        unit: The unit of both rates.
+        rival: The name of the baseline.
+        target: The ratio of our rate to the baseline's that is aimed for.
+    """
 
     unit: str
     rival: str
@@ -25,7 +31,7 @@ RATIOS = {
     "ppo_vs_stock": Pair("steps/s", "stock MaskablePPO", 25),
 }
 PAIRS = RATIOS | {"threads": Pair("steps/s", "one thread", 1.6)}
-# Name: (module in this package, its function). Each does a fixed amount of work.
+# These benchmarks do a fixed amount of work. Each has a module of this package and a function.
 _FIXED = {
     "lee_grid": ("studies", "lee_grid"),
     "county_year": ("studies", "county_year"),

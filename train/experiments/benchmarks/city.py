@@ -10,7 +10,7 @@ _STATIONS, _HOSPITALS, _DIAMETER, _CALLS_PER_DAY = 45, 5, 40, 200
 
 
 def city(zones: int = 1000, ambulances: int = 20) -> Scenario:
-    """Twenty units are busy for about a third of the time."""
+    """Return a synthetic city of 200 calls a day, which keep 20 units busy a third of the time."""
     random = RandomState(0)
     points = scatter(random, zones, _DIAMETER, _DIAMETER).round(2)
     shares = random.lognormal(0, 0.5, zones) * np.exp(-np.hypot(*points.T) / 10)

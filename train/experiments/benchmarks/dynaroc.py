@@ -12,10 +12,13 @@ from ambulance_env.evaluation.simulation import make_engine, run_to_end
 from ambulance_env.scenario import load_scenario
 from ambulance_env.scenario.values import Array
 
+# These are values of P_min, as multiples of the lowest preparedness with every unit at home.
 CALIBRATED, OUT_OF_REACH = 1.4, 1.5
 
 
 class _Timed(Dynaroc):
+    """DYNAROC that records the CPU milliseconds of each plan that needed a search."""
+
     def reset(self, engine: Engine) -> None:
         super().reset(engine)
         self.milliseconds: list[float] = []
@@ -49,6 +52,7 @@ def measure(days: float = 7) -> dict[str, float]:
 
 
 def _run(p_min: float, days: float) -> _Timed:
+    """Simulate `county` under Andersson's rule and DYNAROC, and return the timed DYNAROC."""
     dynaroc = _Timed(p_min)
     policy = Combined((Andersson(), dynaroc))
     engine = make_engine(policy.prepare(load_scenario("county", days=days)), policy, 1)

@@ -44,6 +44,7 @@ def in_new_process(function: Callable[..., dict[str, float]], *arguments: Any) -
 
 
 def _named(case: str, figures: dict[str, float]) -> dict[str, float]:
+    """Return the figures with the case's name put before each of theirs."""
     return {f"{case}_{name}": value for name, value in figures.items()}
 
 
@@ -64,6 +65,7 @@ def scaling() -> dict[str, float]:
 
 
 def _simulate(folder: Path, batch: int) -> dict[str, float]:
+    """Return the CPU seconds that two rules take on a saved scenario, and the peak memory."""
     scenario, figures = load_scenario(folder), {}
     for policy in ("closest", "composite"):
         list(each_replication(scenario.with_days(1), policy))
@@ -97,6 +99,7 @@ def zone_scaling() -> dict[str, float]:
 
 
 def _calls_simulated(scenario: Scenario, policy: Path) -> int:
+    """Simulate 32 replications under a trained policy, and return the number of calls."""
     return sum(len(run.calls) for run in each_replication(scenario, policy, replications=32))
 
 
@@ -112,6 +115,17 @@ def matrices(envs: int = 50) -> dict[str, float]:
 
 
 def _add_envs(case: str, folder: Path, count: int) -> dict[str, float]:
+    """Return the megabytes that each further env adds, when they are made as `case` says.
+
+    Args:
+        case: `vector` for batches, `same_value` for single envs that share one `Scenario`, or
+            `same_folder` for single envs that each load the folder.
+        folder: The saved scenario.
+        count: How many envs to add at a time.
+
+    Returns:
+        The figure `mb_per_env`.
+    """
     scenario = folder if case == "same_folder" else load_scenario(folder)
     held: list[Any] = []
 
@@ -137,6 +151,7 @@ def training_memory(steps: int = 200_000) -> dict[str, float]:
 
 
 def _train(steps: int) -> dict[str, float]:
+    """Train PPO on the grid, and return the CPU seconds and the peak memory."""
     from train.training import train
 
     with TemporaryDirectory() as scratch:

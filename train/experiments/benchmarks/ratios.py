@@ -1,4 +1,7 @@
-"""Our rates beside a rival's. Each side is timed for `seconds`."""
+"""Benchmarks that time our code beside a baseline, the rival.
+
+Each public function times both sides for `seconds`, and returns what `timing.compare` does.
+"""
 
 import itertools
 import time
@@ -28,6 +31,7 @@ def _grid() -> Scenario:
 
 
 def _batch(env_id: str, size: int = _ENVS, steps: int = 200, **arguments: Any) -> Turn:
+    """Return a `Turn` that takes `steps` steps of a native batch of `size` envs."""
     return vector_steps(
         lambda: gymnasium.make_vec(env_id, size, "vector_entry_point", **arguments), steps
     )
@@ -84,11 +88,12 @@ def county_vs_cartpole(seconds: float) -> dict[str, float]:
 
 
 def county_v0_vs_cartpole(seconds: float) -> dict[str, float]:
-    """Time the same on `Dispatch-v0`'s defaults, which sum over every zone for every action."""
+    """Time a batch of `county` on `Dispatch-v0`'s defaults, which use every zone and action."""
     return compare(_batch(DISPATCH, steps=3, **_COUNTY), _batch(CARTPOLE), seconds)
 
 
 def _against_closest(policy: str, seconds: float) -> dict[str, float]:
+    """Time an evaluation of a policy on `county`, against one of the closest-unit rule."""
     county = load_scenario("county", days=2)
     ours, rival = (partial(_calls_evaluated, county, each, 0) for each in (policy, "closest"))
     return compare(timed(ours), timed(rival), seconds)

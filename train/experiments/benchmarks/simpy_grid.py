@@ -1,4 +1,4 @@
-"""Lee's uniform grid under closest, as one would write it in SimPy."""
+"""Lee's uniform grid under the closest-unit rule, as one would write it in SimPy."""
 
 import random
 from collections.abc import Iterator
@@ -56,7 +56,7 @@ class Grid:
 
 
 def responses(ambulances: int, seed: int, calls: int = 1000) -> list[float]:
-    """Return the response times of one replication."""
+    """Return the response time of each call of one replication, in minutes."""
     grid = Grid(ambulances, seed)
     grid.env.process(grid.arrivals(calls))
     grid.env.run()

@@ -1,7 +1,7 @@
-"""Turns that step an environment with legal random actions.
+"""Timed workloads (see `timing.Turn`) that step an environment with random legal actions.
 
-A twin of the environment runs ahead, off the clock, to find which actions will be legal. The
-timed loop then holds nothing but `step` and the resets.
+A second copy of the environment runs ahead, untimed, to find which actions will be legal. The timed
+loop then holds nothing but `step` and the resets.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from train.experiments.benchmarks.timing import Clock, Turn
 
 
 def single_steps(make: Callable[[], gymnasium.Env[Any, Any]], steps: int = 2000) -> Turn:
-    """Return the turn that takes so many steps in the environment that `make` gives."""
+    """Return a `Turn` that takes `steps` steps in the environment that `make` gives."""
     env, twin = make(), make()
     env.reset(seed=0)
     _, info = twin.reset(seed=0)
@@ -40,7 +40,7 @@ def single_steps(make: Callable[[], gymnasium.Env[Any, Any]], steps: int = 2000)
 
 
 def vector_steps(make: Callable[[], VectorEnv[Any, Any, Any]], steps: int = 200) -> Turn:
-    """Return the turn that takes so many steps of the batch that `make` gives."""
+    """Return a `Turn` that takes `steps` steps of the batch that `make` gives."""
     envs, twin = make(), make()
     envs.reset(seed=0)
     _, info = twin.reset(seed=0)

@@ -1,4 +1,4 @@
-"""Wall seconds for things that people wait for, with the compiled code already cached."""
+"""The wall-clock seconds of whole jobs that users wait for, once the compiled code is cached."""
 
 import subprocess
 import sys

@@ -1,17 +1,17 @@
-"""Rates of contenders that take turns, so that a machine's moods fall on all alike."""
+"""Time several workloads in alternation, so that changes in the machine's load affect all alike."""
 
 import time
 from collections.abc import Callable, Mapping
 
 Clock = Callable[[], float]
 Turn = Callable[[Clock], tuple[int, float]]
-"""Does some work. Returns how much, and the seconds that the timed part took on the clock."""
+"""A repeatable workload. Given a clock, it returns its count of items and the seconds they took."""
 
 _ROUNDS = 8
 
 
 def timed(work: Callable[[], int]) -> Turn:
-    """Return the turn in which all of `work` is timed."""
+    """Return a `Turn` that times the whole of `work`, which returns its count of items."""
 
     def turn(clock: Clock) -> tuple[int, float]:
         start = clock()
@@ -24,7 +24,16 @@ def timed(work: Callable[[], int]) -> Turn:
 def race(
     turns: Mapping[str, Turn], seconds: float, clock: Clock = time.process_time
 ) -> dict[str, float]:
-    """Return each contender's work a second, over at least `seconds` after a turn to warm up."""
+    """Measure the rates of several workloads, interleaved over eight rounds.
+
+    Args:
+        turns: The workloads by name. Each first runs once, untimed, to warm up.
+        seconds: The least time to spend on each.
+        clock: The clock to time them by, which by default gives this process's CPU time.
+
+    Returns:
+        Each workload's items of work per second, by name.
+    """
     for turn in turns.values():
         turn(clock)
     counts, taken = dict.fromkeys(turns, 0), dict.fromkeys(turns, 0.0)
@@ -40,6 +49,6 @@ def race(
 def compare(
     ours: Turn, rival: Turn, seconds: float, clock: Clock = time.process_time
 ) -> dict[str, float]:
-    """Race two contenders, and return their rates as `ours` and `rival`, with the `ratio`."""
+    """Time two workloads, and return their rates as `ours` and `rival`, with their `ratio`."""
     rates = race({"ours": ours, "rival": rival}, seconds, clock)
     return rates | {"ratio": rates["ours"] / rates["rival"]}

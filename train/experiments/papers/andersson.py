@@ -59,7 +59,7 @@ class Case(NamedTuple):
 
 
 Cases = dict[str, list[Case]]
-"""For each level, a case for each load."""
+"""The results for each of `LEVELS` of P_min, as one `Case` for each call rate."""
 
 
 def reproduce(out: Path, quick: bool) -> Reproduction:

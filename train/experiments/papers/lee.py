@@ -65,7 +65,7 @@ class Results:
         return np.mean([self.increase(pattern, policy) for pattern in PATTERNS], axis=0)
 
     def more_reached(self, pattern: str, policy: str) -> Array:
-        """Return the points by which the share reached exceeds closest's, at each of `MINUTES`."""
+        """Return the percentage points more calls than closest reaches within each of `MINUTES`."""
         return 100 * (self.reached[pattern, policy] - self.reached[pattern, "closest"])
 
 

@@ -20,7 +20,8 @@ from train.experiments.papers.findings import Finding, Reproduction, Table
 POLICIES = ("myopic", "adaptive, known", "adaptive, sampled")
 MYOPIC, KNOWN, SAMPLED = range(3)
 IN_5, IN_10, EARNED, SERVED = range(4)
-# Percentages of urgent calls: myopic within 5 and 10 minutes, then adaptive.
+# For each number of calls, the percentages of urgent calls that the myopic policy reaches within 5
+# and 10 minutes, and then the same two for the adaptive policy.
 TABLE_2 = {
     50: (100, 100, 100, 100),
     100: (97.5, 97.5, 97.5, 97.5),
@@ -97,7 +98,7 @@ def _measure(scenario: Scenario, policy: Policy, replications: int) -> Array:
         served, urgent = calls[~calls["rejected"]], calls[calls["priority"] == 0]
         reached = urgent["response"][~urgent["rejected"]]
         travel = served["time"] + served["response"] - served["dispatched"]
-        most = (rewards[calls["priority"]] - PERIOD).sum()  # every call served from next door
+        most = (rewards[calls["priority"]] - PERIOD).sum()  # if each drive took just one period
         rows.append(
             [
                 *((reached <= minutes + ROUNDING).sum() / len(urgent) for minutes in (5, 10)),

@@ -34,7 +34,8 @@ TABLE_1 = (
 )
 # fmt: on
 PATH_FROM_13 = "13-14-15-16-29-28-27-26-25-24"
-# Calls an hour: (best base, its reward, standby nodes with their catchments, optimal reward).
+# For each rate in calls an hour: the best base, its reward, the optimal standby nodes with the
+# nodes that lead to each, and the optimal reward.
 TABLE_2 = {0.5: ("6", 0.185, "6 (1-30)", 0.185), 3: ("6", 0.445, "6 (1-19), 26 (20-30)", 0.463)}
 QUICK_STEPS = {"qlearning": 2_000_000, "ppo": 200_000}
 
@@ -45,6 +46,7 @@ NOTES = (
 )
 
 Part = tuple[Table, list[Finding], Path]
+"""What one of the paper's examples gives: a table, findings and the path of a plot."""
 
 
 def reproduce(out: Path, quick: bool) -> Reproduction:
@@ -216,7 +218,7 @@ def _catchments(solution: Solution) -> str:
 
 
 def _by_rate(solved: dict[float, Solution]) -> dict[str, Solution]:
-    """Return solutions by the titles of their panels, given them by call rate."""
+    """Return the same solutions, keyed by a panel's title in place of the call rate."""
     return {f"{rate:g} calls an hour": solution for rate, solution in solved.items()}
 
 

@@ -20,7 +20,9 @@ STRATEGIES = ("Strategy 1", "Strategy 2", "DSS")
 CLOSEST, TO_HOSPITAL, DSS = range(3)
 MEAN, WITHIN = range(2)
 FULL, QUICK = (10, 7, 1), (4, 0.5, 3)  # replications, days, and the step through the tables' rows
-_NO_GAIN = 1  # points; the whole interval must be below it, or noise alone would bear the claim out
+# A claim of no gain holds if the whole interval is below this many percentage points. Asking only
+# that the interval include 0 would let noise alone bear the claim out.
+_NO_GAIN = 1
 # For each strategy, the mean response and the percentage reached within 15 minutes.
 TABLE_2 = {
     700: (10.9, 84.7, 13.7, 88.7, 14.5, 91.1),
