@@ -39,7 +39,7 @@ def require_integers(
     """Return `size` whole numbers in `range(least, below)` for a kernel, or raise InputError."""
     given = np.asarray(values)
     if given.shape == (size,) and given.dtype.kind in "iu":
-        whole = np.require(given, np.int64, "CAW")
+        whole = np.require(given, np.int64, ["C", "A", "W"])
         fits = below == 2**63 or whole.max() < below
         if fits and whole.min() >= (least if given.dtype.kind == "i" else 0):
             return whole

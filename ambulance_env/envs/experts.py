@@ -36,7 +36,7 @@ def expert(env: Env[Any, Any] | VectorEnv[Any, Any, Any], policy: PolicyLike) ->
         InputError: If the environment is of another kind, the policy takes none of its kinds of
             decision, or the policy would move the fleet's homes.
     """
-    base = env.unwrapped
+    base: Any = env.unwrapped
     base = getattr(base, "batch", base).unwrapped  # Stable-Baselines3's wrapper holds a batch.
     if members := getattr(base, "envs", None):
         experts = [expert(member, policy) for member in members]

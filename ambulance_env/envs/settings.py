@@ -105,7 +105,7 @@ class DispatchSettings:
 
     def engine(self, scenario: Scenario, size: int, **overrides: Any) -> Engine:
         """Return the engine of `size` such environments. `overrides` are `Engine`'s arguments."""
-        arguments = {
+        arguments: dict[str, Any] = {
             "decisions": self.decisions,
             "objective": self.objective,
             "relocation_cost": self.relocation_cost,

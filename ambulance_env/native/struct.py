@@ -177,7 +177,8 @@ class _InterpretedStruct:
 def _array_at(address: int, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """Return an array that views the memory at an address, without owning it."""
     size = int(math.prod(shape)) * np.dtype(dtype).itemsize
-    return np.ndarray(shape, dtype, (ctypes.c_uint8 * size).from_address(int(address)))
+    memory: Any = (ctypes.c_uint8 * size).from_address(int(address))
+    return np.ndarray(shape, dtype, memory)
 
 
 def accessor(cls: type[T]) -> Callable[[Bytes, int], T]:

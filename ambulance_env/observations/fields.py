@@ -12,6 +12,7 @@ would make.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ _OFFSET = 1.0  # the minutes added to each travel time in preparedness, since th
 
 
 @kernel(inline=True)
-def clipped(value: float) -> np.float32:
+def clipped(value: float | np.float32) -> np.float32:
     """Return a feature as a float32 within the bounds of the observation space."""
     number, bound = np.float32(value), np.float32(BOUND)
     number = number if number < bound else bound
@@ -81,7 +82,7 @@ def _aggregates(
     )
     move = moves and old.available, before, moves and new.available, after
     levels_after_move(supply, move, _slowness(sim, old), _OFFSET, inverse_shares, levels)
-    count = np.float32(layout.districts[sim.pattern])
+    count: Any = np.float32(layout.districts[sim.pattern])
     average, sen = row_sum(levels), pair_sum(levels, layout.sorting) / count
     lowest, mean = misery(levels, inverse_shares), average
     if len(layout.zone_factors):

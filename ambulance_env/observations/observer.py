@@ -174,7 +174,8 @@ class Observer:
             forecasts=np.zeros((1, len(scenario.fleet) + self.actions), FORECAST),
         )
         if self._shortlist:
-            self._scoring = tuple(self._shortlist), tuple(scoring_tables(self.engine, width))
+            scoring = scoring_tables(self.engine, width)
+            self._scoring: tuple[Any, Any] = tuple(self._shortlist), tuple(scoring)
 
     def _link(self, **arrays: Array) -> None:
         """Point fields of the layout at arrays, and keep those arrays alive."""
