@@ -10,7 +10,7 @@ import queue
 import threading
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from typing import Any, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from ambulance_env.checks import require_count
 from ambulance_env.errors import InputError
@@ -61,6 +61,44 @@ def workers_worth_starting(seconds: float, limit: int) -> int:
     return max(1, int(min(limit, seconds / each if each else limit)))
 
 
+class WorkerPool(Generic[Task, Result]):
+    """Processes that do one kind of work, for as many lists of tasks as they are given.
+
+    Use it in a `with` block, at whose end the processes are stopped.
+
+    Args:
+        work: Does one task, and tells its second argument how far it has got. What it changes
+            in a worker is lost. If it must be pickled and cannot be, it runs in this process.
+    """
+
+    def __init__(self, work: Callable[[Task, Progress], Result]) -> None:
+        self._work = work
+        self._workers: list[Worker] = []
+        self._inbox: _Inbox = queue.SimpleQueue()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for worker in self._workers:
+            worker.stop()
+
+    def start(self, workers: int) -> None:
+        """Start so many processes, once. Until there are two, the work is done in this one."""
+        if workers > 1:
+            _start(self._workers, self._work, workers)
+        for worker in self._workers:
+            threading.Thread(target=_listen, args=(worker, self._inbox), daemon=True).start()
+
+    def map(self, tasks: Sequence[Task], progress: Progress) -> Generator[Result, None, None]:
+        """Yield the result of each task, in order. Take them all before the next `map`."""
+        if self._workers:
+            yield from _collect(self._workers, self._inbox, tasks, progress)
+            return
+        for done, task in enumerate(tasks):
+            yield self._work(task, part_of(progress, done, 1, len(tasks)))
+
+
 def map_in_workers(
     work: Callable[[Task, Progress], Result],
     tasks: Sequence[Task],
@@ -70,8 +108,7 @@ def map_in_workers(
     """Do each task in one of several processes. Closing the generator stops them.
 
     Args:
-        work: Does one task, and tells its second argument how far it has got. What it changes
-            in a worker is lost. If it must be pickled and cannot be, it runs in this process.
+        work: Does one task, on the terms that `WorkerPool` sets.
         tasks: Small values that can be pickled, as the results must be too.
         workers: How many processes to start. With 1, the work is done in this process.
         progress: Is told the share of all the tasks that is done.
@@ -79,18 +116,9 @@ def map_in_workers(
     Yields:
         The result of each task, in the order of the tasks.
     """
-    pool: list[Worker] = []
-    try:
-        if (workers := min(workers, len(tasks))) > 1:
-            _start(pool, work, workers)
-        if pool:
-            yield from _collect(pool, tasks, progress)
-            return
-        for done, task in enumerate(tasks):
-            yield work(task, part_of(progress, done, 1, len(tasks)))
-    finally:
-        for worker in pool:
-            worker.stop()
+    with WorkerPool(work) as pool:
+        pool.start(min(workers, len(tasks)))
+        yield from pool.map(tasks, progress)
 
 
 def part_of(progress: Progress, before: float, size: float, whole: float) -> Progress:
@@ -126,10 +154,9 @@ def _listen(worker: Worker, inbox: _Inbox) -> None:
 
 
 def _collect(
-    pool: list[Worker], tasks: Sequence[object], progress: Progress
+    pool: list[Worker], inbox: _Inbox, tasks: Sequence[object], progress: Progress
 ) -> Generator[Any, None, None]:
     """Give each worker a task whenever it is free, and yield the results in order."""
-    inbox: _Inbox = queue.SimpleQueue()
     waiting = enumerate(tasks)
     doing: dict[Worker, int] = {}
     fractions = [0.0] * len(tasks)
@@ -141,7 +168,6 @@ def _collect(
             worker.send(following[1])
 
     for worker in pool:
-        threading.Thread(target=_listen, args=(worker, inbox), daemon=True).start()
         give_task(worker)
     for index in range(len(tasks)):
         while index not in results:
@@ -151,7 +177,7 @@ def _collect(
                 continue
             if kind == "error":
                 raise content
-            if kind == "ended" and worker in doing:
+            if kind == "ended":
                 raise ChildProcessError(
                     "A worker process ended unexpectedly, perhaps for lack of memory. Try again "
                     "with fewer workers."
