@@ -1,21 +1,21 @@
 """Compare policies on common random numbers, by their paired differences from the first."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ambulance_env.checks import require_count
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.agent import agents_in
 from ambulance_env.evaluation.catalogue import PolicyLike, load_policy, policy_name
 from ambulance_env.evaluation.intervals import interval
 from ambulance_env.evaluation.measures import Records
 from ambulance_env.evaluation.outcomes import Measured, Measurer, Outcome, Samples, spell_masked
-from ambulance_env.evaluation.parallel import summarise_replications
+from ambulance_env.evaluation.parallel import require_memory_for, summarise_replications
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.evaluation.simulation import prepare
+from ambulance_env.evaluation.standards import judge
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.load import warn_if_overloaded
 from ambulance_env.scenario.model import Scenario
@@ -28,14 +28,15 @@ Meter = Callable[[str, float], None]
 
 @dataclass(frozen=True)
 class Comparison:
-    """The outcomes of several policies on the same calls.
+    """The outcomes of several policies, or of the cases of a what-if, on the same calls.
 
     Attributes:
-        scenario: The scenario that they ran in.
+        scenario: The scenario that they ran in, or that the cases are changes to.
         replications: How many independent runs each policy had.
         seed: The seed of the calls.
         outcomes: How each policy did. The first is the baseline.
         unfinished: How many more policies were to come, if the comparison was stopped.
+        cases: The scenario of each outcome, if they are not all `scenario`.
     """
 
     scenario: Scenario
@@ -43,6 +44,17 @@ class Comparison:
     seed: int
     outcomes: tuple[Outcome, ...]
     unfinished: int = 0
+    cases: tuple[Scenario, ...] = ()
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        """The scenario that each outcome ran in."""
+        return list(self.cases) or [self.scenario] * len(self.outcomes)
+
+    @property
+    def kind(self) -> str:
+        """What is compared: each outcome is that of a "policy" or of a "case"."""
+        return "case" if "case" in self.outcomes[0].about else "policy"
 
     def summary(self) -> dict[str, Any]:
         """Estimate every measure, and its change from the baseline, with 95% intervals.
@@ -60,8 +72,10 @@ class Comparison:
             "unfinished": self.unfinished,
             "results": [
                 {
-                    "policy": outcome.policy,
+                    **(outcome.about or {"policy": outcome.policy}),
                     **_estimates(outcome.samples, baseline.samples),
+                    "largest_loss": outcome.largest_loss(baseline),
+                    "standards": judge(self.scenario.standards, outcome),
                     "masked_actions": outcome.masked_actions,
                     "by_priority": {
                         name: _estimates(samples, baseline.by_priority[name])
@@ -79,6 +93,8 @@ class Case(NamedTuple):
     name: str
     scenario: Scenario
     policy: Policy
+    about: Mapping[str, Any] | None = None
+    """What its entry in the summary starts with, if not just the name as its `policy`."""
 
 
 class FinishedCase(NamedTuple):
@@ -147,7 +163,7 @@ def compare_in_turn(
     seed: int,
     workers: int | None = None,
     meter: Meter | None = None,
-    detail: Callable[[Records], object] | None = None,
+    detail: Callable[[Scenario], Callable[[Records], object]] | None = None,
 ) -> Iterator[FinishedCase]:
     """Run the cases one after another, on common random numbers.
 
@@ -157,22 +173,22 @@ def compare_in_turn(
         seed: Picks the calls.
         workers: The most processes to use, by default one for each core.
         meter: Is told how far each case has got.
-        detail: Returns anything more that is wanted of a replication, on the terms that
-            `summarise_replications` sets.
+        detail: Given a case's scenario, returns a function that gives anything more that is
+            wanted of a replication, on the terms that `summarise_replications` sets.
 
     Yields:
         Each case as it finishes.
     """
-    require_count("The number of replications", replications)
-    measurer = Measurer(cases[0].scenario)
+    require_memory_for([case.scenario for case in cases], replications)
     outcomes: tuple[Outcome, ...] = ()
-    for place, (name, scenario, policy) in enumerate(cases, 1):
+    for place, (name, scenario, policy, about) in enumerate(cases, 1):
         stage = f"{name} ({place} of {len(cases)})"
         prepared, masked_before = prepare(scenario, policy), _masked_actions(policy)
+        measurer = Measurer(cases[0].scenario, prepared.zones)
         summaries = summarise_replications(
             prepared,
             policy,
-            partial(_summarise, measurer, detail),
+            partial(_summarise, measurer, detail(prepared) if detail else None),
             replications=replications,
             seed=seed,
             workers=workers,
@@ -181,8 +197,9 @@ def compare_in_turn(
         outcome = measurer.outcome(name, [measured for measured, _ in summaries])
         if masked := _masked_actions(policy) - masked_before:
             warnings.warn(f"{name}: {spell_masked(masked)}", stacklevel=3)
-        outcomes += (replace(outcome, masked_actions=masked),)
-        so_far = Comparison(cases[0].scenario, replications, seed, outcomes, len(cases) - place)
+        outcomes += (replace(outcome, masked_actions=masked, about=dict(about or {})),)
+        ran_in = tuple(case.scenario for case in cases[:place])
+        so_far = Comparison(ran_in[0], replications, seed, outcomes, len(cases) - place, ran_in)
         yield FinishedCase(so_far, policy, prepared, [details for _, details in summaries])
 
 
@@ -199,7 +216,7 @@ def _summarise(
 
 def _estimates(samples: Samples, baseline: Samples) -> dict[str, Any]:
     """Return each measure's interval, and under `change` that of its paired difference."""
-    names = [name for name in samples if name != "calls"]
+    names = [name for name in samples if name != "calls" and name in baseline]
     return {
         "calls": int(samples["calls"].sum()),
         **{name: interval(samples[name]) for name in names},

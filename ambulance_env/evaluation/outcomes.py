@@ -1,12 +1,22 @@
 """How one policy did: its measures in each replication, overall and by priority."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ambulance_env.evaluation.fairness import (
+    Areas,
+    Loss,
+    area_of,
+    largest_loss,
+    matching_zones,
+    worst_served_response,
+)
+from ambulance_env.evaluation.groups import Groups
 from ambulance_env.evaluation.measures import Records, call_measures, fleet_measures, share_within
+from ambulance_env.scenario.geography import Zones
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
@@ -19,12 +29,14 @@ class Outcome:
     """How one policy did.
 
     Attributes:
-        policy: The policy's name.
+        policy: The policy's name or, in a what-if, the case's.
         samples: Each measure's value in each replication.
         by_priority: The same for the calls of each priority, by its name.
         minutes: The response times at which `reached` is given. [points]
         reached: The share of all calls that were reached within each of `minutes`. [points]
         masked_actions: How many of an agent's actions were masked, and so replaced by the default.
+        areas: The responses by area, unless they were not kept.
+        about: More keys for its entry in a summary, such as a what-if's `case` and `notes`.
     """
 
     policy: str
@@ -33,6 +45,12 @@ class Outcome:
     minutes: Array
     reached: Array
     masked_actions: int = 0
+    areas: Areas | None = None
+    about: dict[str, Any] = field(default_factory=dict)
+
+    def largest_loss(self, baseline: "Outcome") -> Loss | None:
+        """Return the area that loses most against a baseline, or None if none clearly loses."""
+        return largest_loss(self.areas, baseline.areas) if self.areas and baseline.areas else None
 
 
 def spell_masked(count: int) -> str:
@@ -47,12 +65,22 @@ class Measured(NamedTuple):
     by_priority: list[dict[str, float]]
     reached: Array
     """How many calls were reached within each of `Measurer.minutes`. [points]"""
+    area_calls: Array
+    area_minutes: Array
 
 
 class Measurer:
-    """Measures a scenario's replications one by one, and gathers them into an `Outcome`."""
+    """Measures a scenario's replications one by one, and gathers them into an `Outcome`.
 
-    def __init__(self, scenario: Scenario) -> None:
+    Args:
+        scenario: The service, whose priorities, standards and areas are measured.
+        zones: The zones that the calls are in, if they are those of a changed scenario.
+    """
+
+    def __init__(self, scenario: Scenario, zones: Zones | None = None) -> None:
+        self._scenario, areas = scenario, area_of(scenario)
+        self._area_count = int(areas.max()) + 1
+        self._area_of = areas if zones is None else areas[matching_zones(zones, scenario.zones)]
         self._priorities = [priority.name for priority in scenario.priorities]
         self._within = {s.measure: s.within for s in scenario.standards if s.within is not None}
         self.minutes = np.linspace(0, 4 * max(1, *(p.target for p in scenario.priorities)), 161)
@@ -73,7 +101,9 @@ class Measurer:
             ]
         served = calls["response"][~calls["rejected"]] if overall["rejected"] else calls["response"]
         reached = np.sort(served).searchsorted(self.minutes + 1e-6)
-        return Measured(overall | fleet_measures(run), by_priority, reached)
+        areas, count = self._area_of.take(calls["zone"]), self._area_count
+        by_area = np.bincount(areas, None, count), np.bincount(areas, calls["response"], count)
+        return Measured(overall | fleet_measures(run), by_priority, reached, *by_area)
 
     def outcome(self, policy: str, measured: Sequence[Measured]) -> Outcome:
         """Return the outcome of the named policy, from the measures of all its replications."""
@@ -84,7 +114,13 @@ class Measurer:
         }
         calls = max(samples["calls"].sum(), 1)
         reached = np.sum([each.reached for each in measured], axis=0) / calls
-        return Outcome(policy, samples, by_priority, self.minutes, reached)
+        by_area = Groups(
+            np.array([each.area_calls for each in measured]),
+            np.array([each.area_minutes for each in measured]),
+        )
+        samples["worst_served_response"] = worst_served_response(by_area)
+        areas = Areas(self._scenario, by_area)
+        return Outcome(policy, samples, by_priority, self.minutes, reached, areas=areas)
 
 
 def outcome_of(policy: str, scenario: Scenario, runs: Iterable[Records]) -> Outcome:

@@ -6,7 +6,7 @@ decides the same in a batch of any size. So it cannot matter which process runs 
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import pairwise
@@ -35,7 +35,7 @@ Summary = TypeVar("Summary")
 
 _SECONDS_TO_JUDGE_SPEED = 0.01
 _MOST_TASKS_PER_WORKER = 16  # Several, so that a slow core holds nobody up for long.
-_BYTES_PER_SUMMARY = 4000
+_BYTES_PER_SUMMARY = 14_000  # with the working copies of its sums by area
 _BYTES_PER_WORKER = 50e6  # besides its batch
 
 
@@ -53,6 +53,14 @@ def is_built_in(policy: Policy) -> bool:
         return all(map(is_built_in, policy.parts))
     held = [value for value in vars(policy).values() if isinstance(value, Policy)]
     return is_in_agents(type(policy)) and all(map(is_built_in, held))
+
+
+def require_memory_for(scenarios: Sequence[Scenario], replications: int) -> None:
+    """Raise an InputError unless so many replications of each scenario can be run and kept."""
+    count = require_count("The number of replications", replications)
+    job = f"Keeping the results of {count:,} replications"
+    require_memory(count * _BYTES_PER_SUMMARY * len(scenarios), job, "Use fewer.")
+    require_memory(max(map(replication_bytes, scenarios)), "One replication", "Use fewer days.")
 
 
 def summarise_replications(
@@ -90,9 +98,7 @@ def summarise_replications(
         InputError: If an argument is out of range, the job is too large for memory, or the policy
             breaks a rule of `run_to_end`.
     """
-    require_count("The number of replications", replications)
-    job = f"Keeping the results of {replications:,} replications"
-    require_memory(replications * _BYTES_PER_SUMMARY, job, "Use fewer.")
+    require_memory_for([prepared], replications)
     limit, report = worker_limit(workers), progress or (lambda _: None)
     summaries: list[Summary] = []
     watch = report

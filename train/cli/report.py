@@ -41,12 +41,10 @@ def report(
     from train.studies.report.page import write_report
     from train.studies.report.study import run_study
 
-    if out.is_dir() or out.suffix.lower() not in (".html", ".htm"):
+    if not is_page(out):
         raise InputError(f"--out must name an HTML file, such as report.html, not {out}.")
     found = load_scenario(scenario, ambulances=ambulances, days=days)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    if not os.access(out.parent, os.W_OK):
-        raise InputError(f"The folder of {out} cannot be written to. Choose another --out.")
+    require_writable(out)
     so_far: list[Study] = []
 
     def write_finished() -> None:
@@ -69,6 +67,20 @@ def report(
     note(f"Wrote {out}")
 
 
+def is_page(path: Path) -> bool:
+    """Return whether a path names an HTML file, which need not exist."""
+    return path.suffix.lower() in (".html", ".htm") and not path.is_dir()
+
+
+def require_writable(path: Path) -> None:
+    """Make the folder of `--out`, or raise an InputError, so that no finished work is lost."""
+    from ambulance_env.errors import InputError
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"The folder of {path} cannot be written to. Choose another --out.")
+
+
 def present(study: "Study", files: dict[str, object], as_json: bool) -> None:
     """Print a study's table and its answer in words; or all that and `files` as JSON."""
     from train.studies.comparison.tables import show_comparison
@@ -78,6 +90,9 @@ def present(study: "Study", files: dict[str, object], as_json: bool) -> None:
     if as_json:
         words = {"headline": found.headline, "details": found.details}
         show_json(files | {"answer": words} | study.comparison.summary())
-    else:
-        show_comparison(study.comparison)
-        say(f"\n{found.headline}")
+        return
+    show_comparison(study.comparison)
+    for outcome in study.comparison.outcomes:
+        if notes := outcome.about.get("notes"):
+            say("\n  ".join([f"\n{outcome.policy}:", *notes]))
+    say("\n  ".join([f"\n{found.headline}", *found.details]))

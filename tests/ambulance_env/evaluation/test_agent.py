@@ -45,8 +45,8 @@ def play(env_id, scenario, act, episodes, **arguments):
 
 
 def assert_same(outcome, played):
-    for name, samples in outcome.samples.items():
-        assert samples.tolist() == [each[name] for each in played], name
+    for name in played[0]:
+        assert outcome.samples[name].tolist() == [each[name] for each in played], name
     assert outcome.masked_actions == sum(each["masked"] for each in played)
 
 

@@ -5,7 +5,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ambulance_env.evaluation.comparison import Comparison
-from ambulance_env.rendering.names import printable
+from ambulance_env.rendering.names import printable, shortened
 
 
 @rc_context({"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False})
@@ -20,8 +20,12 @@ def responses_chart(comparison: Comparison) -> Figure:
     nearly_all = np.min([outcome.reached for outcome in comparison.outcomes], axis=0) > 0.995
     share.set_xlim(0, baseline.minutes[max(nearly_all.argmax(), 8) if nearly_all.any() else -1])
     share.set(xlabel="Response time (minutes)", ylabel="Calls reached (%)", ylim=(0, 100))
-    gain.set(xlabel="Response time (minutes)", ylabel="Gain on the first policy (points)")
-    share.legend(share.lines, [printable(o.policy) for o in comparison.outcomes], loc="lower right")
+    gain.set(
+        xlabel="Response time (minutes)", ylabel=f"Gain on the first {comparison.kind} (points)"
+    )
+    share.legend(
+        share.lines, [shortened(o.policy, 50) for o in comparison.outcomes], loc="lower right"
+    )
     scenario = comparison.scenario
     figure.suptitle(f"{printable(scenario.name)}, {len(scenario.fleet)} ambulances")
     return figure

@@ -1,48 +1,85 @@
 """Print a comparison as tables, and write it to files."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ambulance_env.evaluation.comparison import Comparison
 from ambulance_env.evaluation.intervals import spell
 from train.output import say, show_table, write_csv, write_figure, write_json
+from train.studies.comparison.wording import limit_measures, spell_achieved, spell_met
 
 _HEADER = ("mean (min)", "change", "90th pct", "on time (%)", "change")
 
 
 def show_comparison(comparison: Comparison) -> None:
-    """Print a table of the policies' measures, and one by priority if there are several."""
-    results, scenario = comparison.summary()["results"], comparison.scenario
-    extras = {"utilisation": ("busy (%)", 100), "rejected": ("rejected (%)", 100)}
-    extras["relocations_per_day"] = ("relocations a day", 1)
+    """Print a table of the measures, one by priority if there are several, and any standards."""
+    results, scenario, kind = comparison.summary()["results"], comparison.scenario, comparison.kind
+    rows = list(zip((outcome.policy for outcome in comparison.outcomes), results, strict=True))
+    extras = {
+        "worst_served_response": ("worst areas (min)", 1),
+        "utilisation": ("busy (%)", 100),
+        "rejected": ("rejected (%)", 100),
+        "relocations_per_day": ("relocations a day", 1),
+    }
     extras = {
         name: how for name, how in extras.items() if any(r[name]["mean"] > 0 for r in results)
     }
     show_table(
-        ("policy", *_HEADER, *(title for title, _ in extras.values())),
+        (kind, *_HEADER, *(title for title, _ in extras.values())),
         [
             (
-                result["policy"],
+                label,
                 *_cells(result, result is results[0]),
                 *(f"{result[name]['mean'] * scale:.1f}" for name, (_, scale) in extras.items()),
             )
-            for result in results
+            for label, result in rows
         ],
         title=f"{scenario.name}{' (synthetic)' * scenario.synthetic}, "
         f"{len(scenario.fleet)} ambulances, {results[0]['calls']:,} calls "
         f"in {comparison.replications} replications",
     )
     if len(scenario.priorities) > 1:
-        say()
-        show_table(
-            ("priority", "policy", *_HEADER),
+        _show_next(
+            ("priority", kind, *_HEADER),
             [
-                (p.name, r["policy"], *_cells(r["by_priority"][p.name], r is results[0]))
+                (p.name, label, *_cells(r["by_priority"][p.name], r is results[0]))
                 for p in scenario.priorities
-                for r in results
+                for label, r in rows
             ],
         )
-    say(f"\n± is a 95% interval. Changes are from {results[0]['policy']}, on the same calls.")
+    if limits := limit_measures(comparison.scenarios, results):
+        _show_next(
+            (kind, *limits.values()),
+            [(label, *(spell(r[name], 1) for name in limits)) for label, r in rows],
+        )
+    _show_next(
+        ("standard", kind, "achieved", ""),
+        [
+            (verdict["standard"], label, spell_achieved(verdict), spell_met(verdict))
+            for number in range(len(scenario.standards))
+            for label, r in rows
+            if (verdict := r["standards"][number])
+        ],
+    )
+    _show_next(
+        (kind, "largest loss (min)", "where", "calls there (%)"),
+        [
+            (label, spell(loss["change"], sign="+"), loss["area"], f"{100 * share:.1f}")
+            for label, r in rows
+            if (loss := r["largest_loss"]) and (share := loss["share_of_calls"])
+        ],
+    )
+    same = "the same calls" + " as far as each case allows" * (kind == "case")
+    baseline = rows[0][0] if kind == "policy" else "the first row"
+    say(f"\n± is a 95% interval. Changes are from {baseline}, on {same}.")
+
+
+def _show_next(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print a table after a blank line, unless it has no rows."""
+    if rows:
+        say()
+        show_table(header, rows)
 
 
 def _cells(result: dict[str, Any], is_baseline: bool) -> tuple[str, ...]:
@@ -59,9 +96,10 @@ def _cells(result: dict[str, Any], is_baseline: bool) -> tuple[str, ...]:
 
 
 def tidy_rows(comparison: Comparison) -> list[dict[str, object]]:
-    """Return a row for each policy, priority and measure. An empty priority is all calls."""
+    """Return a row for each outcome, priority and measure. An empty priority is all calls."""
     return [
-        {"policy": result["policy"], "priority": priority, "calls": part["calls"], "measure": name}
+        {key: result[key] for key in ("case", "policy") if key in result}
+        | {"priority": priority, "calls": part["calls"], "measure": name}
         | part[name]
         | {f"change_{key}": value for key, value in change.items()}
         for result in comparison.summary()["results"]

@@ -11,16 +11,20 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import EngFormatter
 
+from ambulance_env.evaluation.groups import Estimates
 from ambulance_env.rendering.layout import Layout
 from ambulance_env.rendering.maps import add_maps
 from ambulance_env.rendering.names import shortened
 from ambulance_env.rendering.symbols import FAINT, INK, MUTED
 from ambulance_env.scenario.model import Scenario
-from train.studies.report.breakdowns import HOURS, Estimates
+from ambulance_env.scenario.values import Array
+from train.studies.report.breakdowns import HOURS
 from train.studies.report.learning import Learning
+from train.studies.report.replay import points_on
 from train.studies.report.study import Study
 
 # The baseline's grey, then Okabe and Ito's colours for colour-blind readers.
@@ -103,7 +107,7 @@ def hours_chart(study: Study) -> Figure:
         change.plot(hours, mean, **_line(index))
         change.fill_between(hours, mean - half, mean + half, fc=colour(index), alpha=0.15)
     level.set(ylabel="Mean response (minutes)")
-    change.set(ylabel="Change from the first policy (minutes)")
+    change.set(ylabel=f"Change from the first {study.comparison.kind} (minutes)")
     for axes in (level, change):
         axes.set(xlabel="Hour of the day", xlim=(0, HOURS), xticks=range(0, HOURS + 1, 3))
     _legend(figure, level.lines, study.names)
@@ -158,17 +162,54 @@ def learning_chart(runs: dict[str, Learning], policies: Sequence[str]) -> Figure
     return figure
 
 
-def zones_chart(scenario: Scenario, layout: Layout, change: Estimates, limit: float) -> Figure:
-    """Map each zone's clear change in mean response, on a scale of `limit` minutes either way."""
+def zones_chart(
+    baseline: Scenario, scenario: Scenario, layout: Layout, change: Estimates, limit: float
+) -> Figure:
+    """Map each zone's clear change in mean response, and any places that were opened or closed.
+
+    Args:
+        baseline: The scenario whose zones are drawn.
+        scenario: The one whose stations and hospitals are drawn.
+        layout: The baseline's layout.
+        change: The change in each of its zones.
+        limit: The minutes either way that the colours span.
+
+    Returns:
+        The figure.
+    """
+    points = points_on(layout, baseline, scenario)
+    before, after = _places(baseline, layout.points), _places(scenario, points)
+    layout = layout._replace(points=points)
     figure = Figure(figsize=(10, 5.8) if len(layout.views) > 1 else (4.3, 4.9))
     colours = ScalarMappable(Normalize(-limit, limit), _GAIN_AND_LOSS)
     shades = colours.to_rgba(np.nan_to_num(change.mean))
     faces = [s if clear else _UNCLEAR for s, clear in zip(shades, change.is_clear, strict=True)]
     for drawn in add_maps(figure, (0.01, 0.16, 0.99, 0.99), scenario, layout, size=7):
         drawn.zones.set_facecolor(faces)
+        for marker, places, others in (("o", after, before), ("x", before, after)):
+            changed = [place for key, place in places.items() if key not in others]
+            style: Any = {
+                "ls": "none",
+                "marker": marker,
+                "ms": 13,
+                "mfc": "none",
+                "mec": INK,
+                "mew": 1.6,
+            }
+            drawn.axes.add_line(Line2D(*np.reshape(changed, (-1, 2)).T, zorder=4, **style))
     width = 3.6 / figure.get_figwidth()
     bar = figure.add_axes((0.5 - width / 2, 0.11, width, 0.022))
     key = figure.colorbar(colours, cax=bar, orientation="horizontal", extend="both")
     key.set_label("← faster     change in mean response (minutes)     slower →")
     key.ax.spines[:].set_visible(False)
     return figure
+
+
+def _places(scenario: Scenario, points: Array) -> dict[tuple[object, ...], Array]:
+    """Return the point of each station and hospital, by its kind and coordinates."""
+    x, y = scenario.zones.x, scenario.zones.y
+    return {
+        (kind, x[place.zone], y[place.zone]): points[place.zone]
+        for kind, places in enumerate((scenario.stations, scenario.hospitals))
+        for place in places
+    }

@@ -12,6 +12,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from ambulance_env.evaluation.comparison import Comparison
 from ambulance_env.evaluation.workers import map_in_workers, worker_limit, workers_worth_starting
 from ambulance_env.files import write_text
 from ambulance_env.rendering.layout import lay_out
@@ -24,7 +25,7 @@ from train.studies.report import charts
 from train.studies.report.answer import answer
 from train.studies.report.replay import replay_data
 from train.studies.report.study import Study
-from train.studies.report.tables import crews_table, results_table
+from train.studies.report.tables import crews_table, results_table, standards_table
 
 _SECONDS_PER_CHART = 0.3
 
@@ -63,7 +64,10 @@ def _contents(study: Study, workers: int | None) -> dict[str, Any]:
     sizes = np.abs(np.concatenate([[], *clear]))
     limit = float(np.percentile(sizes, 95)) if len(sizes) else 1.0  # one scale for all the maps
     drawings = [
-        *(partial(_png, charts.zones_chart, scenario, layout, each, limit) for each in changes),
+        *(
+            partial(_png, charts.zones_chart, scenario, own, layout, change, limit)
+            for own, change in zip(comparison.scenarios[1:], changes, strict=True)
+        ),
         *(partial(_svg, charts.learning_chart, group, names) for group in study.runs),
         partial(_svg, responses_chart, comparison),
         partial(_svg, charts.hours_chart, study),
@@ -77,7 +81,10 @@ def _contents(study: Study, workers: int | None) -> dict[str, Any]:
     return {
         "scenario": scenario,
         "comparison": comparison,
-        "load": offered_load(scenario),
+        "kind": comparison.kind,
+        "loads": _overloads(comparison),
+        "notes": [outcome.about.get("notes", ()) for outcome in comparison.outcomes],
+        "standards": standards_table(results),
         "version": version("ambulance-env"),
         "calls": results[0]["calls"],
         "names": names,
@@ -98,6 +105,15 @@ def _contents(study: Study, workers: int | None) -> dict[str, Any]:
         "learning": images[len(maps) :],
         "replay": replay_data(scenario, layout, study.replays),
     }
+
+
+def _overloads(comparison: Comparison) -> dict[str, float]:
+    """Return each offered load of 1 or more: by its case's name, or by "" for all policies."""
+    named = {"": comparison.scenario}
+    if comparison.kind == "case":
+        names = (outcome.policy for outcome in comparison.outcomes)
+        named = dict(zip(names, comparison.scenarios, strict=True))
+    return {name: load for name, one in named.items() if (load := offered_load(one)) >= 1}
 
 
 def _draw(drawings: Sequence[Callable[[], str]], workers: int | None) -> list[str]:

@@ -38,6 +38,7 @@ class Replay(NamedTuple):
     """Each unit's spells, in order of time."""
     start: float
     """Minutes after Monday 00:00 at which the clock read 0."""
+    scenario: Scenario
 
 
 def record_replay(prepared: Scenario, policy: Policy, seed: int) -> Replay:
@@ -58,7 +59,7 @@ def record_replay(prepared: Scenario, policy: Policy, seed: int) -> Replay:
             zip(prepared.home_zones, prepared.fleet, strict=True)
         )
     ]
-    return Replay(run.counted.copy(), spells, run.start)
+    return Replay(run.counted.copy(), spells, run.start, prepared)
 
 
 def unit_spells(run: Records, unit: int, home: int, shift: Shift | None) -> list[Spell]:
@@ -122,12 +123,20 @@ def _resting(
 
 def replay_data(scenario: Scenario, layout: Layout, replays: Sequence[Replay]) -> dict[str, Any]:
     """Return the map and every policy's replay, as the JSON that replay.js reads."""
-    calls, begin = replays[0].calls, scenario.horizon.warm_up_days * MINUTES_PER_DAY
+    begin = scenario.horizon.warm_up_days * MINUTES_PER_DAY
     reached = [(one.calls["time"] + one.calls["response"]).max(initial=begin) for one in replays]
     scale = 10_000 / np.ptp(layout.views[0], axis=0).max()
 
     def whole(points: Array) -> list[Any]:
         return np.rint(points * scale).astype(int).tolist()
+
+    def places(own: Scenario) -> dict[str, Any]:
+        is_shared = own.zones == scenario.zones
+        return {
+            "points": None if is_shared else whole(points_on(layout, scenario, own)),
+            "stations": [station.zone for station in own.stations],
+            "hospitals": [hospital.zone for hospital in own.hospitals],
+        }
 
     demand = scenario.demand.by_zone().sum(axis=0)
     return {
@@ -138,8 +147,6 @@ def replay_data(scenario: Scenario, layout: Layout, replays: Sequence[Replay]) -
         "outlines": [whole(outline) for outline in layout.outlines],
         "views": [whole(view) for view in layout.views],
         "demand": (demand / demand.max()).round(2).tolist(),
-        "stations": [station.zone for station in scenario.stations],
-        "hospitals": [hospital.zone for hospital in scenario.hospitals],
         "symbols": {
             "units": [symbols.UNITS[status]._asdict() for status in Status],
             "waiting": symbols.WAITING._asdict(),
@@ -149,9 +156,16 @@ def replay_data(scenario: Scenario, layout: Layout, replays: Sequence[Replay]) -
             "hospital": symbols.HOSPITAL._asdict(),
         },
         "free": [Status.IDLE, Status.MOVING],
-        "calls": {"time": calls["time"].round(3).tolist(), "zone": calls["zone"].tolist()},
-        "policies": [_policy_data(replay, begin) for replay in replays],
+        "policies": [_policy_data(replay, begin) | places(replay.scenario) for replay in replays],
     }
+
+
+def points_on(layout: Layout, baseline: Scenario, scenario: Scenario) -> Array:
+    """Return where a scenario's zones are in the layout of a baseline, [zones, 2]."""
+    if scenario.zones == baseline.zones:
+        return layout.points
+    corner = baseline.zones.planar().min(axis=0)
+    return baseline.zones.planar(scenario.zones.x, scenario.zones.y) - corner
 
 
 def _policy_data(replay: Replay, begin: float) -> dict[str, Any]:
@@ -165,6 +179,8 @@ def _policy_data(replay: Replay, begin: float) -> dict[str, Any]:
     ends = np.where(np.isnan(ends), calls["time"], ends)
     return {
         "units": units,
+        "time": calls["time"].round(3).tolist(),
+        "zone": calls["zone"].tolist(),
         "dispatched": np.fmin(calls["dispatched"], ends).round(3).tolist(),
         "ended": ends.round(3).tolist(),
         "response": calls["response"].round(3).tolist(),

@@ -6,7 +6,8 @@ from functools import partial
 
 from ambulance_env.evaluation.comparison import Case, Comparison, Meter, compare_in_turn
 from ambulance_env.machine import require_memory
-from train.studies.report.breakdowns import Breakdown, tally
+from ambulance_env.scenario.model import Scenario
+from train.studies.report.breakdowns import Breakdown, tallier
 from train.studies.report.learning import Learning, learning_of
 from train.studies.report.replay import Replay, record_replay
 
@@ -38,6 +39,16 @@ class Study:
         return list(groups.values())
 
 
+def require_room(scenario: Scenario, replications: int, cases: int) -> None:
+    """Raise an InputError if a report on so many cases would not fit in memory."""
+    zones = len(scenario.zones)
+    require_memory(
+        _BYTES_PER_ZONE * zones * replications * (cases + _WORKING_COPIES),
+        f"A report on {replications:,} replications of {zones:,} zones",
+        "Use fewer and longer replications.",
+    )
+
+
 def run_study(
     cases: Sequence[Case],
     *,
@@ -46,26 +57,24 @@ def run_study(
     workers: int | None = None,
     meter: Meter | None = None,
     progress: Callable[[Study], None] | None = None,
+    for_page: bool = True,
 ) -> Study:
     """Compare the cases on the same calls, and gather what a report shows of each.
 
     Args:
-        cases: The cases, which share their zones. The first is the baseline.
+        cases: The cases. The first is the baseline, and its zones are the map's.
         replications: How many independent runs each case gets.
         seed: Picks the calls.
         workers: The most processes to use, by default one for each core.
         meter: Is told how far each case has got.
         progress: Is given the study so far, after each case.
+        for_page: If false, only the comparison is kept, which is quicker.
 
     Returns:
         The study of all the cases.
     """
-    zones = len(cases[0].scenario.zones)
-    require_memory(
-        _BYTES_PER_ZONE * zones * replications * (len(cases) + _WORKING_COPIES),
-        f"A report on {replications:,} replications of {zones:,} zones",
-        "Use fewer and longer replications.",
-    )
+    if for_page:
+        require_room(cases[0].scenario, replications, len(cases))
     breakdowns: list[Breakdown] = []
     replays: list[Replay] = []
     learning: list[Learning | None] = []
@@ -75,11 +84,13 @@ def run_study(
         seed=seed,
         workers=workers,
         meter=meter,
-        detail=partial(tally, zones),
+        detail=partial(tallier, cases[0].scenario) if for_page else None,
     ):
-        breakdowns.append(Breakdown(finished.details))
-        replays.append(record_replay(finished.prepared, finished.policy, seed))
-        learning.append(learning_of(finished.comparison.outcomes[-1].policy))
+        if for_page:
+            breakdowns.append(Breakdown(finished.details))
+            replays.append(record_replay(finished.prepared, finished.policy, seed))
+        is_policy = finished.comparison.kind == "policy"
+        learning.append(learning_of(finished.comparison.outcomes[-1].policy) if is_policy else None)
         study = Study(finished.comparison, tuple(breakdowns), tuple(replays), tuple(learning))
         if progress:
             progress(study)

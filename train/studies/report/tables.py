@@ -2,16 +2,17 @@
 
 from typing import Any, NamedTuple
 
+from ambulance_env.evaluation.groups import NOISE
 from ambulance_env.evaluation.intervals import spell
-from train.studies.report.answer import MEASURES, direction
-from train.studies.report.breakdowns import NOISE
+from train.studies.comparison.wording import limit_measures, spell_achieved, spell_met
+from train.studies.report.contrast import MEASURES, direction
 from train.studies.report.study import Study
 
 _TONES = {1: "better", 0: "unclear", -1: "worse"}
 
 
 class Cell(NamedTuple):
-    """A table's cell: an estimate, its change from the baseline, and that change's CSS class."""
+    """A table's cell: an estimate, a remark such as its change, and that remark's CSS class."""
 
     text: str
     change: str = ""
@@ -34,6 +35,8 @@ def results_table(results: list[dict[str, Any]]) -> Table:
     }
     if any(result["rejected"]["mean"] > 0 for result in results):
         titles["rejected"] = "Rejected (%)"
+    if any(r["worst_served_response"]["mean"] > 0 for r in results if "worst_served_response" in r):
+        titles["worst_served_response"] = "Worst-served areas (min)"
     minute_digits = 3 if results[0]["mean_response"]["mean"] < 3 else 2
 
     def cell(result: dict[str, Any], name: str) -> Cell:
@@ -45,20 +48,24 @@ def results_table(results: list[dict[str, Any]]) -> Table:
         tone = _TONES[direction(change) * measure.better]
         if max(abs(change["low"]), abs(change["high"])) <= NOISE:
             return Cell(text, "no change", tone)
-        return Cell(text, spell(change, digits, measure.scale, "+"), tone)
+        word = "" if tone == "unclear" else f" {tone}"
+        return Cell(text, spell(change, digits, measure.scale, "+") + word, tone)
 
     return Table(list(titles.values()), [[cell(r, name) for name in titles] for r in results])
 
 
 def crews_table(study: Study, results: list[dict[str, Any]]) -> Table:
     """Tabulate how busy the crews are under each policy, and how much they drive and relocate."""
-    per_crew = 1 / len(study.comparison.scenario.fleet)
+    scenarios = study.comparison.scenarios
+    per_crews = [1 / len(scenario.fleet) for scenario in scenarios]
+    limits = limit_measures(scenarios, results)
     header = [
         "Busy (%)",
         "Busiest crew (%)",
         "Driving (min per crew a day)",
         "Relocations a day",
         "Relocating (min per crew a day)",
+        *(title.capitalize() for title in limits.values()),
     ]
     rows = [
         [
@@ -67,7 +74,19 @@ def crews_table(study: Study, results: list[dict[str, Any]]) -> Table:
             Cell(spell(result["driven_minutes_per_day"], 1, per_crew)),
             Cell(spell(result["relocations_per_day"], 1)),
             Cell(spell(result["relocation_minutes_per_day"], 1, per_crew)),
+            *(Cell(spell(result[name], 1)) for name in limits),
         ]
-        for result, breakdown in zip(results, study.breakdowns, strict=True)
+        for result, breakdown, per_crew in zip(results, study.breakdowns, per_crews, strict=True)
     ]
     return Table(header, rows)
+
+
+def standards_table(results: list[dict[str, Any]]) -> Table:
+    """Tabulate what is achieved against each standard, and whether that meets it."""
+
+    def cell(verdict: dict[str, Any]) -> Cell:
+        tone = _TONES[(1 if verdict["met"] else -1) * verdict["certain"]]
+        return Cell(spell_achieved(verdict), spell_met(verdict), tone)
+
+    header = [one["standard"][0].upper() + one["standard"][1:] for one in results[0]["standards"]]
+    return Table(header, [list(map(cell, result["standards"])) for result in results])

@@ -10,7 +10,7 @@ import sys
 import threading
 import warnings
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Any
@@ -52,8 +52,9 @@ def work(job: dict[str, Any], run: Files | None) -> dict[str, Any]:
                 replications=job["replications"],
                 seed=job["seed"],
             )
-            reply["outcome"] = asdict(comparison.outcomes[0])
-            del reply["outcome"]["policy"]
+            reply["outcome"] = asdict(replace(comparison.outcomes[0], areas=None))
+            for name in ("policy", "areas", "about"):
+                del reply["outcome"][name]
         except InputError as error:
             reply["error"] = str(error)
         except FileNotFoundError as error:

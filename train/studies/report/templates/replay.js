@@ -3,7 +3,8 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("replay-data").textContent);
-const { symbols, points } = data;
+const { symbols } = data;
+for (const policy of data.policies) policy.points ??= data.points;
 const slider = byId("time");
 const DAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 const CALLS_A_SECOND = 2;
@@ -47,7 +48,7 @@ function mark(pen, symbol, [x, y], size) {
 }
 
 /** A unit's status, its place, and where it is driving to. */
-function unitAt(spells, time) {
+function unitAt(spells, points, time) {
   const index = Math.max(spells.findLastIndex(([start]) => start <= time), 0);
   const [start, status, origin, destination] = spells[index];
   const end = spells[index + 1]?.[0] ?? Infinity;
@@ -59,11 +60,11 @@ function unitAt(spells, time) {
 
 /** Everything that is on the map at a time, and the figures so far. */
 function stateAt(policy, time) {
-  const units = policy.units.map((spells) => unitAt(spells, time));
+  const units = policy.units.map((spells) => unitAt(spells, policy.points, time));
   const state = { units, waiting: [], answered: [], late: [], ended: 0, minutes: 0 };
-  data.calls.time.forEach((made, call) => {
+  policy.time.forEach((made, call) => {
     if (made > time) return;
-    const place = points[data.calls.zone[call]];
+    const place = policy.points[policy.zone[call]];
     if (policy.ended[call] <= time) {
       state.ended += 1;
       state.minutes += policy.response[call];
@@ -91,11 +92,16 @@ class Pane {
     this.element = element;
     this.choice = element.querySelector("select");
     this.canvas = element.querySelector("canvas");
-    this.choice.addEventListener("change", draw);
+    this.choice.addEventListener("change", layOut);
+  }
+
+  get policy() {
+    return data.policies[this.choice.selectedIndex];
   }
 
   /** Fit the view to the canvas, and draw what never moves. */
   layOut() {
+    const { points, stations, hospitals } = this.policy;
     const side = Math.max(Math.round(this.canvas.clientWidth * devicePixelRatio), 1);
     const closeUp = byId("close-up")?.checked;
     const [[left, bottom], [right, top]] = data.views[closeUp ? 1 : 0];
@@ -117,12 +123,12 @@ class Pane {
       pen.fill(path);
       pen.stroke(path);
     });
-    for (const zone of data.stations) mark(pen, symbols.station, this.project(points[zone]), this.size);
-    for (const zone of data.hospitals) mark(pen, symbols.hospital, this.project(points[zone]), this.size);
+    for (const zone of stations) mark(pen, symbols.station, this.project(points[zone]), this.size);
+    for (const zone of hospitals) mark(pen, symbols.hospital, this.project(points[zone]), this.size);
   }
 
   draw(time) {
-    const state = stateAt(data.policies[this.choice.selectedIndex], time);
+    const state = stateAt(this.policy, time);
     this.drawMap(state);
     const figures = {
       free: state.units.filter((unit) => data.free.includes(unit.status)).length,
@@ -149,7 +155,7 @@ class Pane {
       pen.stroke(new Path2D(`M${project(place)}L${project(to)}`));
     }
     pen.globalAlpha = 1;
-    for (const zone of data.hospitals) apart(project(points[zone]));
+    for (const zone of this.policy.hospitals) apart(project(this.policy.points[zone]));
     for (const { status, place } of state.units) mark(pen, symbols.units[status], apart(project(place)), size);
     for (const place of state.answered) mark(pen, symbols.answered, apart(project(place)), size);
     for (const place of state.waiting) mark(pen, symbols.waiting, apart(project(place)), size);
@@ -174,8 +180,8 @@ function addKey() {
   const statuses = new Set(data.policies.flatMap(({ units }) => units.flat().map((spell) => spell[1])));
   const shown = symbols.units.filter((_, status) => statuses.has(status));
   shown.push(symbols.waiting, symbols.answered, symbols.late);
-  if (data.stations.length) shown.push(symbols.station);
-  if (data.hospitals.length) shown.push(symbols.hospital);
+  if (data.policies.some(({ stations }) => stations.length)) shown.push(symbols.station);
+  if (data.policies.some(({ hospitals }) => hospitals.length)) shown.push(symbols.hospital);
   for (const symbol of shown) {
     const icon = Object.assign(document.createElement("canvas"), { width: 48, height: 48 });
     mark(icon.getContext("2d"), symbol, [24, 24], 26);
@@ -192,7 +198,7 @@ function pause() {
 }
 
 function play() {
-  const minutesASecond = (CALLS_A_SECOND * (data.end - data.begin)) / Math.max(data.calls.time.length, 20);
+  const minutesASecond = (CALLS_A_SECOND * (data.end - data.begin)) / Math.max(data.policies[0].time.length, 20);
   let before = null;
   const advance = (now) => {
     const seconds = Math.min((now - (before ?? now)) / 1000, 0.25);
