@@ -5,21 +5,37 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ambulance_env.evaluation.comparison import Comparison, evaluate
+    from train.studies.planning.study import Plan, plan
     from train.studies.sweep.results import sweep_table
     from train.studies.sweep.running import Sweep
     from train.studies.validation.comparison import Validation, validate
+    from train.studies.whatif.study import whatif
     from train.training import train
 
-__all__ = ["Comparison", "Sweep", "Validation", "evaluate", "sweep_table", "train", "validate"]
+__all__ = [
+    "Comparison",
+    "Plan",
+    "Sweep",
+    "Validation",
+    "evaluate",
+    "plan",
+    "sweep_table",
+    "train",
+    "validate",
+    "whatif",
+]
 
 _MODULES = {
     "Comparison": "ambulance_env.evaluation.comparison",
     "evaluate": "ambulance_env.evaluation.comparison",
+    "Plan": "train.studies.planning.study",
+    "plan": "train.studies.planning.study",
     "Sweep": "train.studies.sweep.running",
     "sweep_table": "train.studies.sweep.results",
     "train": "train.training",
     "Validation": "train.studies.validation.comparison",
     "validate": "train.studies.validation.comparison",
+    "whatif": "train.studies.whatif.study",
 }
 
 

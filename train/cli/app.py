@@ -17,6 +17,7 @@ from train.cli.fetch import fetch
 from train.cli.import_calls import import_calls
 from train.cli.import_jemss import import_jemss
 from train.cli.listings import policies, scenarios
+from train.cli.plan import plan
 from train.cli.report import report
 from train.cli.reproduce import reproduce
 from train.cli.results import results
@@ -25,6 +26,7 @@ from train.cli.sweep import sweep
 from train.cli.train import train
 from train.cli.tune import tune
 from train.cli.validate import validate
+from train.cli.whatif import whatif
 from train.output import note, stdout_reserved
 
 app = typer.Typer(
@@ -42,6 +44,8 @@ app.command()(fetch)
 app.command()(policies)
 app.command()(evaluate)
 app.command()(report)
+app.command()(whatif)
+app.command()(plan)
 app.command()(train)
 app.command()(tune)
 import_app = typer.Typer(help="Make a scenario folder from other files.", no_args_is_help=True)

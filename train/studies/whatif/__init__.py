@@ -1,0 +1,1 @@
+"""Set changes to a service beside the service as it is."""
