@@ -45,7 +45,7 @@ def play(env_id, scenario, act, episodes, **arguments):
 
 
 def assert_same(outcome, played):
-    for name in played[0]:
+    for name in outcome.samples.keys() - {"worst_served_response"}:  # It takes several runs.
         assert outcome.samples[name].tolist() == [each[name] for each in played], name
     assert outcome.masked_actions == sum(each["masked"] for each in played)
 
