@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 from gymnasium import register
 
 from ambulance_env.errors import InputError, OverloadWarning
+from ambulance_env.evaluation.benchmark.tasks import TASKS
 
 if TYPE_CHECKING:
     from ambulance_env.engine.batch import Engine
     from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind, Purpose, Status
     from ambulance_env.envs.experts import expert
     from ambulance_env.evaluation.agent import Agent
+    from ambulance_env.evaluation.benchmark.scoring import Scorecard, score
     from ambulance_env.evaluation.catalogue import load_policy
     from ambulance_env.evaluation.comparison import Comparison, evaluate
     from ambulance_env.evaluation.measures import Records
@@ -25,6 +27,7 @@ __all__ = [
     "HOLD",
     "NOTHING",
     "REJECT",
+    "TASKS",
     "Agent",
     "Comparison",
     "Decision",
@@ -37,11 +40,13 @@ __all__ = [
     "Purpose",
     "Records",
     "Scenario",
+    "Scorecard",
     "Status",
     "evaluate",
     "expert",
     "load_policy",
     "load_scenario",
+    "score",
     "simulate",
 ]
 
@@ -51,6 +56,7 @@ _MODULES = {
     "engine.state": ("HOLD", "NOTHING", "REJECT", "Kind", "Purpose", "Status"),
     "envs.experts": ("expert",),
     "evaluation.agent": ("Agent",),
+    "evaluation.benchmark.scoring": ("Scorecard", "score"),
     "evaluation.catalogue": ("load_policy",),
     "evaluation.comparison": ("Comparison", "evaluate"),
     "evaluation.measures": ("Records",),
@@ -93,3 +99,10 @@ _register(
     entry_point="ambulance_env.single_vehicle.env:MoveUpEnv",
     vector_entry_point="ambulance_env.single_vehicle.vector:MoveUpVectorEnv",
 )
+for _id in TASKS:
+    _register(
+        _id,
+        entry_point="ambulance_env.evaluation.benchmark.environments:BenchmarkEnv",
+        vector_entry_point="ambulance_env.evaluation.benchmark.environments:BenchmarkVectorEnv",
+        kwargs={"task": _id},
+    )

@@ -1,9 +1,10 @@
 """Make a policy of any function from observations and masks to actions."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,16 +13,15 @@ from ambulance_env.engine.batch import Engine, decision_kinds
 from ambulance_env.engine.state import Kind
 from ambulance_env.envs.settings import DispatchSettings, Observations, with_masks
 from ambulance_env.errors import InputError, unknown
+from ambulance_env.evaluation.benchmark.tasks import TASKS, BenchmarkTask
 from ambulance_env.evaluation.policy import Combined, Policy
 from ambulance_env.native.arrays import Bools, Float32s, Ints
 
 Act = Callable[[Any, Bools], ArrayLike]
 """Takes `Observations` and [decisions, actions] masks, and returns [decisions] actions."""
 
-_VERSIONS = {
-    "Ambulance/Dispatch-v0": DispatchSettings.v0,
-    "Ambulance/Dispatch-v1": DispatchSettings.v1,
-}
+_DEFAULT_ID = "Ambulance/Dispatch-v1"
+_VERSIONS = {"Ambulance/Dispatch-v0": DispatchSettings.v0, _DEFAULT_ID: DispatchSettings.v1}
 # These arguments of an environment say where and how it runs, not what an agent sees in it.
 _IGNORED = ("scenario", "ambulances", "days", "stream", "threads", "render_mode")
 
@@ -35,7 +35,9 @@ class Agent(Policy):
     Args:
         act: Is given the [decisions, ...] observations and [decisions, actions] masks of the
             replications that wait for the agent, and returns [decisions] whole numbers.
-        env_id: The environment: "Ambulance/Dispatch-v1" or "Ambulance/Dispatch-v0".
+        env_id: The environment: "Ambulance/Dispatch-v1", "Ambulance/Dispatch-v0" or a task of the
+            benchmark. By default it is the first, but in `score` an agent with no `env_id` and no
+            `arguments` sees each task's own environment.
         name: Its name in results. By default it is the function's.
         **arguments: The environment's arguments. `scenario`, `ambulances`, `days`, `stream`,
             `threads` and `render_mode` are ignored, since they are not the agent's to choose.
@@ -44,14 +46,15 @@ class Agent(Policy):
         masked_actions: How many masked actions it has returned so far.
 
     Raises:
-        InputError: If `act` is not a function, or the id or an argument is unknown.
+        InputError: If `act` is not a function, the id or an argument is unknown, or the id is a
+            task's and an argument would change it.
     """
 
     def __init__(
         self,
         act: Act,
         *,
-        env_id: str = "Ambulance/Dispatch-v1",
+        env_id: str | None = None,
         name: str | None = None,
         **arguments: Any,
     ) -> None:
@@ -60,21 +63,38 @@ class Agent(Policy):
                 f"An Agent needs a function act(observations, masks), not {act!r}. For a "
                 "Stable-Baselines3 model, use ambulance_env.sb3.as_agent."
             )
-        if env_id not in _VERSIONS:
-            raise unknown("environment for an Agent", env_id, _VERSIONS)
         own_name = getattr(act, "__name__", type(act).__name__)
         self.name: str = name or (own_name if own_name.isidentifier() else "agent")
-        self.settings = _VERSIONS[env_id](
-            **{k: arguments[k] for k in arguments if k not in _IGNORED}
-        )
         self.masked_actions = 0
         self._act = act
+        self._names_its_env = env_id is not None or bool(arguments)
+        self._see(_settings(_DEFAULT_ID if env_id is None else env_id, arguments))
+
+    def _see(self, settings: DispatchSettings) -> None:
+        """Take the decisions and the lists of candidates of the environment with these settings."""
+        self.settings = settings
         self.decisions = tuple(self.settings.decisions)
         kinds = set(decision_kinds(self.decisions))
         self._lists_nearest = bool(kinds & {Kind.DISPATCH, Kind.NEXT_CALL})
         self._lists_sites = bool(kinds & {Kind.POST, Kind.MOVE_UP})
         self.nearest = self.settings.nearest if self._lists_nearest else None
         self.stations_only = self.settings.stations_only
+
+    def on_task(self, task: BenchmarkTask) -> Self:
+        """Return the agent as `score` runs it on a task.
+
+        Args:
+            task: One of `TASKS`.
+
+        Returns:
+            The agent itself if it was given an `env_id` or any argument of an environment, and
+            otherwise a copy that sees the task's environment.
+        """
+        if self._names_its_env:
+            return self
+        agent = copy.copy(self)
+        agent._see(_settings(task.id, {}))
+        return agent
 
     def __add__(self, other: "Policy | str | Path") -> "Joined":
         return Joined((self, other))
@@ -165,6 +185,18 @@ class Agent(Policy):
             f"The agent {self.name} returned {fault}. It must return one integer from 0 to "
             f"{self._actions - 1} for each observation, here with shape ({count},)."
         )
+
+
+def _settings(env_id: str, arguments: dict[str, Any]) -> DispatchSettings:
+    """Return what an agent decides and sees in an environment, or raise InputError."""
+    chosen = {name: value for name, value in arguments.items() if name not in _IGNORED}
+    if env_id in _VERSIONS:
+        return _VERSIONS[env_id](**chosen)
+    if env_id not in TASKS:
+        raise unknown("environment for an Agent", env_id, [*_VERSIONS, *TASKS])
+    if chosen:
+        raise TASKS[env_id].frozen(next(iter(chosen)))
+    return DispatchSettings.v1(**TASKS[env_id].arguments)
 
 
 @dataclass(frozen=True)

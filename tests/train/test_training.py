@@ -268,31 +268,3 @@ def test_a_ppo_run_exports_for_sb3(cli, tmp_path):
     assert cli("train", "ppo", "grid-centred", "--out", tmp_path / "run", *flags).code == 0
     exported = MaskablePPO.load(tmp_path / "model.zip").policy.scorer[0].weight.detach()
     np.testing.assert_array_equal(exported, load_policy(tmp_path / "run").weights["weight_0"])
-
-
-def test_the_results_page_compares_everything_and_keeps_its_work(cli, tmp_path):
-    GRID.save(tmp_path / "grid")
-    command = [
-        "results",
-        tmp_path / "grid",
-        "--out",
-        tmp_path / "page.md",
-        "--work",
-        tmp_path / "work",
-    ]
-    command += ["--calls", 240, "--seeds", 1, "--steps", 1, "--json"]
-    rows = cli(*command).json["results"]
-    direct = evaluate(GRID, ["closest"], replications=2).summary()["results"][0]
-    assert rows[0]["mean_response"] == pytest.approx(direct["mean_response"]["mean"])
-    assert {"random", "PPO", "Q-learning, aggregate"} <= {row["policy"] for row in rows}
-    assert "| grid-centred, 8 |" in (tmp_path / "page.md").read_text()
-    again = cli(*command)
-    assert (again.json["results"], again.err) == (rows, "")
-
-
-def test_a_policy_trained_with_another_fleet_is_not_mistaken_for_the_cases_own(tmp_path):
-    from train.experiments.results.measuring import Study
-
-    study, six = Study(tmp_path, calls=240, seeds=1, steps=1), GRID.with_ambulances(6)
-    own, moved = (study.learner("Q-learning", origin, six) for origin in (six, GRID))
-    assert own.mean("mean_response") != moved.mean("mean_response")

@@ -21,6 +21,7 @@ from train.cli.plan import plan
 from train.cli.report import report
 from train.cli.reproduce import reproduce
 from train.cli.results import results
+from train.cli.score import score
 from train.cli.solve import solve
 from train.cli.sweep import sweep
 from train.cli.train import train
@@ -59,6 +60,7 @@ app.command()(validate)
 app.command()(reproduce)
 app.command()(solve)
 app.command()(sweep)
+app.command()(score)
 app.command()(results)
 app.command()(advise)
 app.command()(bench)

@@ -6,51 +6,74 @@ from typing import Annotated
 
 import typer
 
+from train.cli.options import WorkersOption
 from train.output import JsonFlag, note, say, show_json
-
-_GRID_FLEETS = (6, 8, 10)
 
 
 def results(
     scenarios: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SCENARIO]...", help="Names or folders. Default: all built in."),
+        typer.Argument(
+            metavar="[SCENARIO]...",
+            help="Scenarios' names or folders, or tasks' ids. Default: all built-in scenarios.",
+        ),
     ] = None,
     out: Annotated[Path, typer.Option(help="The Markdown page to write.")] = Path("results.md"),
     work: Annotated[
         Path, typer.Option(help="Keeps finished work for a rerun. Empty it if the code changes.")
     ] = Path("runs/results"),
-    calls: Annotated[int, typer.Option(min=1, help="Calls to evaluate each policy on.")] = 200_000,
+    calls: Annotated[
+        int, typer.Option(min=1, help="Calls to evaluate each policy on. A task has its own.")
+    ] = 200_000,
     seeds: Annotated[int, typer.Option(min=1, help="Training seeds for each learner.")] = 3,
     steps: Annotated[int | None, typer.Option(help="Train for this long, not the default.")] = None,
+    benchmark: Annotated[
+        bool, typer.Option("--benchmark", help="Measure every task of the benchmark.")
+    ] = False,
+    references: Annotated[
+        Path | None, typer.Option(help="A folder to write each task's reference scores into.")
+    ] = None,
+    no_training: Annotated[
+        bool, typer.Option("--no-training", help="Use only the seeds already trained in --work.")
+    ] = False,
+    workers: WorkersOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Tune every rule, train every learner, and write one page that compares them."""
-    from ambulance_env.files import write_text
-    from ambulance_env.scenario.catalogue import BUILT_IN, load_scenario
+    from ambulance_env.errors import InputError
+    from ambulance_env.evaluation.benchmark.standings import write_references
+    from ambulance_env.evaluation.benchmark.tasks import TASKS
+    from ambulance_env.scenario.catalogue import BUILT_IN
+    from train.experiments.results.cache import Cache
+    from train.experiments.results.cases import cases_named, measure_case
     from train.experiments.results.measuring import Study
-    from train.experiments.results.page import Case, page
+    from train.experiments.results.page import page, write_page
 
-    planned = []
-    for name in scenarios or BUILT_IN:
-        is_lee_grid = BUILT_IN.get(name, ())[:2] == ("grids", "grid")
-        planned += [
-            load_scenario(name, ambulances=n) for n in (_GRID_FLEETS if is_lee_grid else [None])
-        ]
-    study = Study(work, calls, seeds, steps, note)
-    cases = [Case(s, {entry.name: entry for entry in study.entries(s)}) for s in planned]
-    flags = f" --calls {calls} --seeds {seeds}" + (f" --steps {steps}" if steps else "")
-    write_text(
-        out, page(study, shlex.join(["ambulance", "results", *(scenarios or ())]) + flags, cases)
-    )
+    names = [*(TASKS if benchmark else ()), *(scenarios or ())]
+    cases = [case for name in dict.fromkeys(names or BUILT_IN) for case in cases_named(name, calls)]
+    if references and not any(case.problem.task for case in cases):
+        raise InputError("Only tasks have references. Add --benchmark, or name a task by its id.")
+    cache, measured = Cache(work, note), []
+    for case in cases:
+        study = Study(case.problem, cache, seeds, steps, no_training, workers)
+        measured.append(measure_case(case, study))
+        if references and case.problem.task:
+            write_references(case.problem.task, measured[-1], references)
+
+    command = ["ambulance", "results", *(scenarios or ()), *["--benchmark"] * benchmark]
+    command += [] if all(case.problem.task for case in cases) else ["--calls", str(calls)]
+    command += ["--seeds", str(seeds), *(["--steps", str(steps)] if steps else [])]
+    write_page(out, page(shlex.join(command), measured))
     if not as_json:
         say(f"Wrote {out}")
         return
     rows = [
         {"scenario": case.scenario.name, "ambulances": len(case.scenario.fleet)}
         | {"policy": entry.policy or entry.name, "training_seconds": entry.seconds}
+        | {"task": case.problem.task and case.problem.task.id, "seeds": entry.seeds}
+        | {"score": standings.score(entry)}
         | {measure: entry.mean(measure) for measure in entry.samples}
-        for case in cases
-        for entry in case.entries.values()
+        for case, standings in zip(cases, measured, strict=True)
+        for entry in standings.entries
     ]
     show_json({"page": out, "results": rows})

@@ -1,1 +1,1 @@
-"""The results page: every rule and learner on every scenario."""
+"""The results page and the benchmark's references: every rule and learner, on the same calls."""

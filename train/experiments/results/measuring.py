@@ -1,54 +1,52 @@
-"""Tuning, training and evaluating each entry. What is finished is kept in the work folder."""
+"""Tune the rules, train the learners, and measure them all on a problem's calls."""
 
-import hashlib
-import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from agents.learning.runs import read_record
+from agents.learning.runs import MODEL, RECORD, read_record
 from agents.learning.tuned import tuned_settings
-from agents.tuning import tune
-from ambulance_env.evaluation.comparison import evaluate
-from ambulance_env.files import write_text
+from ambulance_env.evaluation.benchmark.problem import Problem
+from ambulance_env.evaluation.benchmark.standings import Entry
+from ambulance_env.evaluation.catalogue import load_policy
+from ambulance_env.evaluation.policy import Policy
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.values import Array
-from ambulance_env.spatial.aggregates import AGGREGATES
+from train.experiments.results.cache import Cache
+from train.experiments.results.rules import Rule, Tuner
 
-LEARNERS = {
+STOCK_PPO = "stock MaskablePPO"
+STOCK_SETTINGS: dict[str, Any] = {
+    "steps": 1_000_000,
+    "n_envs": 256,
+    "n_steps": 32,
+    "batch_size": 1024,
+    "n_epochs": 4,
+    "learning_rate": 1e-3,
+}
+OUR_LEARNERS = {
     "Q-learning": ("qlearning", "ambulance"),
     "PPO": ("ppo", "ambulance"),
     "Q-learning, aggregate": ("qlearning", "aggregate"),
     "PPO, aggregate": ("ppo", "aggregate"),
 }
-COMPOSITES = tuple(f"composite:aggregate={aggregate}" for aggregate in AGGREGATES)
+"""Each learner's name in tables, and its settings `learner` and `choose`."""
 _REPLICATIONS = 64
 
+Trained = tuple[Policy, float]
+"""A policy, and the processor seconds that its training took."""
 
-def _rules(scenario: Scenario) -> dict[str, bool]:
-    """Every rule that applies, and whether it has parameters to tune."""
-    rules = {"closest": False, "random": False}
-    if not scenario.stations:
-        rules |= dict.fromkeys(COMPOSITES, False)
-    rules |= {"preparedness": True, "composite": True}
-    if len(scenario.priorities) > 1:
-        rules["andersson"] = True
-    if scenario.hospitals:
-        rules |= {"soonest-to-hospital": False, "zhen": True}
-    if scenario.stations:
-        rules |= {"mexclp": True, "closest+dmexclp": True}
-        if scenario.operations.move_up_after_dispatch or scenario.operations.move_up_interval:
-            rules |= {"closest+compliance": True, "closest+dynaroc": True}
-    if scenario.demand.arrival_step:
-        rules |= {"myopic": False, "adaptive": False}
-    return rules
+
+def problem_of(scenario: Scenario, calls: int) -> Problem:
+    """Return the problem of a scenario that is no task: our learners' cost, on about `calls`."""
+    short, replications = _shortened(scenario, calls)
+    # Where replications are long, a few would make up the calls, and the interval be wide.
+    replications = max(replications, min(_REPLICATIONS, calls // 1000))
+    return Problem(short, tuned_settings("ppo", scenario).terms, replications)
 
 
 def _shortened(scenario: Scenario, calls: int) -> tuple[Scenario, int]:
-    """A scenario, and how many of its replications make about so many calls."""
+    """Return a scenario with short replications, and how many of them make about `calls`."""
     days = max(1, calls / _REPLICATIONS / scenario.demand.calls_per_day)
     # Recorded calls would be the same for tuning and for evaluation.
     short = scenario.replace(calls=None).in_short_replications(days)
@@ -56,88 +54,103 @@ def _shortened(scenario: Scenario, calls: int) -> tuple[Scenario, int]:
 
 
 @dataclass(frozen=True)
-class Entry:
-    name: str
-    policy: str
-    """A rule's text, as tuned; nothing for a learner."""
-    samples: dict[str, Array]
-    """For each measure, [training seeds, replications]; `urgent_` is the first priority."""
-    seconds: float = 0.0
-    """Of training, the longest of the seeds."""
-
-    def mean(self, measure: str) -> float:
-        return float(np.nanmean(self.samples[measure]))
-
-
-@dataclass(frozen=True)
 class Study:
-    work: Path
-    calls: int
-    """About how many calls each policy is evaluated on."""
-    seeds: int
+    """Makes the entries of one problem, and keeps each piece of work as it is finished.
+
+    Attributes:
+        problem: What the policies are measured on.
+        cache: The work folder.
+        seeds: How many training seeds each learner gets.
+        steps: How long to train, in place of each learner's default.
+        no_training: Leave out the seeds whose training is not in the work folder, or not finished.
+        workers: The most processes to use.
+    """
+
+    problem: Problem
+    cache: Cache
+    seeds: int = 3
     steps: int | None = None
-    """In place of the tuned number, for a quick look."""
-    progress: Callable[[str], None] = lambda _: None
+    no_training: bool = False
+    workers: int | None = None
 
-    def entries(self, scenario: Scenario) -> Iterator[Entry]:
-        """The first is closest."""
-        for policy, tuned in _rules(scenario).items():
-            yield self._rule(scenario, policy, tuned)
-        for name in LEARNERS:
-            yield self.learner(name, scenario, scenario)
+    def rules(self) -> Iterator[Entry]:
+        """Yield the entry of every rule that applies. The first is closest."""
+        problem = self.problem
+        # The rules get as many validation calls as choose a learner's model.
+        calls = min(
+            round(problem.replications * problem.scenario.calls_per_replication),
+            tuned_settings("ppo", problem.scenario).validation_calls,
+        )
+        short, replications = _shortened(problem.scenario, calls)
+        validation = Problem(
+            short, problem.terms, replications, stream="validation", task=problem.task
+        )
+        yield from map(self._rule, Tuner(validation, self.cache, self.workers).rules())
 
-    def learner(self, name: str, trained_on: Scenario, scenario: Scenario) -> Entry:
-        seeds = [self._seed(name, trained_on, scenario, seed) for seed in range(self.seeds)]
-        samples = {m: np.array([s["samples"][m] for s in seeds]) for m in seeds[0]["samples"]}
-        return Entry(name, "", samples, max(seed["seconds"] for seed in seeds))
+    def learner(self, name: str, trained_on: Scenario) -> Entry | None:
+        """Return a learner's entry over its seeds, or None if `no_training` leaves it none."""
+        one_seed = self._stock_seed if name == STOCK_PPO else self._our_seed
+        runs = [run for seed in range(self.seeds) if (run := one_seed(name, trained_on, seed))]
+        if not runs:
+            return None
+        entry = Entry.of_runs(name, [run["samples"] for run in runs])
+        return replace(entry, steps=runs[0]["steps"], seconds=max(run["seconds"] for run in runs))
 
-    def _seed(self, name: str, trained_on: Scenario, scenario: Scenario, seed: int) -> Any:
-        learner, choose = LEARNERS[name]
+    def _rule(self, rule: Rule) -> Entry:
+        label = rule.policy.partition(":")[0]
+        run = self._measured(label, rule.policy, lambda: (load_policy(rule.policy), 0.0))
+        entry = Entry.of_runs(rule.name, [run["samples"]])
+        return replace(entry, policy=rule.policy, validation_cost=rule.validation_cost)
+
+    def _our_seed(self, name: str, scenario: Scenario, seed: int) -> dict[str, Any] | None:
+        learner, choose = OUR_LEARNERS[name]
         given: dict[str, Any] = {"choose": choose, "seed": seed, "steps": self.steps}
-        settings = tuned_settings(learner, trained_on, **given).model_dump_json()
-        run = self._path(trained_on, f"{learner}-{choose}-{seed}", settings)
+        settings, label = tuned_settings(learner, scenario, **given), f"{learner}-{choose}-{seed}"
+        folder = self.cache.path(scenario, label, settings.model_dump_json())
+        if self.no_training and _steps_trained(folder) < settings.steps:
+            return None
 
-        def work() -> dict[str, Any]:
+        def trained() -> Trained:
             from train.training import train
 
-            train(learner, trained_on, run, resume=True, **given)
-            seconds = read_record(run)["curve"][-1]["seconds"]
-            return {"samples": self._samples(scenario, run), "seconds": seconds}
+            if _steps_trained(folder) < settings.steps:
+                train(learner, scenario, folder, resume=True, workers=self.workers, **given)
+            return load_policy(folder), read_record(folder)["curve"][-1]["seconds"]
 
-        origin = "" if trained_on is scenario else trained_on.fingerprint
-        return self._kept(scenario, f"{learner}-{choose}-{seed}", run.name + origin, work)
+        return self._measured(label, (scenario.fingerprint, folder.name), trained) | {
+            "steps": settings.steps
+        }
 
-    def _rule(self, scenario: Scenario, policy: str, tuned: bool) -> Entry:
+    def _stock_seed(self, _: str, scenario: Scenario, seed: int) -> dict[str, Any] | None:
+        task, label = self.problem.task, f"stock-ppo-{seed}"
+        assert task, "Only a task has an environment with no arguments to choose."
+        settings = STOCK_SETTINGS | {"steps": self.steps or STOCK_SETTINGS["steps"]}
+        folder = self.cache.path(scenario, label, (task.id, settings))
+        if self.no_training and not (folder / MODEL).exists():
+            return None
+
+        def trained() -> Trained:
+            from train.experiments.results.stock_ppo import stock_ppo
+
+            return stock_ppo(task, folder, seed=seed, **settings)
+
+        return self._measured(label, folder.name, trained) | {"steps": settings["steps"]}
+
+    def _measured(self, label: str, key: object, make: Callable[[], Trained]) -> dict[str, Any]:
+        """Return a policy's `samples` and training `seconds`, and make it only if none are kept."""
+        problem = self.problem
+
         def work() -> dict[str, Any]:
-            chosen = self._tune(scenario, policy) if tuned else policy
-            return {"policy": chosen, "samples": self._samples(scenario, chosen)}
+            policy, seconds = make()
+            samples = problem.measure(policy, self.workers)
+            return {"samples": {k: v.tolist() for k, v in samples.items()}, "seconds": seconds}
 
-        name = f"{policy}, tuned" if tuned else policy
-        kept = self._kept(scenario, policy.partition(":")[0], name, work)
-        return Entry(name, kept["policy"], {m: np.array([v]) for m, v in kept["samples"].items()})
+        key = (key, problem.terms, problem.replications, problem.seed)
+        return self.cache.kept(problem.scenario, label, key, work)
 
-    def _tune(self, scenario: Scenario, policy: str) -> str:
-        """For the learners' objective, on as many validation calls as choose their models."""
-        settings = tuned_settings("ppo", scenario)
-        short, replications = _shortened(scenario, min(self.calls, settings.validation_calls))
-        return tune(short, policy, objective=settings.objective, replications=replications)
 
-    def _samples(self, scenario: Scenario, policy: str | Path) -> dict[str, list[float]]:
-        short, replications = _shortened(scenario, self.calls)
-        # Where replications are long, a few would make up the calls, and the interval be wide.
-        replications = max(replications, min(_REPLICATIONS, self.calls // 1000))
-        outcome = evaluate(short, [policy], replications=replications).outcomes[0]
-        urgent = outcome.by_priority[scenario.priorities[0].name]
-        samples = outcome.samples | {f"urgent_{name}": values for name, values in urgent.items()}
-        return {name: values.tolist() for name, values in samples.items()}
-
-    def _path(self, scenario: Scenario, label: str, key: str) -> Path:
-        digest = hashlib.sha256(key.encode()).hexdigest()[:8]
-        return self.work / scenario.fingerprint / f"{label}-{digest}"
-
-    def _kept(self, scenario: Scenario, label: str, key: str, work: Callable[[], Any]) -> Any:
-        path = self._path(scenario, label, f"{key} {self.calls}").with_suffix(".json")
-        if not path.exists():
-            self.progress(f"{scenario.name}, {len(scenario.fleet)} ambulances: {label}")
-            write_text(path, json.dumps(work()))
-        return json.loads(path.read_text())
+def _steps_trained(folder: Path) -> int:
+    """Return how many steps a run has taken, or 0 if the folder has no model yet."""
+    if not ((folder / RECORD).exists() and (folder / MODEL).exists()):
+        return 0
+    return max((point["steps"] for point in read_record(folder)["curve"]), default=0)

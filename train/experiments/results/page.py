@@ -1,230 +1,191 @@
-"""The results as Markdown."""
+"""Write standings as a Markdown page: a summary, the method, and a table for each case."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
+from ambulance_env.evaluation.benchmark.scorecard import reference_means, spell_range
+from ambulance_env.evaluation.benchmark.standings import BEST_RULE, Entry, Standings
+from ambulance_env.evaluation.benchmark.tasks import NAMESPACE, TASKS
+from ambulance_env.evaluation.intervals import spell
+from ambulance_env.files import write_text
+from train.experiments.results.measuring import STOCK_PPO, STOCK_SETTINGS
+from train.experiments.results.rules import LARGE_FLEET
 
-from ambulance_env.evaluation.intervals import Interval, interval, spell
-from ambulance_env.scenario.model import Scenario
-from train.experiments.results.measuring import COMPOSITES, LEARNERS, Entry, Study
+KEPT_BELOW = "<!-- Whatever is below this line is kept when the page is written again. -->"
+_METHOD = f"""\
+## Method
 
-_INTRODUCTION = """\
-# Results
-
-This page is written by
-
-```
-{command}
-```
-
-Every policy meets the same calls, which no training or tuning has seen: about {calls:,} in each
-case, or more where replications are long. ± is a paired 95% interval over replications, and changes
-are from `closest`. A learner has its default settings, and its figure is the mean of {seeds}
-training seeds; "seeds" is their range.
-A rule that is "tuned" has the best parameters of its grid on validation calls, for the learners'
-objective. A rule is left out where it does not apply; Wong's need calls that come by periods.
-Training time is the longest seed's processor seconds on one thread, with validation.
+- Every policy meets the same calls, which no training or tuning has seen.
+- The cost is what the reward takes away for each call; each section gives its terms.
+- ± is a 95% interval of the paired difference from `closest`, over replications and training
+  seeds. With one seed it is over replications alone, and does not show how much training varies.
+- A rule with parameters has the cheapest of its grid on validation calls, and the best rule is
+  the cheapest on those calls too. The best rule that only answers calls is also joined to each
+  that only places idle units, and the cheapest pair is shown.
+- With more than {LARGE_FLEET} units, a quarter of the validation calls pick a rule's three
+  finalists. The benchmark's tasks of that size leave out DYNAROC, which is slow there.
+- A rule is left out where it does not apply; Wong's need calls that come by periods. A policy that
+  gives just what an earlier rule does has no row.
+- Our learners have their default settings, and keep their best model on validation calls. Those
+  that pick the ambulance also post and move up units in a city. So do compliance tables and
+  DYNAROC, whereas DMEXCLP relocates no idle unit.
+- Training time is the slowest seed's processor seconds on one thread, with validation.
 """
+_STOCK_METHOD = (
+    "- Stock MaskablePPO is sb3-contrib's `MlpPolicy` on the task's id, with `n_envs={n_envs}`, "
+    "`n_steps={n_steps}`, `batch_size={batch_size}`, `n_epochs={n_epochs}` and "
+    "`learning_rate={learning_rate}` on every task. Its last model takes its likeliest action."
+)
+_HEADER = (
+    *("Policy", "Seeds", "Score (%)", "Range of seeds", "Mean response (min)", "On time (points)"),
+    *("Most urgent on time", "Relocations a day", "Steps", "Training (s)"),
+)
 
 
-class Case(NamedTuple):
-    scenario: Scenario
-    entries: dict[str, Entry]
-
-    @property
-    def title(self) -> str:
-        return f"{_escaped(self.scenario.name)}, {len(self.scenario.fleet)}"
-
-    def change(self, entry: Entry, measure: str, baseline: str = "closest") -> Interval:
-        difference = entry.samples[measure] - self.entries[baseline].samples[measure]
-        return interval(difference.mean(axis=0))
-
-    def percent(self, entry: Entry, baseline: str = "closest") -> Interval:
-        """The change in mean response, as a percentage of closest's."""
-        scale = 100 / self.entries["closest"].mean("mean_response")
-        change = self.change(entry, "mean_response", baseline)
-        return {
-            "mean": change["mean"] * scale,
-            "low": change["low"] * scale,
-            "high": change["high"] * scale,
-        }
-
-    @property
-    def best_aggregate(self) -> str:
-        return min(COMPOSITES, key=lambda name: self.entries[name].mean("mean_response"))
-
-
-def page(study: Study, command: str, cases: Sequence[Case]) -> str:
-    parts = [_INTRODUCTION.format(command=command, calls=study.calls, seeds=study.seeds)]
-    if grids := [case for case in cases if not case.scenario.stations]:
-        parts += _grids(grids)
-        parts += _other_fleets(study, grids)
-    if cities := [case for case in cases if case.scenario.stations]:
-        parts.append(
-            "## Cities\n\nHere the learners that pick the ambulance also post and move up "
-            "units, for the share on time; [training](training.md) has their costs. Unlike "
-            "MEXCLP and DMEXCLP, but like compliance tables and DYNAROC, they relocate idle "
-            "units.\n"
-        )
-        parts += [_city(case) for case in cities]
-    return "\n".join(parts)
-
-
-def _grids(cases: Sequence[Case]) -> list[str]:
-    rules = [name for name in cases[0].entries if name not in ("closest", *LEARNERS)]
-    steady = [case for case in cases if case.scenario.demand.periods == 1] or cases
-
-    def table(
-        names: Sequence[str], extra: Sequence[str], cells: Callable[[Case], Sequence[str]]
-    ) -> str:
-        rows = [
-            (
-                case.title,
-                *cells(case),
-                *(spell(case.percent(case.entries[n]), 1, sign="+") for n in names),
-            )
-            for case in cases
+def page(command: str, cases: Sequence[Standings]) -> str:
+    """Return the page of some cases' standings, which says that `command` measured them."""
+    # Rounded as the references are, so that the page is the same when written from those.
+    cases = [replace(case, entries=tuple(map(Entry.as_stored, case.entries))) for case in cases]
+    hardware = " and ".join(dict.fromkeys(case.hardware for case in cases))
+    method = _METHOD
+    if any(entry.name == STOCK_PPO for case in cases for entry in case.entries):
+        method += _paragraph(_STOCK_METHOD.format(**STOCK_SETTINGS), indent="  ")
+    return "\n".join(
+        [
+            "# Results\n",
+            *_summary(cases),
+            f"This was measured on {_escaped(hardware)}. To measure it again, run:\n",
+            f"```\n{command}\n```\n",
+            method,
+            *map(_section, cases),
         ]
-        return _table(
-            ("Case, units", *extra, *(n.removeprefix("composite:aggregate=") for n in names)), rows
-        )
-
-    def mean(percents: Iterable[Interval]) -> str:
-        return f"{np.mean([percent['mean'] for percent in percents]):+.2f}"
-
-    def summary(name: str) -> tuple[str, ...]:
-        entries = [case.entries[name] for case in steady]
-        pairs = list(zip(steady, entries, strict=True))
-        leads = [case.percent(entry, case.best_aggregate) for case, entry in pairs]
-        by_seed = np.mean(
-            [
-                100
-                * (
-                    e.samples["mean_response"].mean(axis=1)
-                    / c.entries["closest"].mean("mean_response")
-                    - 1
-                )
-                for c, e in pairs
-            ],
-            axis=0,
-        )
-        return (
-            name,
-            mean(case.percent(entry) for case, entry in pairs),
-            f"{by_seed.min():+.2f} to {by_seed.max():+.2f}" if name in LEARNERS else "",
-            mean(leads),
-            f"{sum(lead['high'] < 0 for lead in leads)} of {len(leads)}",
-            f"{max(entry.seconds for entry in entries):.0f}" if name in LEARNERS else "",
-        )
-
-    best = mean(case.percent(case.entries[case.best_aggregate]) for case in steady)
-    header = (
-        "Policy",
-        "Change",
-        "Seeds",
-        "From the best aggregate",
-        "Clearly beats it",
-        "Training (s)",
     )
+
+
+def write_page(path: Path, text: str) -> None:
+    """Write a page, followed by the part of the one that it replaces from `KEPT_BELOW` on."""
+    earlier = path.read_text("utf-8", "replace") if path.is_file() else ""
+    _, marker, notes = earlier.partition(KEPT_BELOW)
+    write_text(path, f"{text}\n{marker}{notes}" if marker else text)
+
+
+def _summary(cases: Sequence[Standings]) -> list[str]:
+    """Return the table of the references' scores, and the sentences on where rules win."""
+    references = [{entry.name: entry for entry in case.references[1:]} for case in cases]
+    names = list(dict.fromkeys(name for each in references for name in each))
+
+    def cell(case: Standings, entry: Entry | None) -> str:
+        if entry is None:
+            return "not measured"
+        return spell(case.score(entry), 1, 100) + ("" if entry.policy else f" [{entry.seeds}]")
+
+    rows = [
+        (_escaped(case.title), *(cell(case, entries.get(name)) for name in names))
+        for case, entries in zip(cases, references, strict=True)
+    ]
+    if len(cases) > 1:
+        means = reference_means(cases)
+        rows.append(
+            ("Interquartile mean", *(spell_range(means[n]) if n in means else "" for n in names))
+        )
+    are_tasks = all(NAMESPACE + case.title in TASKS for case in cases)
     return [
-        "## Lee's grid\n\nThe change in mean response, in per cent; only dispatch is decided. "
-        f"Over the {len(steady)} steady cases, each one's best aggregate averages {best}.\n",
-        _table(header, map(summary, ("composite, tuned", *LEARNERS))),
-        "### Learners\n",
-        table(
-            list(LEARNERS),
-            ("closest (min)", "Best aggregate", "Q-learning, aggregate, from it"),
-            lambda case: (
-                f"{case.entries['closest'].mean('mean_response'):.3f}",
-                spell(case.percent(case.entries[case.best_aggregate]), 1, sign="+"),
-                spell(
-                    case.percent(case.entries["Q-learning, aggregate"], case.best_aggregate),
-                    1,
-                    sign="+",
-                ),
-            ),
+        _paragraph(
+            "A score is the per cent of `closest`'s cost that a policy saves, so more is better. "
+            "A learner's number of training seeds is in square brackets."
+            + " These are the references of the [benchmark](benchmark.md)."
+            * are_tasks
         ),
-        "### Rules\n\nThe four aggregates are Lee's composite rule.\n",
-        table(rules, (), lambda _: ()),
+        _table(("Task" if are_tasks else "Case, units", *names), rows),
+        "".join(_verdict(name, cases) for name in names if name != BEST_RULE),
     ]
 
 
-def _other_fleets(study: Study, cases: Sequence[Case]) -> list[str]:
-    trained = {c.scenario.name: c.scenario for c in cases if len(c.scenario.fleet) == 8}
-    rows = [
-        (
-            case.title,
-            *(
-                spell(case.percent(study.learner(name, origin, case.scenario)), 1, sign="+")
-                for name in ("Q-learning", "PPO")
-            ),
-        )
-        for case in cases
-        if (origin := trained.get(case.scenario.name)) not in (None, case.scenario) and origin
+def _verdict(learner: str, cases: Sequence[Standings]) -> str:
+    """Return a list item that says where a learner is ahead of the best rule, and where not."""
+    titles: dict[str, list[str]] = {"beats": [], "loses to": [], "cannot be told from": []}
+    for case in cases:
+        for entry in (each for each in case.entries if each.name == learner):
+            lead = case.lead(entry, case.best_rule)
+            found = "beats" if lead["low"] > 0 else "loses to" if lead["high"] < 0 else None
+            titles[found or "cannot be told from"].append(_escaped(case.title))
+    clauses = [
+        f"{verb} {{}} on {'; '.join(where) if ',' in where[0] else ', '.join(where)}"
+        for verb, where in titles.items()
+        if where
     ]
-    if not rows:
-        return []
-    return [
-        "### Trained with 8 units, run with others\n",
-        _table(("Case, units", "Q-learning", "PPO"), rows),
-    ]
+    objects = ["the best rule", "it", "it"]
+    text = ". It ".join(c.replace("{}", o, 1) for c, o in zip(clauses, objects, strict=False))
+    return _paragraph(f"- {learner[0].upper()}{learner[1:]} {text}.", indent="  ")
 
 
-def _city(case: Case) -> str:
-    scenario, closest = case.scenario, case.entries["closest"]
-    rules = [entry for entry in case.entries.values() if entry.name not in LEARNERS]
-    best = max(rules, key=lambda entry: entry.mean("on_time"))
-
-    def points(entry: Entry, measure: str, baseline: str = "closest") -> str:
-        return spell(case.change(entry, measure, baseline), 1, 100, "+")
-
-    rows = [
-        (
-            f"`{entry.policy}`" if entry.policy else entry.name,
-            points(entry, "on_time"),
-            spell(case.change(entry, "mean_response"), sign="+"),
-            points(entry, "urgent_on_time"),
-            spell(case.change(entry, "urgent_mean_response"), sign="+"),
-            f"{entry.mean('relocations_per_day'):.0f}",
+def _section(case: Standings) -> str:
+    """Return one case's heading, its description, and the table of all its entries."""
+    closest, terms = case.closest, case.terms
+    cost = "The cost is the minutes of response."
+    if terms.objective == "on_time":
+        cost = (
+            f"A late call costs 1 and a minute of response {terms.delay_cost:g}, both times the "
+            f"priority's weight, and a relocation costs {terms.relocation_cost:g}."
         )
-        for entry in list(case.entries.values())[1:]
-    ]
-    rivals = dict.fromkeys(("mexclp, tuned", "closest+dmexclp, tuned", best.name))
-    leads = []
-    for name in ("Q-learning", "PPO"):
-        entry = case.entries[name]
-        by_seed = 100 * (np.nanmean(entry.samples["on_time"], axis=1) - closest.mean("on_time"))
-        cells = (
-            f"{points(entry, 'on_time', r)} ({points(entry, 'urgent_on_time', r)})" for r in rivals
-        )
-        leads.append(
-            (name, *cells, f"{by_seed.min():+.1f} to {by_seed.max():+.1f}", f"{entry.seconds:.0f}")
-        )
-    header = (
-        "Policy",
-        "On time (points)",
-        "Mean (min)",
-        "Most urgent: on time",
-        "Most urgent: mean",
-        "Relocations a day",
+    if terms.urgent_weight != 1:
+        cost += f" The most urgent calls weigh {terms.urgent_weight:g} times as much."
+    description = (
+        f"{'Synthetic. ' * case.synthetic}{case.calls:,} calls in "
+        f"{closest.samples['cost'].shape[1]} replications. {cost} Under `closest` a call costs "
+        f"{closest.mean('cost'):.3f}, the mean response is {closest.mean('mean_response'):.2f} min "
+        f"and {closest.mean('on_time'):.1%} are on time. The table has the changes from those, "
+        f"and the best rule is `{case.best_rule.policy}`."
     )
+    distinct, repeats = _without_repeats(case.entries)
+    if as_closest := [_label(entry) for entry in repeats if _same_costs(entry, closest)]:
+        description += f" These gave just what `closest` did: {', '.join(as_closest)}."
+    rows = [_row(case, entry) for entry in distinct[1:]]
+    return f"## {_escaped(case.title)}\n\n{_paragraph(description)}\n{_table(_HEADER, rows)}"
+
+
+def _without_repeats(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
+    """Split entries into those with costs of their own, and those that repeat an earlier one's."""
+    distinct: list[Entry] = []
+    repeats: list[Entry] = []
+    for entry in entries:
+        (repeats if any(_same_costs(entry, e) for e in distinct) else distinct).append(entry)
+    return distinct, repeats
+
+
+def _same_costs(entry: Entry, rule: Entry) -> bool:
+    """Return whether every seed of an entry cost what a rule did, in every replication."""
+    return bool(rule.policy) and bool((entry.samples["cost"] == rule.samples["cost"]).all())
+
+
+def _label(entry: Entry) -> str:
+    return f"`{entry.policy}`" if entry.policy else entry.name
+
+
+def _row(case: Standings, entry: Entry) -> tuple[str, ...]:
+    """Return an entry's cells under `_HEADER`."""
+    by_seed = 100 * case.scores(entry).mean(axis=1)
     return (
-        f"### {case.title} units{' (synthetic)' * scenario.synthetic}\n\n"
-        f"Under `closest`, {closest.mean('on_time'):.1%} of calls are on time and the mean "
-        f"response is {closest.mean('mean_response'):.2f} min.\n\n{_table(header, rows)}\n"
-        "The learners' lead in points on time, with the most urgent calls in brackets:\n\n"
-        + _table(
-            (
-                "Learner",
-                *(f"Over {name}" for name in rivals),
-                "Seeds, over closest",
-                "Training (s)",
-            ),
-            leads,
-        )
+        _label(entry),
+        "" if entry.policy else str(entry.seeds),
+        spell(case.score(entry), 1, 100),
+        f"{by_seed.min():.1f} to {by_seed.max():.1f}" if entry.seeds > 1 else "",
+        spell(case.change(entry, "mean_response"), sign="+"),
+        spell(case.change(entry, "on_time"), 1, 100, "+"),
+        spell(case.change(entry, "urgent_on_time"), 1, 100, "+"),
+        f"{entry.mean('relocations_per_day'):.0f}",
+        "" if entry.policy else f"{entry.steps:,}",
+        "" if entry.policy else f"{entry.seconds:.0f}",
     )
+
+
+def _paragraph(text: str, indent: str = "") -> str:
+    wrapper = textwrap.TextWrapper(100, subsequent_indent=indent, break_on_hyphens=False)
+    wrapper.break_long_words = False
+    return wrapper.fill(text) + "\n"
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -232,4 +193,5 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _escaped(text: str) -> str:
+    """Return a user's text on one line, with nothing in it that Markdown would interpret."""
     return re.sub(r"([\\`*_\[\]<>|&#])", r"\\\1", " ".join(text.split()))

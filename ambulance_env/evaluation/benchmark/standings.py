@@ -1,0 +1,140 @@
+"""What was measured of several policies on one problem, and the files of the references."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from ambulance_env.engine.terms import Terms
+from ambulance_env.evaluation.benchmark.statistics import interval_over_runs
+from ambulance_env.evaluation.benchmark.tasks import BenchmarkTask
+from ambulance_env.evaluation.intervals import Interval
+from ambulance_env.evaluation.outcomes import Samples
+from ambulance_env.files import check_format, write_text
+from ambulance_env.native.arrays import Floats
+
+REFERENCES = Path(__file__).with_name("references")
+FORMAT = 1
+BEST_RULE = "best tuned rule"
+KEPT_MEASURES = ("cost", "mean_response", "on_time", "urgent_on_time", "relocations_per_day")
+_DECIMALS = 5
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One policy's measures, for each of its training seeds.
+
+    Attributes:
+        name: What tables call it, such as "PPO" or "composite, tuned".
+        samples: Each measure's values. A rule has one row. [training seeds, replications]
+        policy: A rule's text, with its tuned parameters. It is empty for a learner.
+        validation_cost: A rule's cost for a call on the validation stream.
+        steps: How many steps each of a learner's seeds was trained for.
+        seconds: The processor time of a learner's training, for its slowest seed.
+    """
+
+    name: str
+    samples: dict[str, Floats]
+    policy: str = ""
+    validation_cost: float | None = None
+    steps: int = 0
+    seconds: float = 0.0
+
+    @classmethod
+    def of_runs(cls, name: str, runs: Sequence[Samples]) -> Self:
+        """Return the entry of a policy whose training seeds gave these samples."""
+        return cls(name, {key: np.array([run[key] for run in runs], float) for key in runs[0]})
+
+    @property
+    def seeds(self) -> int:
+        """The number of training seeds."""
+        return len(self.samples["cost"])
+
+    def mean(self, measure: str) -> float:
+        """Return a measure's mean over the training seeds and the replications."""
+        return float(np.nanmean(self.samples[measure]))
+
+    def as_stored(self) -> Self:
+        """Return the entry with the measures and the rounding that the references' files have."""
+        kept = {name: self.samples[name].round(_DECIMALS) for name in KEPT_MEASURES}
+        return replace(self, samples=kept)
+
+
+@dataclass(frozen=True)
+class Standings:
+    """The entries of several policies that met the same calls.
+
+    Attributes:
+        title: The task's name, or else the scenario's with the size of its fleet.
+        synthetic: Whether the scenario's data is invented.
+        terms: What the cost counts.
+        calls: How many calls were counted, over all the replications.
+        hardware: The machine on which the learners were trained.
+        entries: The entries. The first is closest.
+    """
+
+    title: str
+    synthetic: bool
+    terms: Terms
+    calls: int
+    hardware: str
+    entries: tuple[Entry, ...]
+
+    @property
+    def closest(self) -> Entry:
+        """The entry of sending the closest unit, which every score is relative to."""
+        return self.entries[0]
+
+    @property
+    def best_rule(self) -> Entry:
+        """The rule that cost least on the validation calls, whatever it did on these."""
+        costs = [entry.validation_cost for entry in self.entries]
+        return self.entries[costs.index(min(cost for cost in costs if cost is not None))]
+
+    @property
+    def references(self) -> list[Entry]:
+        """The entries that an agent is placed among: closest, the best rule and the learners."""
+        learners = [entry for entry in self.entries if not entry.policy]
+        return [self.closest, replace(self.best_rule, name=BEST_RULE), *learners]
+
+    def scores(self, entry: Entry) -> Floats:
+        """Return the share of closest's mean cost that an entry saves: [seeds, replications]."""
+        return (self.closest.samples["cost"] - entry.samples["cost"]) / self.closest.mean("cost")
+
+    def score(self, entry: Entry) -> Interval:
+        """Return an entry's mean score, with an interval over its seeds and the replications."""
+        return interval_over_runs(self.scores(entry))
+
+    def lead(self, entry: Entry, rival: Entry) -> Interval:
+        """Return how much higher one entry's score is than another's, on the same calls."""
+        return interval_over_runs(self.scores(entry), self.scores(rival))
+
+    def change(self, entry: Entry, measure: str) -> Interval:
+        """Return how much higher a measure is under an entry than under closest."""
+        return interval_over_runs(entry.samples[measure], self.closest.samples[measure])
+
+
+def write_references(task: BenchmarkTask, standings: Standings, folder: Path) -> None:
+    """Write a task's standings into a folder, as JSON with one line for each entry."""
+    entries = [
+        vars(entry) | {"samples": {name: rows.tolist() for name, rows in entry.samples.items()}}
+        for entry in map(Entry.as_stored, standings.entries)
+    ]
+    lines = ",\n".join(json.dumps(entry, separators=(",", ":")) for entry in entries)
+    head = json.dumps({"format": FORMAT, **vars(standings), "entries": []}).removesuffix("]}")
+    write_text(folder / f"{task.name}.json", f"{head}\n{lines}\n]}}\n")
+
+
+def read_references(task: BenchmarkTask, folder: Path = REFERENCES) -> Standings:
+    """Return a task's standings from a folder, by default those that ship in the package."""
+    path = folder / f"{task.name}.json"
+    stored = json.loads(path.read_bytes())
+    check_format(stored.pop("format"), FORMAT, path)
+    entries = tuple(
+        Entry(**entry | {"samples": {k: np.array(v, float) for k, v in entry["samples"].items()}})
+        for entry in stored["entries"]
+    )
+    return Standings(**stored | {"terms": Terms(*stored["terms"]), "entries": entries})

@@ -1,0 +1,127 @@
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ambulance_env import TASKS, evaluate, load_scenario
+from ambulance_env.engine.terms import Terms
+from ambulance_env.evaluation.benchmark import tasks
+from ambulance_env.evaluation.benchmark.standings import Entry, Standings, read_references
+from train.experiments.results import measuring
+from train.experiments.results.cache import Cache
+from train.experiments.results.measuring import Study, problem_of
+from train.experiments.results.page import KEPT_BELOW, page
+
+GRID = load_scenario("grid-centred")
+QUICK = ("--seeds", 1, "--steps", 1, "--workers", 1, "--json")
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def short_validation(monkeypatch):
+    """Choose each learner's model on a few calls, which is most of the time of one update."""
+    from train import training
+
+    tuned = training.tuned_settings
+    for module in (training, measuring):
+        monkeypatch.setattr(
+            module, "tuned_settings", lambda *a, **k: tuned(*a, **k | {"validation_calls": 2000})
+        )
+
+
+def test_the_page_compares_everything_and_keeps_its_work(cli, short_validation):
+    GRID.save("grid")
+    command = ["results", "grid", "--out", "page.md", "--work", "work", "--calls", 240, *QUICK]
+    rows = cli(*command).json["results"]
+    direct = evaluate(GRID, ["closest"], replications=2).summary()["results"][0]
+    assert rows[0]["mean_response"] == pytest.approx(direct["mean_response"]["mean"])
+    assert {"random", "PPO", "Q-learning, aggregate"} <= {row["policy"] for row in rows}
+    written = Path("page.md").read_text("utf-8")
+    assert "| grid-centred, 8 |" in written
+    Path("page.md").write_text(f"Old figures\n{KEPT_BELOW}\nMy notes\n")
+    again = cli(*command)
+    assert Path("page.md").read_text("utf-8") == f"{written}\n{KEPT_BELOW}\nMy notes\n"
+    assert (again.json["results"], again.err) == (rows, "")
+
+    (lost,) = Path("work").glob("*/ppo-ambulance-0-*.json")
+    lost.unlink()
+    resumed = cli(*command, "--seeds", 2, "--no-training")
+    assert resumed.json["results"] == rows
+    assert resumed.err.splitlines() == ["grid-centred, 8 ambulances: ppo-ambulance-0"]
+
+
+def test_a_tasks_references_are_written_as_data(cli, short_validation, monkeypatch):
+    task = replace(TASKS["Ambulance/GridCentred-v0"], replications=3)
+    monkeypatch.setattr(tasks, "TASKS", {task.id: task})
+    rows = cli("results", task.id, "--references", "data", *QUICK).json["results"]
+    written = read_references(task, Path("data"))
+    assert [e.mean("cost") for e in written.entries] == pytest.approx(
+        [row["mean_response"] for row in rows], abs=1e-5
+    )
+    shipped = read_references(task)
+    assert [e.name for e in written.references] == [e.name for e in shipped.references]
+    assert (written.closest.samples["cost"] == shipped.closest.samples["cost"][:, :3]).all()
+    assert cli("results", "county", "--references", "data").code == 2
+
+
+def test_a_policy_trained_with_another_fleet_is_not_mistaken_for_the_cases_own(short_validation):
+    six = GRID.with_ambulances(6)
+    study = Study(problem_of(six, 240), Cache(Path("work")), seeds=1, steps=1)
+    own, moved = (study.learner("Q-learning", origin) for origin in (six, GRID))
+    assert own.mean("mean_response") != moved.mean("mean_response")
+
+
+def test_a_city_has_its_rules_tuned_and_joined():
+    city = load_scenario("nine-zones")
+    city = city.replace(demand=city.demand.replace(arrival_step=0)).with_days(0.05)
+    city = city.with_operations(move_up_interval=None)
+    rules = {entry.name: entry for entry in Study(problem_of(city, 100), Cache(Path())).rules()}
+    answering = ("random", "preparedness, tuned", "composite, tuned", "andersson, tuned")
+    best = min((rules[name] for name in answering), key=lambda entry: entry.validation_cost)
+    posting = rules["closest+dmexclp, tuned"].policy.removeprefix("closest")
+    assert rules["best pair"].policy == best.policy + posting
+
+
+def entry(name, cost, **fields):
+    costs = cost + 0.01 * np.random.default_rng(len(name)).normal(size=(1, 20))
+    names = ("cost", "mean_response", "on_time", "urgent_on_time", "relocations_per_day")
+    return Entry(name, dict.fromkeys(names, costs), **fields)
+
+
+def test_the_best_rule_is_chosen_on_validation_calls_and_its_wins_are_told():
+    entries = (
+        entry("closest", 2, policy="closest", validation_cost=2),
+        entry("lucky", 1, policy="lucky", validation_cost=1.6),
+        entry("chosen", 1.5, policy="chosen", validation_cost=1.5),
+        entry("PPO", 1.8),
+        entry("Q-learning", 1.2),
+    )
+    case = Standings("a|b*, 3", False, Terms("response_time", 0, 0), 100, "1 core", entries)
+    text = page("ambulance results", [case])
+    scores = re.search(r"\| a\\\|b\\\*, 3 \| (\S+) ± \S+ \| (\S+) ±", text).groups()
+    assert list(map(float, scores)) == pytest.approx([25, 10], abs=0.5)
+    assert "- PPO loses to the best rule on" in text
+    assert "- Q-learning beats the best rule on" in text
+
+
+def test_a_rule_that_repeats_another_has_no_row():
+    closest = entry("closest", 2, policy="closest", validation_cost=2)
+    rule = entry("rule", 1.5, policy="rule", validation_cost=1.5)
+    entries = (closest, replace(closest, policy="idle"), rule, replace(rule, policy="idle+rule"))
+    case = Standings("city, 3", False, Terms("response_time", 0, 0), 100, "1 core", entries)
+    text = page("ambulance results", [case])
+    assert re.findall(r"^\| `(.*?)`", text, re.M) == ["rule"]
+    assert "just what `closest` did: `idle`." in " ".join(text.split())
+
+
+def test_the_manuals_page_is_written_from_the_shipped_references():
+    text = (Path(__file__).parents[3] / "docs/results.md").read_text("utf-8")
+    command = re.search(r"```\n(.*)\n```", text)[1]
+    written = page(command, [read_references(task) for task in TASKS.values()])
+    assert text.startswith(f"{written}\n{KEPT_BELOW}")

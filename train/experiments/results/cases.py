@@ -1,0 +1,75 @@
+"""What `ambulance results` measures for each task or scenario that it is given."""
+
+import platform
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ambulance_env.evaluation.benchmark.problem import Problem
+from ambulance_env.evaluation.benchmark.standings import Standings
+from ambulance_env.evaluation.benchmark.tasks import NAMESPACE, TASKS, find_task
+from ambulance_env.machine import usable_cores
+from ambulance_env.scenario.catalogue import BUILT_IN, load_scenario
+from ambulance_env.scenario.model import Scenario
+from train.experiments.results.measuring import OUR_LEARNERS, STOCK_PPO, Study, problem_of
+
+_LEES_FLEETS = (6, 8, 10)
+_PICKING_UNITS = ("Q-learning", "PPO")
+
+
+class Case(NamedTuple):
+    """One section of the page.
+
+    Attributes:
+        scenario: The scenario that the learners train on.
+        problem: What every policy is measured on.
+        other_fleet: The scenario with another fleet, if learners from that are to be tried too.
+    """
+
+    scenario: Scenario
+    problem: Problem
+    other_fleet: Scenario | None = None
+
+
+def cases_named(name: str, calls: int) -> list[Case]:
+    """Return the case of a task or a scenario, or for one of Lee's grids a case for each fleet."""
+    if not Path(name).exists() and (name.startswith(NAMESPACE) or NAMESPACE + name in TASKS):
+        problem = Problem.of(find_task(name))
+        return [Case(problem.scenario, problem)]
+    scenario = load_scenario(name)
+    if BUILT_IN.get(name, ())[:2] != ("grids", "grid"):
+        return [Case(scenario, problem_of(scenario, calls))]
+    return [
+        Case(resized, problem_of(resized, calls), None if resized is scenario else scenario)
+        for resized in map(scenario.with_ambulances, _LEES_FLEETS)
+    ]
+
+
+def measure_case(case: Case, study: Study) -> Standings:
+    """Return the standings of a case's rules and learners, as its study measures them."""
+    scenario, task = case.scenario, case.problem.task
+    entries = list(study.rules())
+    for name in (STOCK_PPO, *_PICKING_UNITS) if task else OUR_LEARNERS:
+        if entry := study.learner(name, scenario):
+            entries.append(entry)
+    for name in _PICKING_UNITS:
+        if case.other_fleet and (entry := study.learner(name, case.other_fleet)):
+            units = len(case.other_fleet.fleet)
+            entries.append(replace(entry, name=f"{name}, trained with {units} units"))
+    return Standings(
+        title=task.name if task else f"{scenario.name}, {len(scenario.fleet)}",
+        synthetic=scenario.synthetic,
+        terms=case.problem.terms,
+        calls=int(entries[0].samples["calls"].sum()),
+        hardware=_hardware(),
+        entries=tuple(entries),
+    )
+
+
+def _hardware() -> str:
+    """Return this machine's cores and processor, as in "2 cores (AMD EPYC)"."""
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    cores, processor = usable_cores(), model[1] if model else platform.processor()
+    return f"{cores} core{'s' * (cores > 1)} ({processor or platform.machine()})"
