@@ -129,8 +129,8 @@ class _Scorer:
                     raise InputError(f"Cannot score {plan.name} on {first}. {reason}") from error
             except Exception as error:
                 error.add_note(
-                    f"This happened on {id_}. Each task has spaces of its own, so name the tasks "
-                    "that the policy fits, or give one policy for each task."
+                    f"This happened on {id_}. If the policy is not meant for that task, name the "
+                    "tasks to score it on. Their spaces differ, so most agents fit only one."
                 )
                 raise
         return Scored(plan.name, entries, left_out)

@@ -64,7 +64,7 @@ def test_an_agent_with_no_arguments_sees_the_tasks_environment():
 def test_an_agent_can_name_its_task_but_not_change_it():
     agent = Agent(print, env_id=ZONES, scenario="county")
     assert agent.settings == Agent(print, **TASKS[ZONES].arguments).settings
-    with pytest.raises(InputError, match="is frozen, .* 'shortlist'"):
+    with pytest.raises(InputError, match=r"is frozen, .* 'shortlist'"):
         Agent(print, env_id=ZONES, shortlist=3)
 
 

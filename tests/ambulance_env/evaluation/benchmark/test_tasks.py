@@ -103,7 +103,7 @@ def test_a_task_can_be_rendered_but_not_changed(make):
     env = make("Ambulance/GridCentred-v0", render_mode="ansi")
     env.reset(seed=0)
     assert env.render()
-    with pytest.raises(InputError, match="is frozen, .* 'ambulances'"):
+    with pytest.raises(InputError, match=r"is frozen, .* 'ambulances'"):
         make("Ambulance/GridCentred-v0", ambulances=12)
 
 
