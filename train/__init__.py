@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ambulance_env.evaluation.comparison import Comparison, evaluate
+    from train.studies.bound.study import CoverBound, cover_bound
     from train.studies.planning.study import Plan, plan
     from train.studies.sweep.results import sweep_table
     from train.studies.sweep.running import Sweep
@@ -14,9 +15,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
+    "CoverBound",
     "Plan",
     "Sweep",
     "Validation",
+    "cover_bound",
     "evaluate",
     "plan",
     "sweep_table",
@@ -27,6 +30,8 @@ __all__ = [
 
 _MODULES = {
     "Comparison": "ambulance_env.evaluation.comparison",
+    "CoverBound": "train.studies.bound.study",
+    "cover_bound": "train.studies.bound.study",
     "evaluate": "ambulance_env.evaluation.comparison",
     "Plan": "train.studies.planning.study",
     "plan": "train.studies.planning.study",

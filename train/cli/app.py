@@ -9,6 +9,7 @@ import typer
 
 from train.cli.advise import advise
 from train.cli.bench import bench
+from train.cli.bound import bound
 from train.cli.demo import demo
 from train.cli.evaluate import evaluate
 from train.cli.export_log import export_log
@@ -49,6 +50,7 @@ app.command()(whatif)
 app.command()(plan)
 app.command()(train)
 app.command()(tune)
+app.command()(bound)
 import_app = typer.Typer(help="Make a scenario folder from other files.", no_args_is_help=True)
 app.add_typer(import_app, name="import")
 import_app.command("calls")(import_calls)

@@ -7,6 +7,7 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
 from ambulance_env import HOLD, REJECT, InputError, Kind, evaluate, load_scenario
+from ambulance_env.observations.layout import GROUPS
 from tests.ambulance_env.envs.test_api import ALL_DECISIONS, DISPATCH, SHORT, V1
 from tests.ambulance_env.envs.test_observations import EVERYTHING, named
 from tests.reference.examples import SETTINGS, line, town
@@ -265,6 +266,15 @@ def test_stable_baselines3_gets_episodes_masks_and_options(tmp_path):
     assert sorted(load_results(str(tmp_path))["r"]) == pytest.approx(sorted(totals))
     model = MaskablePPO("MlpPolicy", envs, n_steps=32, n_epochs=1).learn(64)
     assert len(model.ep_info_buffer) == 2  # `rollout/ep_rew_mean` is their mean.
+
+
+@pytest.mark.parametrize("group", GROUPS)
+def test_every_group_of_features_is_computed(group):
+    arguments = {"scenario": noisy_town(), "decisions": ALL_DECISIONS, "standardise": False}
+    env = gym.make(V1, features=group, **arguments)
+    env.reset(seed=0)
+    seen = [named(env, env.step(0)[0])[0] for _ in range(20)]
+    assert any(rows[name].any() for rows in seen for name in GROUPS[group])
 
 
 def test_a_city_of_any_size_has_the_same_spaces():
