@@ -22,7 +22,8 @@ class SharedScorerPolicy(sb3.SharedScorerPolicy):
     ) -> None:
         names = [column.name.lower() for column in Row]
         names += [f"column_{number}" for number in range(len(names), columns)]
-        super().__init__(*args, **kwargs | {"net_arch": hidden, "row_names": names})
+        kwargs.update(net_arch=hidden, row_names=names)
+        super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         stored = {"columns": len(self.row_names), "hidden": self._widths["pi"]}

@@ -149,7 +149,8 @@ def _make_batch(
     scenario: Scenario, settings: Settings, districts: Array | None
 ) -> DispatchVectorEnv | AggregateVectorEnv:
     """Make the plain environments. Short episodes keep them at all times of day at once."""
-    arguments = environment_of(settings)[1] | {
+    _, arguments = environment_of(settings)
+    arguments |= {
         "autoreset_mode": AutoresetMode.DISABLED,
         "scenario": scenario.replace(calls=None).in_short_replications(_EPISODE_DAYS),
     }
@@ -157,6 +158,7 @@ def _make_batch(
         return AggregateVectorEnv(settings.envs, **arguments)
     if districts is None:
         districts = district_of(scenario, settings.districts)
-    batch = DispatchVectorEnv(settings.envs, **arguments | {"districts": districts})
+    arguments["districts"] = districts
+    batch = DispatchVectorEnv(settings.envs, **arguments)
     cast(DispatchTask, batch.task).observer = make_observer(batch.engine, settings, districts)
     return batch

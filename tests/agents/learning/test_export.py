@@ -34,7 +34,7 @@ def county(tmp_path):
 
 @pytest.mark.parametrize("network", ["shared", "mlp"])
 def test_in_the_env_that_it_names_a_model_decides_as_its_run(export, county, tmp_path, network):
-    flags = ("--ambulances", 20, "--json")
+    flags = ("--ambulances", 25, "--json")
     outcome, model = export(county, *flags, network=network, shortlist=0, imitation_steps=0)
     assert outcome.json["sb3"] == {"env_id": model.env_id, "env_kwargs": model.env_kwargs}
     env = gymnasium.make(model.env_id, stream="evaluation", **model.env_kwargs)
