@@ -2,6 +2,7 @@
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -27,7 +28,12 @@ class SemiMarkovBuffer(MaskableRolloutBuffer):
     """
 
     def reset(self) -> None:
-        """Empty the buffer."""
+        """Empty the buffer, or raise InputError if the observations are a `Dict`."""
+        if isinstance(self.observation_space, spaces.Dict):
+            raise InputError(
+                "SemiMarkovBuffer holds flat observations. Make the environment without "
+                "dict_observation; MaskablePPO gets the masks all the same."
+            )
         super().reset()
         self.durations = np.full((self.buffer_size, self.n_envs), np.nan)
         self.final_values = np.zeros((self.buffer_size, self.n_envs))

@@ -49,3 +49,9 @@ def test_the_buffer_and_the_callback_each_ask_for_the_other():
         make_model(rollout_buffer_class=SemiMarkovBuffer).learn(STEPS)
     with pytest.raises(InputError, match="rollout_buffer_class"):
         make_model().learn(STEPS, callback=SemiMarkovCallback())
+
+
+def test_a_dict_observation_is_refused():
+    envs = make_vec_env("Ambulance/Dispatch-v1", 1, scenario=SHORT, dict_observation=True)
+    with pytest.raises(InputError, match="without dict_observation"):
+        MaskablePPO("MultiInputPolicy", envs, rollout_buffer_class=SemiMarkovBuffer)
