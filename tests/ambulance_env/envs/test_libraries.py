@@ -1,15 +1,54 @@
 """What other libraries rely on. A test that needs such a library skips without it."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 
 import ambulance_env
+from tests.test_docs import blocks
 
 V1 = "Ambulance/Dispatch-v1"
 IDS = [name for name in gym.registry if name.startswith("Ambulance/")]
 SHORT = ambulance_env.load_scenario("grid-cornered").replace(horizon={"calls": 12})
+MANUAL = Path(__file__).parents[3] / "docs/libraries.md"
+
+
+def run_manual(word, changes=()):
+    """Run the manual's examples that have a word in them, and return their variables."""
+    code, variables = "\n".join(block for block in blocks(MANUAL, "py") if word in block), {}
+    for old, new in changes:
+        assert old in code
+        code = code.replace(old, new)
+    exec(code, variables)
+    return variables
+
+
+def test_the_manual_trains_the_scorer_and_compares_it():
+    smaller = [("edmonton", "county"), ("256", "32"), ("500_000", "1024"), ("=40", "=2, days=0.2")]
+    results = run_manual("MaskablePPO", smaller)["comparison"].summary()["results"]
+    assert [result["policy"] for result in results] == ["closest+dmexclp", "MaskablePPO"]
+    assert results[1]["masked_actions"] == 0
+    assert results[1]["change"]["mean_response"]["mean"] != 0
+
+
+def test_the_manuals_torchrl_rollout_takes_only_legal_actions():
+    pytest.importorskip("torchrl")
+    rollout = run_manual("torchrl")["rollout"]
+    assert not rollout["action_mask"].all()
+    assert rollout["action_mask"].gather(-1, rollout["action"][..., None]).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*is set to None")
+def test_the_manual_makes_minari_data_sets(tmp_path, monkeypatch):
+    pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    made = run_manual("minari", [("days=1", "days=0.2")])
+    assert made["dataset"].total_episodes == 3
+    made["env"].reset(), made["env"].step(0)
+    assert list(made["env"].create_dataset("ambulance/line-v0")[0].infos) == ["action_mask"]
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -60,6 +99,7 @@ def test_skrl_plays_the_native_batch_as_gymnasium_does():
     plain, batch = (gym.make_vec(V1, 3, scenario=SHORT, autoreset_mode="SameStep") for _ in "ab")
     wrapped = wrappers.wrap_env(batch, wrapper="gymnasium")
     np.testing.assert_array_equal(wrapped.reset()[0], plain.reset(seed=5)[0])
+    assert run_manual("skrl")["env"].num_envs == 64
     for actions in np.random.default_rng(0).integers(5, size=(30, 3)):
         observations = wrapped.step(torch.tensor(actions)[:, None])[0]
         np.testing.assert_array_equal(observations, plain.step(actions)[0])
