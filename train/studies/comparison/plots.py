@@ -24,7 +24,7 @@ def responses_chart(comparison: Comparison) -> Figure:
         xlabel="Response time (minutes)", ylabel=f"Gain on the first {comparison.kind} (points)"
     )
     share.legend(
-        share.lines, [shortened(o.policy, 50) for o in comparison.outcomes], loc="lower right"
+        share.lines, [shortened(o.policy, 36) for o in comparison.outcomes], loc="lower right"
     )
     scenario = comparison.scenario
     figure.suptitle(f"{printable(scenario.name)}, {len(scenario.fleet)} ambulances")

@@ -9,6 +9,7 @@ from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import Ambulance
 from train.studies.planning.model import hours_on_duty
 from train.studies.planning.roster import hours_a_week
+from train.studies.whatif.places import units
 
 
 def _homes(scenario: Scenario) -> dict[str, list[Ambulance]]:
@@ -53,12 +54,12 @@ def spell_differences(before: Scenario, after: Scenario, has_new_shifts: bool) -
         for name in old | new:
             was, now = (len(homes.get(name, [])) for homes in (old, new))
             if was != now:
-                sentences.append(f"{name} goes from {was} to {now} unit(s).")
+                sentences.append(f"{name} goes from {was} to {units(now)}.")
         moved = sum(one != other for one, other in zip(before.fleet, after.fleet, strict=True))
         return [f"{moved} of {len(after.fleet)} units change their home.", *sentences]
     sentences.append(spell_hours(after) + f" It was {hours_a_week(before.fleet):,.0f} hours.")
-    for name, units in _homes(after).items():
-        shifts = Counter((u.shift.start // 60, u.shift.minutes // 60) for u in units if u.shift)
+    for name, crews in _homes(after).items():
+        shifts = Counter((u.shift.start // 60, u.shift.minutes // 60) for u in crews if u.shift)
         spelt = [
             f"{start:02.0f}:00 to {(start + hours) % 24:02.0f}:00" + f" ({count})" * (count > 1)
             for (start, hours), count in sorted(shifts.items())

@@ -18,13 +18,18 @@ Changed = tuple[Scenario, list[str]]
 """A changed scenario, and sentences on what was done to it."""
 
 
+def units(count: int) -> str:
+    """Return a number of units in words, as `1 unit` or `3 units`."""
+    return f"{count} unit{'s' * (count != 1)}"
+
+
 def open_station(scenario: Scenario, text: str) -> Changed:
     """Add a station with no units, given `LAT,LON` or `NAME:LAT,LON`."""
     name, _, position = (part.strip() for part in text.rpartition(":"))
     taken = [station.name for station in scenario.stations]
     if name in taken:
         raise InputError(f"There is a station {name!r} already. Use move=, or another name.")
-    name = name or unused_name("new station", taken)
+    name = name or unused_name("New station", taken)
     scenario, [zone], notes = locate(scenario, _point(scenario, position), [name])
     return with_stations(scenario, [*scenario.stations, Place(name=name, zone=zone)]), notes
 
@@ -50,7 +55,7 @@ def move_station(scenario: Scenario, text: str) -> Changed:
         unit.replace(station=name, zone=None) if home == at else unit
         for unit, home in zip(scenario.fleet, homes, strict=True)
     ]
-    moved = f"{name} moves with its {homes.count(at)} unit(s)."
+    moved = f"{name} moves with its {units(homes.count(at))}."
     return scenario.replace(stations=stations, fleet=fleet), [moved, *notes]
 
 
@@ -87,13 +92,13 @@ def close_stations(scenario: Scenario, typed: list[str]) -> Changed:
     new_homes = home_stations(stations, fleet)
     if homeless := sum(home in closed for home in new_homes):
         raise InputError(
-            f"The other stations have {capacities.sum():g} place(s), which leaves {homeless} "
-            f"unit(s) without one. Add ambulances=-{homeless}, or raise a station's capacity."
+            f"The other stations have {capacities.sum():g} place(s), which leaves "
+            f"{units(homeless)} without one. Add ambulances=-{homeless}, or raise a station's capacity."
         )
     notes = []
     for at in closed:
         moves = Counter(unit.station for unit, old in zip(fleet, homes, strict=True) if old == at)
-        went = " and ".join(f"{count} unit(s) to {name}" for name, count in moves.items())
+        went = " and ".join(f"{units(count)} to {name}" for name, count in moves.items())
         notes.append(f"{names[at]} closes, and " + (f"sends {went}." if went else "had no units."))
     return scenario.replace(stations=kept, fleet=fleet), notes
 

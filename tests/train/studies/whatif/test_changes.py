@@ -122,7 +122,7 @@ def test_a_river_between_zones_carries_over_to_a_new_station():
 
 
 def test_an_added_unit_goes_to_the_new_station():
-    assert homes(changed("ambulances=+1; open=52.0,4.355")) == [*homes(TOWN), "new station"]
+    assert homes(changed("ambulances=+1; open=52.0,4.355")) == [*homes(TOWN), "New station"]
 
 
 def test_a_station_that_moves_to_where_it_is_changes_nothing():
@@ -173,7 +173,7 @@ def test_an_impossible_case_names_itself_and_the_cause(case, cause):
 
 def test_fewer_places_than_units():
     full = with_capacity(3, 1, 1, 1, 2)
-    with pytest.raises(InputError, match=r"leaves 2 unit\(s\) without one. Add ambulances=-2"):
+    with pytest.raises(InputError, match=r"leaves 2 units without one. Add ambulances=-2"):
         changed("close=R01", full)
     assert len(changed("close=R01; ambulances=-2", full).fleet) == 5
     with pytest.raises(InputError, match=r"8 place\(s\), and 9 units"):

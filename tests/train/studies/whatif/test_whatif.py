@@ -107,7 +107,7 @@ def test_the_command_tells_of_standards_and_writes_the_report(cli, tmp_path):
         assert "With close=Saint-André; turn-out=+5, mean response rises by " in text
         assert "The standard for all calls: mean at most 9 min is no longer met." in text
         assert "The standard for priority 1: 99% on time is still not met." in text
-        assert "The travel times of new station are estimated" in text
+        assert "The travel times of New station are estimated" in text
     rows = csv.DictReader((out / "results.csv").read_text("utf-8-sig").splitlines())
     assert {row["case"] for row in rows} == {"as it is", *cases[1::2]}
 
