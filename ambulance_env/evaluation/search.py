@@ -93,7 +93,7 @@ def local_search(
     workers: int | None = None,
     progress: Callable[[Solution, float], None] | None = None,
 ) -> Found[Solution]:
-    """Improve the best of some solutions, one move at a time.
+    """Improve some solutions one move at a time, the best first, and return the best result.
 
     Args:
         problem: The solutions and their moves.
@@ -146,7 +146,8 @@ class _Search(Generic[Solution, Move]):
         budget: float,
         progress: Callable[[Solution, float], None] | None,
     ) -> None:
-        self.problem, self.pool, self.best, self.budget = problem, pool, start, budget
+        self.problem, self.pool, self.budget = problem, pool, budget
+        self.current = self.best = start
         self.progress, self.workers, self.spent = progress, 1, 0.0
         warm_up = scenario.horizon.warm_up_days * scenario.demand.calls_per_day
         self.calls_each = max(1.0, scenario.calls_per_replication + warm_up)
@@ -158,33 +159,48 @@ class _Search(Generic[Solution, Move]):
         """Each move's latest t statistic, from whatever solution it was tried on."""
 
     def run(self, starts: Sequence[Solution]) -> Found[Solution]:
-        """Search from the best of the starts until no move helps, or the budget is spent."""
+        """Climb from each start in turn, the best first, until the budget is spent."""
         self.sample(dict.fromkeys(starts, self.whole))
-        self.best = min(starts, key=lambda start: self._excess(start).sum())
+        starts = sorted(starts, key=self._loss)
+        self.best, optima = starts[0], set()
+        for start in starts:
+            self.current = start
+            if self._climb():
+                optima.add(self.current)
+        tried, calls = len(self.losses), round(self.spent)
+        return Found(self.best, self.whole, tried, calls, self.best in optima)
+
+    def _loss(self, solution: Solution) -> float:
+        return float(np.nansum(self.losses[solution]))
+
+    def _climb(self) -> bool:
+        """Improve the current solution, and return whether every move was ruled out in the end."""
+        if self.spent >= self.budget:
+            return False
         queue = self._queue()
         while queue and self.spent < self.budget:
             entries = [heapq.heappop(queue) for _ in range(min(_FIELD, len(queue)))]
-            field = {move: self.problem.apply(self.best, move) for *_, move in entries}
+            field = {move: self.problem.apply(self.current, move) for *_, move in entries}
             if (winner := self._race(field)) is not None:
-                self.best = winner
+                self.current, self.best = winner, min(self.best, winner, key=self._loss)
                 queue = self._queue()
                 continue
             for priority, rank, move in entries:
                 if not self._is_ruled_out(field[move]):
                     later = priority * 2 * math.exp(max(self.scores[move], 0))
                     heapq.heappush(queue, (later, rank, move))
-        return Found(self.best, self.whole, len(self.losses), round(self.spent), not queue)
+        return not queue
 
     def _queue(self) -> list[tuple[float, int, Move]]:
-        """Return the best solution's moves as a heap: by their rank, and how they did before."""
-        ranked = enumerate(self.problem.moves(self.best))
+        """Return the current solution's moves as a heap: by their rank, and how they did before."""
+        ranked = enumerate(self.problem.moves(self.current))
         return sorted(
             ((rank + _FIELD) * math.exp(self.scores.get(move, 0)), rank, move)
             for rank, move in ranked
         )
 
     def _race(self, field: dict[Move, Solution]) -> Solution | None:
-        """Return a neighbour that beats the best solution on the whole sample, if one does."""
+        """Return a neighbour that beats the current solution on the whole sample, if one does."""
         while field:
             self.sample(
                 {
@@ -203,9 +219,9 @@ class _Search(Generic[Solution, Move]):
         return None
 
     def _excess(self, solution: Solution) -> Array:
-        """Return a solution's loss less the best one's, in each replication that it has had."""
+        """Return a solution's loss less the current one's, in each replication that it has had."""
         losses = self.losses[solution]
-        return np.nan_to_num(np.subtract(losses, self.losses[self.best][: len(losses)]))
+        return np.nan_to_num(np.subtract(losses, self.losses[self.current][: len(losses)]))
 
     def _t_statistic(self, solution: Solution) -> float:
         excess = self._excess(solution)

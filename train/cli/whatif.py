@@ -57,10 +57,10 @@ def whatif(
     from ambulance_env.scenario.catalogue import load_scenario
     from train.progress import ProgressMeter
     from train.studies.report.study import run_study
-    from train.studies.whatif.study import whatif_cases, with_make_up
+    from train.studies.whatif.study import WhatIf
 
     found = load_scenario(scenario, ambulances=ambulances, days=days)
-    rows = whatif_cases(found, cases, policies or ["closest"], days, seed)
+    asked = WhatIf(found, cases, policies or ["closest"], days, seed)
     if out:
         require_writable(out if is_page(out) else out / "report.html")
     so_far: list[Study] = []
@@ -72,7 +72,7 @@ def whatif(
 
     with on_interrupt(present_finished), ProgressMeter() as meter:
         study = run_study(
-            rows,
+            asked.rows,
             replications=replications,
             seed=seed,
             workers=workers,
@@ -81,7 +81,7 @@ def whatif(
             for_page=out is not None,
         )
         if make_up:
-            study = replace(study, comparison=with_make_up(study.comparison, rows, workers, meter))
+            study = replace(study, comparison=asked.with_make_up(study.comparison, workers, meter))
     _present(study, out, workers, as_json)
 
 

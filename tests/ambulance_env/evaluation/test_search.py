@@ -33,3 +33,13 @@ def test_it_stops_when_the_budget_is_spent_with_the_best_so_far():
     found = search([0, 2], calls=30_000, workers=1)
     assert 2 < found.solution < 7
     assert not found.is_local_optimum
+
+
+def test_what_is_left_of_the_budget_goes_to_the_other_starts():
+    class WithAWall(OneUnit):
+        def moves(self, zone):
+            return [step for step in super().moves(zone) if zone + step != 6]
+
+    loss = partial(replication_loss, "response_time", None)
+    assert local_search(WithAWall(), [5], loss, calls=1e6, workers=1).solution == 5
+    assert local_search(WithAWall(), [5, 10], loss, calls=1e6, workers=1).solution == 7

@@ -83,6 +83,7 @@ def _on_a_plane(table: Table, zones: Places) -> Places:
         points = np.column_stack([table.numbers(table.require(axis)) for axis in "xy"])
     column = table.find("name", "site", "station")
     cells = table.text(column) if column else [""] * len(table)
+    cells = [" ".join(cell.replace("\0", " ").split()) for cell in cells]
     names = [cell or f"site {number}" for number, cell in enumerate(cells, 1)]
     return Places(table.path, np.array(names, object), points)
 

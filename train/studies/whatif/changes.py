@@ -26,7 +26,9 @@ _OF_PLACES = {
 KINDS = ("demand", *_DURATIONS, "ambulances", "close", *_OF_PLACES)
 
 
-def apply_case(baseline: Scenario, case: str, days: float | None = None, seed: int = 0) -> Changed:
+def apply_case(
+    baseline: Scenario, case: str, days: float | None = None, seed: int = 0, more: int = 0
+) -> Changed:
     """Return the scenario that a case describes, with notes on how its changes were made.
 
     Args:
@@ -35,6 +37,7 @@ def apply_case(baseline: Scenario, case: str, days: float | None = None, seed: i
             except that closing stations and sizing the fleet come last.
         days: The days to count in another scenario, if the case names one.
         seed: Picks the recorded calls that a change in demand drops or copies.
+        more: Ambulances to add, on top of any that the case does.
 
     Returns:
         The changed scenario, and the notes.
@@ -43,7 +46,7 @@ def apply_case(baseline: Scenario, case: str, days: float | None = None, seed: i
         InputError: If a change cannot be read or cannot be made. The message quotes the case.
     """
     try:
-        return _apply(baseline, _items(case), days, seed)
+        return _apply(baseline, [*_items(case), f"ambulances={more:+}"], days, seed)
     except InputError as error:
         raise InputError(f"Case {case!r}: {str(error).removeprefix('Scenario: ')}") from None
 

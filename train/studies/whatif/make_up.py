@@ -34,28 +34,30 @@ class MakeUp(TypedDict):
     most_tried: int
 
 
-def make_up(
-    scenario: Scenario, outcome: Outcome, baseline: Outcome, run: Callable[[Scenario], Outcome]
+def units_to_make_up(
+    resize: Callable[[int], Scenario],
+    outcome: Outcome,
+    baseline: Outcome,
+    run: Callable[[Scenario], Outcome],
 ) -> dict[str, MakeUp]:
     """Search over the size of a case's fleet, up to twice its own, by doubling and bisection.
 
     Args:
-        scenario: The case.
-        outcome: How it did.
+        resize: Returns the case with so many more ambulances, or raises an InputError.
+        outcome: How the case did.
         baseline: How the service does as it is.
         run: Simulates a scenario on the same calls as those two.
 
     Returns:
         The answer for `mean_response`, and that for `on_time`.
     """
-    size = len(scenario.fleet)
 
     @cache
     def outcome_with(more: int) -> Outcome | None:
         if not more:
             return outcome
         try:
-            resized = scenario.with_ambulances(size + more)
+            resized = resize(more)
         except InputError:  # The stations are full, or there are too few units for some call.
             return None
         return None if more < 0 and offered_load(resized) >= 1 else run(resized)
@@ -66,7 +68,7 @@ def make_up(
         change = found.samples[measure] - baseline.samples[measure]
         return interval(MEASURES[measure].better * change + NOISE)
 
-    most = max(size, _FEWEST_TRIED)
+    most = max(outcome.about["ambulances"], _FEWEST_TRIED)
     return {measure: _search(partial(gain, measure), most) for measure in MAIN}
 
 

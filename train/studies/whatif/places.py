@@ -93,7 +93,7 @@ def close_stations(scenario: Scenario, typed: list[str]) -> Changed:
     if homeless := sum(home in closed for home in new_homes):
         raise InputError(
             f"The other stations have {capacities.sum():g} place(s), which leaves "
-            f"{units(homeless)} without one. Add ambulances=-{homeless}, or raise a station's capacity."
+            f"{units(homeless)} without one. Add ambulances=-{homeless}, or raise a capacity."
         )
     notes = []
     for at in closed:

@@ -20,8 +20,9 @@ from ambulance_env.evaluation.outcomes import Outcome
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.load import offered_load
 from ambulance_env.scenario.model import Scenario
-from train.studies.whatif import make_up as making_up
 from train.studies.whatif.changes import apply_case, paired_with, require_comparable
+from train.studies.whatif.make_up import units_to_make_up
+from train.studies.whatif.places import Changed
 
 AS_IT_IS = "as it is"
 
@@ -59,45 +60,89 @@ def whatif(
         InputError: If a case cannot be read or is impossible, or as `evaluate` does.
     """
     baseline = load_scenario(scenario, ambulances=ambulances, days=days)
-    rows = whatif_cases(baseline, cases, policies, days, seed)
-    *_, last = compare_in_turn(rows, replications=replications, seed=seed, workers=workers)
-    return with_make_up(last.comparison, rows, workers) if make_up else last.comparison
+    study = WhatIf(baseline, cases, policies, days, seed)
+    *_, last = compare_in_turn(study.rows, replications=replications, seed=seed, workers=workers)
+    return study.with_make_up(last.comparison, workers) if make_up else last.comparison
 
 
-def whatif_cases(
-    baseline: Scenario,
-    cases: Sequence[ScenarioLike],
-    policies: Sequence[PolicyLike],
-    days: float | None = None,
-    seed: int = 0,
-) -> list[Case]:
-    """Make every change, and return a row for the baseline and each case under each policy."""
-    if isinstance(cases, str) or not isinstance(cases, Collection) or not len(cases):
-        raise InputError('Give a list of one or more cases, such as "demand=+20%".')
-    made: list[tuple[str, Scenario, list[str]]] = []
-    for case in cases:
+class WhatIf:
+    """The cases of a what-if, with every change made and checked before anything runs.
+
+    The arguments are those of `whatif`.
+
+    Attributes:
+        rows: The service as it is and then each case, under each policy in turn.
+    """
+
+    def __init__(
+        self,
+        baseline: Scenario,
+        cases: Sequence[ScenarioLike],
+        policies: Sequence[PolicyLike],
+        days: float | None,
+        seed: int,
+    ) -> None:
+        if isinstance(cases, str) or not isinstance(cases, Collection) or not len(cases):
+            raise InputError('Give a list of one or more cases, such as "demand=+20%".')
+        self._baseline, self._cases, self._days, self._seed = baseline, list(cases), days, seed
+        made = [(_name(case), *self._changed(case)) for case in cases]
+        # Every row is judged by the same standards, even those that only a case has.
+        standards = list(baseline.standards)
+        for name, scenario, _ in made:
+            standards += [standard for standard in scenario.standards if standard not in standards]
+            if (load := offered_load(scenario)) >= 1:
+                warnings.warn(
+                    f"With {name}, demand is about {load:.1f} times what the fleet can serve once "
+                    "calls queue, so waits can grow with the length of a run.",
+                    OverloadWarning,
+                    stacklevel=3,
+                )
+        made.insert(0, (AS_IT_IS, baseline.replace(standards=standards), []))
+        self.rows = [
+            case_row(name, scenario, given, policy.name, notes, len(policies) > 1)
+            for policy, given in zip(policy_cases(baseline, policies), policies, strict=True)
+            for name, scenario, notes in made
+        ]
+
+    def _changed(self, case: ScenarioLike, more: int = 0) -> Changed:
+        """Return the scenario of a case, with so many more ambulances, and its notes."""
         if isinstance(case, Scenario):
-            other = paired_with(baseline, load_scenario(case, days=days))
-            made.append((case.name, other, require_comparable(baseline, other)))
-        elif isinstance(case, str | Path):
-            made.append((str(case).strip(), *apply_case(baseline, str(case).strip(), days, seed)))
-        else:
-            raise InputError(f"A case is text, a folder or a Scenario, not {case!r}.")
-    for name, scenario, _ in made:
-        if (load := offered_load(scenario)) >= 1:
-            text = f"With {name}, demand is about {load:.1f} times what the fleet can serve once "
-            text += "calls queue, so waits can grow with the length of a run."
-            warnings.warn(text, OverloadWarning, stacklevel=3)
-    # Every row is judged by the same standards, even those that only a case has.
-    standards = list(baseline.standards)
-    for _, scenario, _ in made:
-        standards += [standard for standard in scenario.standards if standard not in standards]
-    made.insert(0, (AS_IT_IS, baseline.replace(standards=standards), []))
-    return [
-        case_row(name, scenario, given, policy.name, notes, len(policies) > 1)
-        for policy, given in zip(policy_cases(baseline, policies), policies, strict=True)
-        for name, scenario, notes in made
-    ]
+            other = load_scenario(case, ambulances=len(case.fleet) + more, days=self._days)
+            return paired_with(self._baseline, other), require_comparable(self._baseline, other)
+        return apply_case(self._baseline, _name(case), self._days, self._seed, more)
+
+    def with_make_up(
+        self, comparison: Comparison, workers: int | None, meter: Meter | None = None
+    ) -> Comparison:
+        """Return the finished comparison of the rows, with the units that make up for each."""
+
+        def resize(case: ScenarioLike, more: int) -> Scenario:
+            return self._changed(case, more)[0]
+
+        def run(row: Case, scenario: Scenario) -> Outcome:
+            name = f"{row.name}, with {len(scenario.fleet)} ambulances"
+            [finished] = compare_in_turn(
+                [Case(name, scenario, row.policy)],
+                replications=comparison.replications,
+                seed=comparison.seed,
+                workers=workers,
+                meter=meter,
+            )
+            return finished.comparison.outcomes[0]
+
+        outcomes, cases = list(comparison.outcomes), [self._baseline, *self._cases]
+        for at, row in enumerate(self.rows if outcomes[0].samples["calls"].any() else ()):
+            if at:
+                resized = partial(resize, cases[at % len(cases)])
+                found = units_to_make_up(resized, outcomes[at], outcomes[0], partial(run, row))
+                outcomes[at] = replace(outcomes[at], about=outcomes[at].about | {"make_up": found})
+        return replace(comparison, outcomes=tuple(outcomes))
+
+
+def _name(case: ScenarioLike) -> str:
+    if not isinstance(case, Scenario | str | Path):
+        raise InputError(f"A case is text, a folder or a Scenario, not {case!r}.")
+    return case.name if isinstance(case, Scenario) else str(case).strip()
 
 
 def case_row(
@@ -112,29 +157,3 @@ def case_row(
     about = {"case": name, "policy": policy_name, "ambulances": len(scenario.fleet), "notes": notes}
     label = f"{name} under {policy_name}" if names_policy else name
     return Case(label, scenario, load_policy(policy), about)
-
-
-def with_make_up(
-    comparison: Comparison, cases: Sequence[Case], workers: int | None, meter: Meter | None = None
-) -> Comparison:
-    """Return a finished comparison of some cases, with the units that make up for each."""
-
-    def run(case: Case, scenario: Scenario) -> Outcome:
-        name = f"{case.name}, with {len(scenario.fleet)} ambulances"
-        [finished] = compare_in_turn(
-            [Case(name, scenario, case.policy)],
-            replications=comparison.replications,
-            seed=comparison.seed,
-            workers=workers,
-            meter=meter,
-        )
-        return finished.comparison.outcomes[0]
-
-    baseline, *others = comparison.outcomes
-    if not baseline.samples["calls"].any():
-        return comparison
-    outcomes = [baseline]
-    for case, outcome in zip(cases[1:], others, strict=True):
-        found = making_up.make_up(case.scenario, outcome, baseline, partial(run, case))
-        outcomes.append(replace(outcome, about=outcome.about | {"make_up": found}))
-    return replace(comparison, outcomes=tuple(outcomes))

@@ -89,6 +89,11 @@ def test_the_units_that_make_up_for_a_case_are_those_of_erlangs_formula():
         assert answer["at_least"] <= need == answer["ambulances"] <= answer["at_most"]
 
 
+def test_the_units_that_a_case_added_are_the_first_to_be_spared():
+    found = whatif(TOWN, ["ambulances=+2"], make_up=True, replications=5).summary()["results"][1]
+    assert found["make_up"]["mean_response"]["ambulances"] == -2
+
+
 def test_no_fleet_makes_up_for_a_station_that_was_the_only_one_near():
     stations = [{"name": "near", "zone": 0}, {"name": "far", "zone": 9}]
     scenario = line(None, [{"station": "near"}] * 2, demand=[1] + [0] * 10, stations=stations)
