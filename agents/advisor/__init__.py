@@ -9,6 +9,7 @@ from .messages import (
     Instruction,
     Posting,
     Request,
+    StandDown,
     StatusReport,
     Tick,
 )
@@ -23,6 +24,7 @@ __all__ = [
     "Instruction",
     "Posting",
     "Request",
+    "StandDown",
     "StatusReport",
     "Tick",
     "estimate",

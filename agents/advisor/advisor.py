@@ -10,7 +10,7 @@ import numpy as np
 
 from ambulance_env.checks import require_count
 from ambulance_env.engine.live import REMEMBERED
-from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind
+from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Kind, Status
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.catalogue import PolicyLike, load_policy
 from ambulance_env.evaluation.simulation import make_engine
@@ -26,6 +26,7 @@ from .messages import (
     Instruction,
     Message,
     Posting,
+    StandDown,
     as_message,
 )
 from .retiming import Correction, evidence_in_history
@@ -188,7 +189,26 @@ class Advisor:
             waiting=tuple(board.requests[call] for call in engine.waiting(0).tolist()),
             next_time=board.clock.time(later) if later < math.inf else None,
             warnings=tuple(self._guarded.warnings),
+            stand_downs=self._stand_downs(),
         )
+
+    def _stand_downs(self) -> tuple[StandDown, ...]:
+        """Return the breaks and the drives home that have begun since the last answer."""
+        units, before, found = self._live.units, self._state["engine"]["units"], []
+        for index in np.flatnonzero(units["status"] >= Status.ON_BREAK).tolist():
+            unit, rests = units[index], units["status"][index] == Status.ON_BREAK
+            is_new_break = rests and unit["expected"] != before["expected"][index]
+            if unit["status"] != before["status"][index] or is_new_break:
+                found.append(
+                    StandDown(
+                        unit=self._names.units[index],
+                        reason="break" if rests else "end_of_shift",
+                        station=self._station(int(unit["site"])),
+                        zone=self._names.zones[unit["destination"]],
+                        until=self._board.clock.time(unit["expected"]),
+                    )
+                )
+        return tuple(found)
 
     def _instruct(self, action: int, by_policy: bool) -> Instruction:
         """Carry out an action that sends a unit to a request, and return it as an instruction."""

@@ -227,7 +227,7 @@ class Board:
             bound = int(site_zones[site])
         elif report.destination is not None:
             bound = self.directory.zones.index(report.destination)
-        elif status == unit["status"] == Status.MOVING:
+        elif status == Status.MOVING and unit["status"] in (Status.MOVING, Status.GOING_HOME):
             bound = int(unit["destination"])
         elif status == Status.MOVING:
             raise InputError(f"Give the station or the destination that {report.unit} moves to.")

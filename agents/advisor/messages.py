@@ -245,7 +245,8 @@ class Posting:
         station: The station to go to, or None if the site is not a station.
         zone: The zone of the site.
         due: When the unit should arrive, in the messages' style of time.
-        relocation: True for a move-up, and False for a unit that has just finished a job.
+        relocation: True for a move-up, and False for a unit that has just finished a job, needs a
+            station for its break, or has come on duty at a full one.
         alternatives: The choice that was made, and then the best of the other legal ones.
     """
 
@@ -255,6 +256,25 @@ class Posting:
     due: Time
     relocation: bool
     alternatives: tuple[Alternative, ...]
+
+
+@dataclass(frozen=True)
+class StandDown:
+    """The advice to take a crew out of ordinary service, as the scenario's limits require.
+
+    Attributes:
+        unit: The unit's name.
+        reason: "break", to rest where it is, or "end_of_shift", to drive home.
+        station: The station of the break or the home, or None if that is not a station.
+        zone: Its zone.
+        until: When the break ends, or the unit should be home, in the messages' style of time.
+    """
+
+    unit: str
+    reason: Literal["break", "end_of_shift"]
+    station: str | None
+    zone: str
+    until: Time
 
 
 @dataclass(frozen=True)
@@ -271,6 +291,7 @@ class Advice:
             been something else to send.
         warnings: Anything that a person should hear of, such as a fault in the policy or a
             correction of the clock.
+        stand_downs: The crews that are to begin a break, or to drive home after their shift.
     """
 
     time: Time
@@ -280,11 +301,12 @@ class Advice:
     waiting: tuple[str, ...]
     next_time: Time | None
     warnings: tuple[str, ...] = ()
+    stand_downs: tuple[StandDown, ...] = ()
 
 
 def as_plain(value: Any) -> Any:
     """Return advice, or any part of it, as the dicts, lists and text that `json.dumps` takes."""
-    if isinstance(value, Advice | Instruction | Posting | Alternative):
+    if isinstance(value, Advice | Instruction | Posting | StandDown | Alternative):
         return {name: as_plain(item) for name, item in vars(value).items()}
     if isinstance(value, tuple):
         return [as_plain(item) for item in value]

@@ -102,7 +102,10 @@ def _reports(scenario: Scenario, run: Records) -> Iterator[_Event]:
         if trip["completed"]:
             arrival = "on_scene" if responding else "at_hospital"
             yield report(trip, end, arriving, arrival, request=request)
-            if responding != run.calls["transported"][trip["call"]]:
+            if not responding:
+                free = trip["cleared"]
+                yield report(trip, free, _BEFORE if free > start else _AFTER, "idle")
+            elif not run.calls["transported"][trip["call"]]:
                 last_legs[trip["call"]].append(trip)
     for call, trips in last_legs.items():
         latest = max(trip["end"] for trip in trips)  # Every unit of a call stays equally long.

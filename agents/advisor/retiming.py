@@ -10,6 +10,7 @@ from .timekeeping import JUMP, Evidence, last_right_time
 
 _UNIT_TIMES = ("located", "expected", "busy_since", "duty_since")
 _CALL_TIMES = ("time", "ready", "review", "dispatched", "closed")
+_CREW_TIMES = ("overtime_since", "break_closes", "moved_at")
 
 
 def evidence_in_history(clock: Clock, store: Store) -> Evidence:
@@ -60,8 +61,9 @@ class Correction:
     def applied_to(self, state: dict[str, Any]) -> dict[str, Any]:
         """Return a copy of what `Live.state` gave, with every time in it corrected."""
         units, calls, now = dict(state["units"]), dict(state["calls"]), state["now"] + self.shift
-        for table, names in ((units, _UNIT_TIMES), (calls, _CALL_TIMES)):
-            for name in names:
+        crews = dict(state.get("crews", {}))  # Only a scenario with limits has them.
+        for table, names in ((units, _UNIT_TIMES), (calls, _CALL_TIMES), (crews, _CREW_TIMES)):
+            for name in names if table else ():
                 table[name] = [self(minute) for minute in table[name]]
         # Shifts, the move-up timer and the queue's next review are worked out afresh.
         units["shift_change"] = [-math.inf] * len(state["departs"])
@@ -70,6 +72,7 @@ class Correction:
             "now": now,
             "units": units,
             "calls": calls,
+            "crews": crews,
             "departs": [self(departs) for departs in state["departs"]],
             "due": [self(departs) + (due - departs) for departs, due in drives],
             "next_review": now if state["waiting"] else math.inf,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.limits.sites import is_in_range
 from ambulance_env.engine.state import Kind, Sim, Sims, sim_at
 from ambulance_env.engine.status import is_posted
 from ambulance_env.errors import InputError, unknown
@@ -22,7 +23,7 @@ from .coverage import Coverage, station_zones
 from .planner import MoveUpPlanner
 
 _PER_MOVE = 1e-3  # minutes added to each move, so that of equal plans the one with fewest wins
-_FORBIDDEN = 1e6  # minutes, for a move that the action mask rules out
+_FORBIDDEN = 1e6  # minutes, for a move that the action mask or the limits rule out
 
 Posts = tuple[Ints, Ints, Ints, Ints]
 """The table for kernels. A *post* is a zone with stations, since those in one zone are as one.
@@ -155,7 +156,8 @@ def _plan_move_ups(
             bound_for = post_of_zone[sim.units[units[column]].destination]
             drives, may_move = minutes[sim.zones[1 + column]], sim.legal[1 + column]
             for row in range(rows):
-                cost = drives[places[row]] if may_move else _FORBIDDEN
+                allowed = may_move and is_in_range(sim, units[column], stations[places[row]])
+                cost = drives[places[row]] if allowed else _FORBIDDEN
                 problem.costs[row, column] = 0.0 if places[row] == bound_for else cost
         for column in range(len(units), columns):
             for row in range(rows):
@@ -170,7 +172,8 @@ def _plan_move_ups(
 def nested_table(coverage: Coverage, units: int) -> Array:
     """Return a table in which each row adds to the last the station that gains most coverage.
 
-    So a fleet that complies needs at most one move after a dispatch, and none after a job.
+    So a fleet that complies needs at most one move after a dispatch, and none after a job. A
+    station that is full gets no more.
 
     Args:
         coverage: The model of expected coverage.
@@ -181,9 +184,11 @@ def nested_table(coverage: Coverage, units: int) -> Array:
     """
     table = np.zeros((units + 1, len(coverage.reach)), int)
     for free in range(units):
-        gains = coverage.gains(table[free])
+        has_room = table[free] < coverage.capacities
+        gains = coverage.gains(table[free]) * has_room
+        emptiest = np.where(has_room, table[free], units).argmin()
         table[free + 1] = table[free]
-        table[free + 1, gains.argmax() if gains.any() else table[free].argmin()] += 1
+        table[free + 1, gains.argmax() if gains.any() else emptiest] += has_room.any()
     return table
 
 

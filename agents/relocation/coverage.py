@@ -1,5 +1,6 @@
 """Daskin's expected coverage: the sum over zones of demand x (1 - busy ** units in reach)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,8 @@ class Coverage:
     """[stations, groups]"""
     demand: Array
     """[groups] shares of all calls, weighted by priority."""
+    capacities: Array | float = math.inf
+    """[stations] the most units at each."""
 
     @classmethod
     def of(
@@ -86,7 +89,9 @@ class Coverage:
             raise InputError(f"No station reaches any call in {longest}. Give a longer cover.")
         reach, group = np.unique(reach[:, matters], axis=1, return_inverse=True)
         shares = np.bincount(group.ravel(), demand[matters]) / demand.sum()
-        return cls(busy, minutes, reach, shares)
+        return cls(
+            busy, minutes, reach, shares, scenario.capacities if scenario.stations else math.inf
+        )
 
     def gains(self, units: Array) -> Array:
         """Return the coverage that one more unit would add at each station, given those there."""

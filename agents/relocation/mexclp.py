@@ -6,7 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
+from ambulance_env.errors import InputError
 from ambulance_env.evaluation.policy import Policy
+from ambulance_env.scenario.capacity import most_on_duty, within_capacity
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
@@ -39,6 +41,9 @@ class Mexclp(Policy):
         # A unit that is off duty is as little use as one that is busy.
         duty = np.mean([u.shift.minutes / u.shift.every if u.shift else 1 for u in scenario.fleet])
         coverage = replace(coverage, busy=float(1 - duty * (1 - coverage.busy)))
+        # Crews that are never on duty together can share a place.
+        sharing = len(scenario.fleet) / most_on_duty(scenario.fleet)
+        coverage = replace(coverage, capacities=np.ceil(coverage.capacities * sharing))
         return _rehomed(scenario, best_placement(coverage, len(scenario.fleet)))
 
     def choose(self, decision: object) -> int:
@@ -58,8 +63,16 @@ def best_placement(coverage: Coverage, units: int) -> Array:
 
     Returns:
         How many units each station gets, [stations].
+
+    Raises:
+        InputError: If the stations have too few places.
     """
     stations, groups = coverage.reach.shape
+    places = np.broadcast_to(np.minimum(coverage.capacities, units), stations)
+    if places.sum() < units:
+        raise InputError(
+            f"The stations have {places.sum():g} place(s) for {units} units. Raise their capacity."
+        )
     worth = coverage.busy ** np.arange(units)
     worth = worth[worth >= _NEGLIGIBLE]
     covered = sparse.kron(sparse.eye(groups), np.ones((1, len(worth))))
@@ -70,7 +83,7 @@ def best_placement(coverage: Coverage, units: int) -> Array:
     solution = milp(
         np.concatenate([np.zeros(stations), -gains]),
         integrality=is_station,
-        bounds=Bounds(0, np.where(is_station, units, 1)),
+        bounds=Bounds(0, np.r_[places, np.ones(len(gains))]),
         constraints=[LinearConstraint(in_reach, 0), LinearConstraint(is_station, units, units)],
         options={"node_limit": _MOST_NODES},
     )
@@ -89,4 +102,6 @@ def _rehomed(scenario: Scenario, placement: Array) -> Scenario:
         for place in places[linear_sum_assignment(moves)[1]]
     ]
     fleet = [unit.replace(**home) for unit, home in zip(scenario.fleet, homes, strict=True)]
-    return scenario.replace(fleet=fleet)
+    return scenario.replace(
+        fleet=within_capacity(stations, scenario.capacities, fleet, scenario.travel)
+    )

@@ -3,18 +3,20 @@
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.limits.sites import may_relocate_to
 from ambulance_env.engine.state import NOTHING, Kind, Sims, sim_at
 from ambulance_env.errors import InputError
-from ambulance_env.evaluation.policy import Policy
+from ambulance_env.evaluation.policy import CompiledPolicy
 from ambulance_env.native.arrays import Ints
 from ambulance_env.native.kernel import kernel
 
 
-class MoveUpPlanner(Policy):
+class MoveUpPlanner(CompiledPolicy):
     """The base of such policies, which override `plan`.
 
     The engine asks for a unit, then for its site, and so on until no unit is chosen. A planned move
-    that the action mask rules out at either step is dropped.
+    that the action mask rules out at either step is dropped. A move to a full station waits until
+    the round's other moves have made room.
 
     Attributes:
         sites: Where the present round sends each unit, or NOTHING, [replications, units].
@@ -24,6 +26,7 @@ class MoveUpPlanner(Policy):
 
     def reset(self, engine: Engine) -> None:
         """Clear the plans, or raise an InputError if the scenario never offers a move-up."""
+        super().reset(engine)
         operations = engine.scenario.operations
         if not operations.move_up_after_dispatch and operations.move_up_interval is None:
             raise InputError(
@@ -38,23 +41,26 @@ class MoveUpPlanner(Policy):
 
     def act(self, engine: Engine) -> Ints:
         """Plan each round that is beginning, and return the next action of every plan."""
+        sims = self.sims_of(engine)
         beginning = np.flatnonzero((engine.kind == Kind.MOVE_UP.value) & (engine.moves == 0))
         if len(beginning):
             self.sites[beginning] = NOTHING
             self.plan(engine, beginning)
         actions = np.zeros(engine.size, np.int64)
-        _hand_out(engine.sims, self.sites, actions)
+        _hand_out(sims, self.sites, actions)
         return actions
 
 
 @kernel
 def _hand_out(sims: Sims, sites: Ints, actions: Ints) -> None:
-    """Write into `actions` the first legal unit with a planned site, or that unit's site."""
+    """Write into `actions` the first unit that may make its planned move, or that unit's site."""
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind == Kind.MOVE_UP:
             for action in range(sim.count - 1, 0, -1):
-                if sim.legal[action] and sites[index, sim.candidates[action]] != NOTHING:
+                unit = sim.candidates[action]
+                site = sites[index, unit]
+                if sim.legal[action] and site != NOTHING and may_relocate_to(sim, unit, site):
                     actions[index] = action
         elif sim.turn == Kind.MOVE_UP and sim.legal[1 + sites[index, sim.unit]]:
             actions[index] = 1 + sites[index, sim.unit]

@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 from ambulance_env.engine.driving import locate
+from ambulance_env.engine.limits.sites import may_relocate_to
 from ambulance_env.engine.state import FAR, NOTHING, Sim, Sims, sim_at
 from ambulance_env.engine.status import is_free
 from ambulance_env.native.arrays import Bools, Float32s, Floats, Ints
@@ -194,6 +195,8 @@ def _best_sites(sim: Sim, search: Search, unit: int, zone: int, near: int, limit
     for site in search.near[:near]:
         minutes, place = drives[sim.site_zones[site]] * factor, len(row) - 1
         if minutes < row[place].minutes and to_zone[sim.site_zones[site]] <= reach:
+            if sim.limited and not may_relocate_to(sim, unit, site):
+                continue
             while place > 0 and minutes < row[place - 1].minutes:
                 row[place] = row[place - 1]
                 place -= 1

@@ -5,9 +5,10 @@ unit is to serve, and the centre that it is to move to.
 """
 
 from ambulance_env.engine.driving import locate
+from ambulance_env.engine.limits.sites import count_places, may_relocate, may_relocate_to
 from ambulance_env.engine.queue import may_hold
 from ambulance_env.engine.state import HOLD, NOTHING, Kind, Purpose, Sim, Sims, Status, sim_at
-from ambulance_env.engine.status import is_available
+from ambulance_env.engine.status import is_available, is_restricted_from
 from ambulance_env.native.arrays import Bools, Floats, Ints
 from ambulance_env.native.kernel import kernel
 
@@ -62,8 +63,10 @@ def survey(
 
 @kernel
 def forbid_illegal(sims: Sims, index: int, units: Ints, calls: Ints, gains: Floats) -> None:
-    """Zero a stage's `gains`, [units, options], for what the pending decision's mask rules out."""
+    """Zero a stage's `gains`, [units, options], for what the mask or the limits rule out."""
     sim = sim_at(sims, index)
+    if sim.limited:
+        _forbid_by_limits(sim, units, calls, gains)
     for action in range(1, sim.count):
         if sim.legal[action]:
             continue
@@ -72,6 +75,20 @@ def forbid_illegal(sims: Sims, index: int, units: Ints, calls: Ints, gains: Floa
                 call = calls[option, NUMBER] if option < len(calls) else NOTHING
                 if _is_action_for(sim, action, units[row, NUMBER], call):
                     gains[row, option] = 0.0
+
+
+@kernel(inline=True)
+def _forbid_by_limits(sim: Sim, units: Ints, calls: Ints, gains: Floats) -> None:
+    """Zero the gains of calls and moves that the limits forbid, though no decision lists them."""
+    count_places(sim)
+    for row in range(len(units)):
+        index = units[row, NUMBER]
+        for option in range(len(calls)):
+            if is_restricted_from(sim, sim.units[index], sim.calls[calls[option, NUMBER]]):
+                gains[row, option] = 0.0
+        for centre in range(gains.shape[1] - len(calls)):
+            if not (may_relocate(sim, index) and may_relocate_to(sim, index, centre)):
+                gains[row, len(calls) + centre] = 0.0
 
 
 @kernel(inline=True)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ambulance_env.checks import member, require_count, require_integers, require_mask
 from ambulance_env.engine.backlog import LINE_COLUMNS
+from ambulance_env.engine.limits.tables import crew_rows
 from ambulance_env.engine.loop import RESTART, RESUME, step_batch, trips_margin
 from ambulance_env.engine.state import CALL, SIM, TRIP, Kind, Reward, Stream
 from ambulance_env.engine.tables import (
@@ -141,6 +142,8 @@ class Engine(EngineView):
             "eligible": np.zeros((size, units + 1), np.int64),
             "eligible_minutes": np.zeros((size, units + BLOCK)),
             "units": np.tile(fleet_rows(scenario), (size, 1)),
+            "crews": np.tile(crew_rows(scenario), (size, 1)),
+            "taken": np.zeros((size, len(scenario.stations)), np.int32),
             "calls": np.zeros((size, calls), CALL),
             "attended": np.zeros((size, calls, attended), np.uint8),
             "waiting": np.zeros((size, calls), np.int64),

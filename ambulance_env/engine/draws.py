@@ -39,8 +39,8 @@ def uniform_at(sim: Sim, draw_index: int, draw: int) -> float:
 @kernel(inline=True)
 def uniform(sim: Sim, call: int, draw: int) -> float:
     """Return a call's uniform random number for one `Draw`, strictly between 0 and 1."""
-    is_listed = np.uint64(call) < np.uint64(len(sim.draw_indices))
-    return uniform_at(sim, sim.draw_indices[call] if is_listed else np.int64(call), draw)
+    is_listed = np.uint64(np.int64(call)) < np.uint64(len(sim.draw_indices))
+    return uniform_at(sim, int(sim.draw_indices[call] if is_listed else call), draw)
 
 
 @kernel
@@ -79,7 +79,7 @@ def duration(sim: Sim, call: int, draw: int) -> float:
         return known
     minutes = _drawn_duration(sim, call, draw)
     if draw == Draw.HANDOVER:
-        minutes *= sim.handover_factors[sim.calls[call].hospital]
+        minutes *= sim.handover_factors[sim.handover_hour, sim.calls[call].hospital]
     return minutes
 
 

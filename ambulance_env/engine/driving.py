@@ -12,7 +12,7 @@ from ambulance_env.native.times import set_time
 
 @kernel
 def enter_period(sim: Sim) -> None:
-    """Look up the travel times and the demand that hold now."""
+    """Look up the travel times, the demand and the handover times that hold now."""
     time = sim.start + sim.now + 1e-7  # so that rounding cannot leave it in the period just ended
     travel, demand = int(time / sim.travel_period_minutes), int(time / sim.demand_period_minutes)
     sim.sirens_matrix = travel % sim.travel_periods
@@ -22,6 +22,9 @@ def enter_period(sim: Sim) -> None:
     sim.demand_period = demand % len(sim.patterns)
     sim.pattern = sim.patterns[sim.demand_period]
     ends = min((travel + 1) * sim.travel_period_minutes, (demand + 1) * sim.demand_period_minutes)
+    sim.handover_hour = int(time / 60) % len(sim.handover_factors)
+    if len(sim.handover_factors) > 1:
+        ends = min(ends, (int(time / 60) + 1) * 60.0)
     sim.next_period = ends - sim.start
 
 
@@ -104,7 +107,7 @@ def _record_trip(sim: Sim, index: int, start: float, completed: bool) -> None:
     trip.unit, trip.purpose, trip.completed = index, unit.purpose, completed
     trip.call = unit.call if is_for_call(unit.purpose) else NOTHING
     trip.origin, trip.destination = unit.origin, unit.zone
-    trip.start, trip.end = start, sim.now
+    trip.start, trip.end, trip.cleared = start, sim.now, sim.now
     sim.trip_count += 1
 
 

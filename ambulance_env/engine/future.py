@@ -6,7 +6,6 @@ import numpy as np
 
 from ambulance_env.engine.arrivals import restart_arrivals, schedule_arrival
 from ambulance_env.engine.draws import duration, mean_minutes, mix, travel_noise
-from ambulance_env.engine.jobs import mean_handover
 from ambulance_env.engine.objective import cost_of
 from ambulance_env.engine.queue import review_at
 from ambulance_env.engine.reward import TAKEN_OFF
@@ -48,6 +47,20 @@ def _redraw_turn_out(sim: Sim, index: int) -> None:
 
 
 @kernel(inline=True)
+def _redraw_handover(sim: Sim, index: int) -> None:
+    """Draw again a handover that is under way or waits for a bay, at its hour of arrival."""
+    unit, hour = sim.units[index], sim.handover_hour
+    sim.handover_hour = int((sim.start + unit.located) / 60) % len(sim.handover_factors)
+    if sim.due[index] == math.inf:
+        sim.stays[index] = duration(sim, unit.call, Draw.HANDOVER)
+    else:
+        began = sim.due[index] - sim.stays[index]
+        set_time(sim.due, index, _new_end(sim, unit.call, Draw.HANDOVER, began, sim.due[index]))
+        sim.stays[index] = sim.due[index] - began
+    sim.handover_hour = hour
+
+
+@kernel(inline=True)
 def _redraw_job(sim: Sim, index: int) -> None:
     unit = sim.units[index]
     call = sim.calls[unit.call]
@@ -55,12 +68,11 @@ def _redraw_job(sim: Sim, index: int) -> None:
         sim.stays[index] = duration(sim, unit.call, Draw.ON_SCENE)
         if sim.now < sim.departs[index]:
             _redraw_turn_out(sim, index)
-    elif unit.status != Status.TO_HOSPITAL:
-        draw, mean = Draw.ON_SCENE.value, mean_minutes(sim, call.priority, Draw.ON_SCENE)
-        if unit.status == Status.AT_HOSPITAL:
-            draw, mean = Draw.HANDOVER.value, mean_handover(sim, call)
-        end = _new_end(sim, unit.call, draw, unit.expected - mean, sim.due[index])
-        set_time(sim.due, index, end)
+    elif unit.status == Status.ON_SCENE:
+        began = unit.expected - mean_minutes(sim, call.priority, Draw.ON_SCENE)
+        set_time(sim.due, index, _new_end(sim, unit.call, Draw.ON_SCENE, began, sim.due[index]))
+    elif unit.status == Status.AT_HOSPITAL:
+        _redraw_handover(sim, index)
 
 
 @kernel
@@ -71,7 +83,7 @@ def redraw_future(sims: Sims, seed: int) -> None:
     """
     for replication in range(len(sims)):
         sim = sim_at(sims, replication)
-        sim.key, sim.seed = mix(sim.key, seed), mix(sim.key, ~seed) >> np.uint64(1)
+        sim.key, sim.seed = mix(sim.key, seed), int(mix(sim.key, ~seed) >> np.uint64(1))
         if sim.kind == Kind.NONE:
             continue
         for index in range(len(sim.units)):

@@ -1,5 +1,7 @@
 """A unit's job, from its dispatch until it is free again: one function for each event."""
 
+import math
+
 import numpy as np
 
 from ambulance_env.engine.backlog import bring_forward
@@ -11,12 +13,14 @@ from ambulance_env.engine.draws import (
     travel_noise,
 )
 from ambulance_env.engine.driving import come_to_rest, drive, end_drive, stop_short
+from ambulance_env.engine.limits.breaks import leave_break
+from ambulance_env.engine.limits.hospitals import first_in_queue, handovers_to_wait
 from ambulance_env.engine.objective import is_late
 from ambulance_env.engine.posting import reach_site
 from ambulance_env.engine.queue import dequeue, enqueue, review_at
 from ambulance_env.engine.reward import charge, counted_minutes, pay_back, settle
-from ambulance_env.engine.roster import go_off_duty, note_freed
-from ambulance_env.engine.state import NOTHING, Call, Draw, Purpose, Sim, Status
+from ambulance_env.engine.roster import ask_review, go_off_duty, note_freed
+from ambulance_env.engine.state import NOTHING, Call, Draw, Purpose, Restriction, Sim, Status
 from ambulance_env.engine.status import is_driving, must_turn_out
 from ambulance_env.engine.variance import charge_assignment
 from ambulance_env.native.kernel import kernel
@@ -34,15 +38,18 @@ def has_attended(sim: Sim, index: int, call_index: int) -> bool:
 @kernel(inline=True)
 def mean_handover(sim: Sim, call: Call) -> float:
     """Return the mean minutes that a call's patient takes to hand over at its hospital."""
-    return mean_minutes(sim, call.priority, Draw.HANDOVER) * sim.handover_factors[call.hospital]
+    factor = sim.handover_factors[sim.handover_hour, call.hospital]
+    return mean_minutes(sim, call.priority, Draw.HANDOVER) * factor
 
 
 @kernel(inline=True)
 def assign(sim: Sim, index: int, call_index: int) -> None:
-    """Send a unit to a call, taking it off any drive or any call that it has not reached."""
+    """Send a unit to a call, taking it off any drive, break, or call that it has not reached."""
     unit, call = sim.units[index], sim.calls[call_index]
     turns_out = must_turn_out(sim, index)
-    if unit.status != Status.IDLE:
+    if unit.status == Status.ON_BREAK:
+        leave_break(sim, index)
+    elif unit.status != Status.IDLE:
         stop_short(sim, index)
     if unit.status == Status.TO_SCENE:
         leave_call(sim, index)
@@ -120,15 +127,38 @@ def _leave_for_hospital(sim: Sim, index: int) -> None:
 
 @kernel(inline=True)
 def _reach_hospital(sim: Sim, index: int) -> None:
-    call_index = sim.units[index].call
-    handover = duration(sim, call_index, Draw.HANDOVER)
-    _stay(sim, index, Status.AT_HOSPITAL, mean_handover(sim, sim.calls[call_index]), handover)
+    """Start a unit's handover or, if every bay is in use, its wait for one."""
+    unit = sim.units[index]
+    call = sim.calls[unit.call]
+    unit.located = sim.now
+    minutes = sim.stays[index] = duration(sim, unit.call, Draw.HANDOVER)
+    wait = handovers_to_wait(sim, call.hospital) if len(sim.bays) else 0.0
+    expected = (1 + wait) * mean_handover(sim, call)
+    _stay(sim, index, Status.AT_HOSPITAL, expected, math.inf if wait else minutes)
+
+
+@kernel(inline=True)
+def _leave_hospital(sim: Sim, index: int) -> None:
+    """Count the time that a unit has lost at hospital, and give its bay to the next in line."""
+    unit = sim.units[index]
+    unit.hospital_minutes_lost += counted_minutes(sim, unit.located + sim.handover_target, sim.now)
+    for number in range(sim.trip_count - 1, -1, -1):
+        if sim.trips[number].unit == index:
+            sim.trips[number].cleared = sim.now
+            break
+    if len(sim.bays) and sim.due[index] < math.inf:
+        first = first_in_queue(sim, sim.calls[unit.call].hospital)
+        if first != NOTHING:
+            expected = mean_handover(sim, sim.calls[sim.units[first].call])
+            _stay(sim, first, Status.AT_HOSPITAL, expected, sim.stays[first])
 
 
 @kernel(inline=True)
 def finish_job(sim: Sim, index: int) -> None:
     """Free a unit where it is, or send its crew off duty if the shift has ended."""
     unit = sim.units[index]
+    if unit.status == Status.AT_HOSPITAL:
+        _leave_hospital(sim, index)
     sim.calls[unit.call].closed = sim.now
     if len(sim.variates):
         pay_back(sim, unit.call)
@@ -136,7 +166,9 @@ def finish_job(sim: Sim, index: int) -> None:
     unit.call = NOTHING
     sim.busy -= 1
     come_to_rest(sim, index)
-    if unit.on_shift:
+    if unit.restrictions:
+        ask_review(sim, index)
+    if unit.on_shift or unit.restrictions & Restriction.SHIFT_OVER.value:
         unit.needs_site = True
         unit.needs_call = sim.dispatch_on_the_way
         note_freed(sim, index)
@@ -159,7 +191,7 @@ def status_ends(sim: Sim, index: int) -> None:
         end_drive(sim, index, True)
     if unit.status == Status.TO_SCENE:
         _reach_scene(sim, index)
-    elif unit.status == Status.MOVING:
+    elif unit.status == Status.MOVING or unit.status == Status.GOING_HOME:
         reach_site(sim, index)
     elif unit.status == Status.TO_HOSPITAL:
         _reach_hospital(sim, index)

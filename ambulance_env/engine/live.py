@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.limits.tables import crew_rows
 from ambulance_env.engine.reports import (
     apply_report,
     expected_at_hospital,
@@ -29,6 +30,7 @@ _FIRST_ROOM = 65_536  # calls
 _SOME_DAY = 1e300  # the engine stops asking once it knows that no call is to come
 _CLOCKS = ("now", "start", "next_review", "next_timer")
 _FROM_SCENARIO = ("home", "advanced", "pace", "shift_start", "shift_minutes", "shift_every")
+_OF_LIMITS = ("restrictions", "hospital_minutes_lost", "overtime_minutes", "breaks_missed")
 
 
 class Live:
@@ -48,6 +50,8 @@ class Live:
         self._timed = Kind.MOVE_UP in engine.decisions and self._sim["move_up_interval"] > 0
         self._sim["next_timer"] = -math.inf if self._timed else math.inf
         self.units = units = engine._own["units"][0]
+        self._crews, self._new_crews = engine._own["crews"][0], crew_rows(engine.scenario)
+        self._limits = engine.scenario.limits.settings() if self._sim["limited"] else None
         self.site_zones: Array = engine._shared["site_zones"]
         units["site"], units["call"], units["on_shift"] = units["home"], NOTHING, True
         units["zone"] = units["destination"] = self.site_zones[units["home"]]
@@ -148,8 +152,12 @@ class Live:
     def state(self) -> dict[str, Any]:
         """Return all that `restore` needs between instants, as plain lists and numbers."""
         own, places = self.engine._own, self.open_calls()
-        calls, kept = self.calls[places], set(self.units.dtype.names) - set(_FROM_SCENARIO)
+        calls, kept = (
+            self.calls[places],
+            set(self.units.dtype.names) - {*_FROM_SCENARIO, *_OF_LIMITS},
+        )
         return {
+            **self._state_of_limits(),
             **{name: self._sim[name].item() for name in (*_CLOCKS, "arrived")},
             "units": {name: self.units[name].tolist() for name in sorted(kept)},
             "departs": own["departs"][0].tolist(),
@@ -159,6 +167,29 @@ class Live:
             "waiting": self.engine.waiting(0).tolist(),
             "attended": self._attended[places].tolist(),
         }
+
+    def _state_of_limits(self) -> dict[str, Any]:
+        if self._limits is None:
+            return {}
+        kept = sorted(set(self._crews.dtype.names) - set(_FROM_SCENARIO))
+        return {
+            "limits": self._limits,
+            "crews": {name: self._crews[name].tolist() for name in kept},
+            "restrictions": self.units["restrictions"].tolist(),
+        }
+
+    def _restore_limits(self, state: dict[str, Any]) -> None:
+        """Put the crews as they were or, if the state had other limits, start them afresh."""
+        self._crews[:], status = self._new_crews, self.units["status"]
+        if self._limits is not None and state.get("limits") == self._limits:
+            self.units["restrictions"] = state["restrictions"]
+            for name, column in state["crews"].items():
+                self._crews[name] = column
+            return
+        self.units["restrictions"] = 0
+        self.units["shift_change"][status == Status.GOING_HOME] = -math.inf
+        status[status == Status.GOING_HOME] = Status.MOVING
+        status[status == Status.ON_BREAK] = Status.IDLE
 
     def restore(self, state: dict[str, Any]) -> None:
         """Go back to a `state`, which may come from an earlier process."""
@@ -175,6 +206,7 @@ class Live:
             self._set_room(state["arrived"])
         self._set_calls(state["open"], calls, state["waiting"], state["arrived"])
         self._attended[state["open"]] = state.get("attended") or 0  # The first release kept none.
+        self._restore_limits(state)
         sim["busy"] = np.count_nonzero(units["call"] != NOTHING)
         sim["kind"] = sim["turn"] = Kind.NONE
         sim["end_freed"] = sim["moves"] = sim["move_up_due"] = 0

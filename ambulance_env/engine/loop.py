@@ -8,9 +8,10 @@ from ambulance_env.engine.decisions import carry_out, next_decision
 from ambulance_env.engine.draws import replication_key, uniform
 from ambulance_env.engine.driving import come_to_rest, enter_period
 from ambulance_env.engine.jobs import status_ends
+from ambulance_env.engine.limits.crews import follow_shifts, start_crew
 from ambulance_env.engine.offers.listing import is_asked, mark_legal
 from ambulance_env.engine.reward import pay_reward
-from ambulance_env.engine.roster import follow_roster, go_off_duty
+from ambulance_env.engine.roster import go_off_duty
 from ambulance_env.engine.state import NOTHING, Draw, Kind, Sim, Sims, Status, sim_at
 from ambulance_env.native.arrays import Ints
 from ambulance_env.native.kernel import formula, kernel
@@ -38,6 +39,7 @@ def _start_unit(sim: Sim, index: int) -> None:
     unit.relocations = unit.jobs = 0
     come_to_rest(sim, index)
     unit.on_shift, unit.shift_change, unit.head_start = True, -math.inf, 0.0
+    start_crew(sim, index)
 
 
 @kernel(inline=True)
@@ -59,8 +61,8 @@ def _start(sim: Sim) -> None:
     restart_arrivals(sim, 0.0)
     for index in range(len(sim.units)):
         _start_unit(sim, index)
-    follow_roster(sim)
     enter_period(sim)
+    follow_shifts(sim)
     schedule_arrival(sim)
 
 
@@ -81,7 +83,7 @@ def _next_instant(sim: Sim) -> bool:
             status_ends(sim, index)
             index = first_due(due, now)
     if sim.next_shift <= now:
-        follow_roster(sim)
+        follow_shifts(sim)
     while sim.next_arrival <= now:
         call_arrives(sim)
     if sim.next_timer <= now:

@@ -1,7 +1,7 @@
 """Sending a free unit to a site, and turning round one that is already on its way to another."""
 
 from ambulance_env.engine.driving import come_to_rest, drive, end_drive, stop_short
-from ambulance_env.engine.roster import note_freed
+from ambulance_env.engine.roster import ask_review, note_freed
 from ambulance_env.engine.state import NOTHING, Purpose, Sim, Status
 from ambulance_env.native.kernel import kernel
 from ambulance_env.native.times import set_time
@@ -11,6 +11,8 @@ from ambulance_env.native.times import set_time
 def reach_site(sim: Sim, index: int) -> None:
     """Stop a unit at its site, where it may be the first chance for a waiting call."""
     come_to_rest(sim, index)
+    if sim.units[index].restrictions:
+        ask_review(sim, index)
     if not sim.dispatch_on_the_way:
         sim.units[index].needs_call = True
         note_freed(sim, index)
@@ -22,8 +24,8 @@ def _apart(sim: Sim, matrix: int, origin: int, destination: int) -> float:
 
 
 @kernel
-def _turn_towards(sim: Sim, index: int, zone: int) -> float:
-    """Stop a moving unit in its nearest zone, and return its head start from there to `zone`.
+def head_start_towards(sim: Sim, index: int, zone: int) -> float:
+    """Return a moving unit's head start to `zone`, from the zone that it has been located in.
 
     The unit is really a little past that zone or short of it. That stretch counts towards the
     new drive as far as the two routes run together, and the rest must be driven back. Without
@@ -34,7 +36,6 @@ def _turn_towards(sim: Sim, index: int, zone: int) -> float:
     """
     unit = sim.units[index]
     matrix, old, slowness = unit.matrix, unit.destination, sim.normal_factor * unit.pace
-    stop_short(sim, index)
     if unit.origin == old:
         return 0.0
     here, whole = unit.zone, sim.due[index] - sim.departs[index]
@@ -60,8 +61,12 @@ def post(sim: Sim, index: int, site: int) -> None:
         if sim.warm_up <= sim.now <= sim.end:
             unit.relocations += 1
             sim.cost += sim.relocation_cost
+        if sim.limited:
+            sim.crews[index].relocations += 1
+            sim.crews[index].moved_at = sim.now
         if unit.status == Status.MOVING:
-            head_start = _turn_towards(sim, index, sim.site_zones[site])
+            stop_short(sim, index)
+            head_start = head_start_towards(sim, index, sim.site_zones[site])
     unit.site = site
     if site == NOTHING:
         reach_site(sim, index)

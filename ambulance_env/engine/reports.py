@@ -7,11 +7,13 @@ from ambulance_env.engine.decisions import carry_out, next_decision
 from ambulance_env.engine.draws import mean_minutes
 from ambulance_env.engine.driving import drive, enter_period, locate, travel_minutes
 from ambulance_env.engine.jobs import assign, finish_job, leave_call, status_ends
+from ambulance_env.engine.limits.breaks import leave_break
+from ambulance_env.engine.limits.crews import follow_shifts
 from ambulance_env.engine.offers.listing import mark_legal
 from ambulance_env.engine.queue import dequeue, enqueue
-from ambulance_env.engine.roster import come_on_duty, follow_roster, go_off_duty
+from ambulance_env.engine.roster import ask_review, come_on_duty, go_off_duty
 from ambulance_env.engine.state import NOTHING, Draw, Kind, Purpose, Sim, Sims, Status, sim_at
-from ambulance_env.engine.status import is_about_call, must_turn_out
+from ambulance_env.engine.status import is_about_call, is_driving, must_turn_out
 from ambulance_env.native.kernel import kernel
 
 _ALWAYS_LISTED = 1 << Kind.DISPATCH | 1 << Kind.NEXT_CALL
@@ -23,7 +25,9 @@ def set_clock(sims: Sims, now: float, offset: float) -> None:
     sim = sim_at(sims, 0)
     sim.now, sim.start = now, offset
     enter_period(sim)
-    follow_roster(sim)
+    for index in range(len(sim.crews)):  # The clock may have been put back, or to summer time.
+        ask_review(sim, index)
+    follow_shifts(sim)
     if sim.next_timer <= now:
         step, last = sim.move_up_interval, now if math.isinf(sim.next_timer) else sim.next_timer
         sim.next_timer = last + step * (1 + (now - last) // step)
@@ -118,11 +122,13 @@ def _report_job(sim: Sim, index: int, status: int, zone: int) -> None:
 @kernel(inline=True)
 def _report_free(sim: Sim, index: int, status: int, zone: int, destination: int) -> None:
     unit = sim.units[index]
+    if unit.status == Status.ON_BREAK and (status != Status.IDLE or NOTHING != zone != unit.zone):
+        leave_break(sim, index)
     if status == Status.IDLE:
         unit.zone = unit.destination = unit.destination if zone == NOTHING else zone
-        if unit.status == Status.MOVING:
+        if is_driving(unit.status):
             status_ends(sim, index)
-    elif zone != NOTHING or unit.status != Status.MOVING or destination != unit.destination:
+    elif zone != NOTHING or not is_driving(unit.status) or destination != unit.destination:
         unit.zone = unit.zone if zone == NOTHING else zone
         unit.needs_site = False
         unit.needs_call = unit.needs_call and sim.dispatch_on_the_way
@@ -137,6 +143,8 @@ def apply_report(
     sim = sim_at(sims, 0)
     unit = sim.units[index]
     locate(sim, index)
+    if sim.limited:
+        ask_review(sim, index)
     if unit.status == Status.OFF_DUTY and status != Status.OFF_DUTY:
         come_on_duty(sim, index)
     if unit.call != NOTHING and unit.call != call:
@@ -156,6 +164,8 @@ def apply_report(
 def find_decision(sims: Sims) -> bool:
     """Set up the next decision, and return whether there is one."""
     sim = sim_at(sims, 0)
+    if sim.next_shift <= sim.now:
+        follow_shifts(sim)
     asked = sim.asked
     sim.asked |= _ALWAYS_LISTED
     found = next_decision(sim)

@@ -42,7 +42,10 @@ class Kind(IntEnum):
 
 
 class Status(IntEnum):
-    """What a unit is doing. `IDLE` is free and at rest; `MOVING` is free and driving to a site."""
+    """What a unit is doing. `IDLE` is free and at rest; `MOVING` is free and driving to a site.
+
+    `ON_BREAK` and `GOING_HOME`, after a shift, occur only under a scenario's limits.
+    """
 
     IDLE = 0
     MOVING = 1
@@ -51,15 +54,32 @@ class Status(IntEnum):
     TO_HOSPITAL = 4
     AT_HOSPITAL = 5
     OFF_DUTY = 6
+    ON_BREAK = 7
+    GOING_HOME = 8
+
+
+class Restriction(IntEnum):
+    """The bits of a unit's `restrictions`: why the limits keep its crew from some calls.
+
+    Attributes:
+        BREAK: Its break is due, under way or interrupted.
+        SHIFT_ENDING: Its shift is about to end.
+        SHIFT_OVER: Its shift has ended, and it has yet to get home. No call overrides this.
+    """
+
+    BREAK = 1
+    SHIFT_ENDING = 2
+    SHIFT_OVER = 4
 
 
 class Purpose(IntEnum):
-    """Why a unit drives: to a scene, to hospital, to a site after a job, or between sites."""
+    """Why a unit drives: to a scene, to hospital, to a site after a job, between sites, or home."""
 
     RESPONSE = 0
     TRANSPORT = 1
     RETURN = 2
     RELOCATION = 3
+    END_OF_SHIFT = 4
 
 
 class Objective(IntEnum):
@@ -174,6 +194,9 @@ class Trip:
 
     start: Float
     end: Float
+    cleared: (
+        Float  # of a transport, when its handover ended; until then, and of other drives, `end`
+    )
     origin: Int32
     destination: Int32
     call: Int32
@@ -199,15 +222,13 @@ class Unit:
     needs_call: Bool  # it has just become available
     needs_site: Bool  # it has just finished a job
     moved: Bool  # it has been chosen in this round of move-ups
+    restrictions: Int8  # bits of `Restriction`
     pace: Float  # its driving time over the usual
     located: Float  # when `zone` was last brought up to date
     head_start: Float  # the minutes of its drive that were done before it was redirected
     expected: Float  # when its present status is expected to end
     busy_since: Float
     duty_since: Float
-    shift_start: Float
-    shift_minutes: Float  # 0 if always on duty
-    shift_every: Float
     shift_change: Float  # when its shift next begins or ends
     # Totals after the warm-up.
     busy_minutes: Float
@@ -216,6 +237,43 @@ class Unit:
     relocation_minutes: Float
     relocations: Int32
     jobs: Int32
+    hospital_minutes_lost: Float  # beyond the handover target
+    overtime_minutes: Float32
+    breaks_missed: Int32
+
+
+class Crew:
+    """A unit's shift, and what the limits keep track of. It is apart so that a `Unit` is small."""
+
+    shift_start: Float  # its own shift or, if it is always on duty, that of its changing crews
+    shift_minutes: Float
+    shift_every: Float  # equal to `shift_minutes` if it is always on duty
+    changed: Float  # when that last began or ended, after Monday 00:00; NaN before any review
+    review: Float  # when it is next reviewed; see limits/crews.py
+    overtime_since: Float  # infinite unless it is still out after its shift
+    breaks_due: Int  # how many of this shift's breaks have fallen due
+    break_left: Float  # the minutes of break that it is owed
+    break_closes: Float  # when that break is missed; infinite once it has begun
+    relocations: Int  # in this shift
+    moved_at: Float  # when the last of them began
+
+
+class BreakRow:
+    """One crew's break, in minutes from the start of its shift."""
+
+    due: Float
+    latest: Float
+    minutes: Float
+
+
+class LimitsRow:
+    """The numbers in a scenario's `Limits`, with infinity for None."""
+
+    end_of_shift_minutes: Float
+    max_relocations: Float
+    max_relocation_minutes: Float
+    minutes_between_relocations: Float
+    drive_home: Bool
 
 
 class PriorityRow:
@@ -236,6 +294,7 @@ class PriorityRow:
     hold: Bool
     reject: Bool
     reassignable: Bool  # some priority may take its units
+    overrides: Int8  # the bits of `Restriction` that do not keep a crew from it
 
 
 class DurationRow:
@@ -258,6 +317,7 @@ class Layer:
 LAYER = dtype_of(Layer)
 CALL, TRIP, UNIT = dtype_of(Call), dtype_of(Trip), dtype_of(Unit)
 PRIORITY, DURATION = dtype_of(PriorityRow), dtype_of(DurationRow)
+CREW, BREAK, LIMITS = dtype_of(Crew), dtype_of(BreakRow), dtype_of(LimitsRow)
 
 _Int32Row = Annotated[Int32s, View(np.int32)]
 _IntRow = Annotated[Ints, View(np.int64)]
@@ -297,12 +357,13 @@ class Sim:
     first_freed: Int  # every unit that needs a call or a site is in range(first_freed, end_freed)
     end_freed: Int  # 0 if there is none
     next_review: Float  # no waiting call is offered for dispatch before this
-    next_shift: Float
+    next_shift: Float  # when a shift next begins or ends, or a crew is reviewed
     next_timer: Float  # of move-ups
-    next_period: Float  # when travel times or demand next change
+    next_period: Float  # when travel times, demand or handover times next change
     move_up_due: Bool
     pattern: Int  # the map of demand that holds now
     demand_period: Int
+    handover_hour: Int  # the row of `handover_factors` that holds now
     sirens_matrix: Int
     normal_matrix: Int
     sirens_factor: Float
@@ -310,7 +371,7 @@ class Sim:
 
     # What no policy may read.
     departs: _FloatRow  # [units] when each drive starts, after any turn-out and less any head start
-    stays: _FloatRow  # [units] how long each will be on scene
+    stays: _FloatRow  # [units] how long each will be on scene, or take to hand over
     due: _FloatRow  # [units, padded] when each status really ends
     next_arrival: Float
     next_priority: Int32  # this, the zone and `stays` are drawn early, so no event waits on them
@@ -397,13 +458,15 @@ class Sim:
     units_cdf: Annotated[Floats, View(np.float64, 2)]  # [priority, needed - 1]
     site_zones: _Int32Row  # the scenario's sites, then any other homes
     hospital_zones: _Int32Row
-    handover_factors: _FloatRow  # [hospital]
+    handover_factors: Annotated[Floats, View(np.float64, 2)]  # [hour, hospital]
+    handover_target: Float
     nearest_hospital: Annotated[Int32s, View(np.int32, 2)]  # [priority, zone]
     after_job: Int
     queue: Int
     dispatch_on_the_way: Bool
     instant_relocation: Bool
     move_up_after_dispatch: Bool
+    limited: Bool  # it limits its stations or crews
     move_up_interval: Float
     hold_minutes: Float
     max_hold: Float
@@ -413,6 +476,24 @@ class Sim:
     horizon_calls: Int
     earliest_start: Float
     random_start: Float
+
+    # The limits; see limits/. The first two belong to the replication, and the rest are shared.
+    crews: Annotated[Sequence[Crew], View(CREW)]
+    taken: _Int32Row  # [station] the places that units hold, as of `count_places`
+    capacities: _FloatRow  # [site]
+    bays: _FloatRow  # [hospital]; empty if no hospital has a limit
+    breaks: Annotated[NDArray[np.void], View(BREAK, 2)]  # [unit, break]; the last never falls due
+    limits: Annotated[Sequence[LimitsRow], View(LIMITS)]  # [1]
+
+    # The addresses of the limits' kernels, which are compiled only for a scenario that needs them.
+    review_crews: Int
+    leave_break: Int
+    count_places: Int
+    is_too_far: Int
+    allowed_default: Int
+    mask_sites: Int
+    handovers_to_wait: Int
+    first_in_queue: Int
 
 
 SIM = dtype_of(Sim)

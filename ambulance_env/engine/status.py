@@ -5,7 +5,7 @@ A `formula` takes one code or an array of them, in a kernel or in Python.
 
 from typing import Any
 
-from ambulance_env.engine.state import Kind, Purpose, Sim, Status, Unit
+from ambulance_env.engine.state import Call, Kind, Purpose, Sim, Status, Unit
 from ambulance_env.native.kernel import formula, kernel
 
 Codes = Any
@@ -38,9 +38,9 @@ def is_on_job(status: Codes) -> Codes:
 
 @formula
 def is_driving(status: Codes) -> Codes:
-    """Return whether a unit is bound for a site, a scene or a hospital, turn-out included."""
+    """Return whether a unit is bound for a site, a scene, a hospital or home, turn-out included."""
     to_job = (status == Status.TO_SCENE.value) | (status == Status.TO_HOSPITAL.value)
-    return to_job | (status == Status.MOVING.value)
+    return to_job | (status == Status.MOVING.value) | (status == Status.GOING_HOME.value)
 
 
 @formula
@@ -76,9 +76,19 @@ def is_available(sim: Sim, unit: Unit) -> bool:
 
 
 @kernel(inline=True)
+def is_restricted_from(sim: Sim, unit: Unit, call: Call) -> bool:
+    """Return whether a break or the end of its shift keeps a crew from a call."""
+    if not unit.restrictions:
+        return False
+    return unit.restrictions & ~sim.priorities[call.priority].overrides != 0
+
+
+@kernel(inline=True)
 def must_turn_out(sim: Sim, index: int) -> bool:
     """Return whether a unit's crew is not aboard, so that a response starts with a turn-out."""
     unit = sim.units[index]
     if unit.status == Status.IDLE:
         return not unit.needs_site
-    return unit.status == Status.TO_SCENE and sim.now < sim.departs[index]
+    if unit.status == Status.TO_SCENE:
+        return sim.now < sim.departs[index]
+    return unit.status == Status.ON_BREAK

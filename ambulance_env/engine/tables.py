@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ambulance_env.engine.limits.tables import limit_fields, overrides
 from ambulance_env.engine.state import (
     DURATION,
     FAR,
@@ -39,14 +40,17 @@ def shared_fields(scenario: Scenario) -> dict[str, Any]:
 
 def _shared_fields(scenario: Scenario) -> dict[str, Any]:
     operations, horizon = scenario.operations, scenario.horizon
+    site_zones = _sites_and_homes(scenario)[0]
     return {
         **_travel(scenario.travel),
         **_demand(scenario),
         **_priorities(scenario),
+        **limit_fields(scenario, site_zones),
         "recorded": _recorded(scenario),
-        "site_zones": _sites_and_homes(scenario)[0],
+        "site_zones": site_zones,
         "hospital_zones": np.array([place.zone for place in scenario.hospitals], np.int32),
-        "handover_factors": np.array([place.handover_factor for place in scenario.hospitals]),
+        "handover_factors": _handover_factors(scenario),
+        "handover_target": operations.handover_target,
         "nearest_hospital": nearest_hospitals(scenario),
         "after_job": AfterJob[operations.after_job.upper()],
         "queue": Queue[operations.queue.upper()],
@@ -155,6 +159,7 @@ def _priorities(scenario: Scenario) -> dict[str, Any]:
         row["no_trip"] = priority.no_trip
         row["deadline"] = priority.target if priority.deadline is None else priority.deadline
         row["most_urgent"] = level == 0
+        row["overrides"] = overrides(scenario, level)
         row["blur"] = blur(scenario, priority)
         row["escalate_after"] = priority.escalate_after or math.inf
         row["max_wait"] = math.inf if priority.max_wait is None else priority.max_wait
@@ -201,6 +206,15 @@ def layers_and_draw_indices(scenario: Scenario) -> tuple[Array, Array]:
     return np.zeros(0, LAYER), np.array(given, np.int64)
 
 
+def _handover_factors(scenario: Scenario) -> Array:
+    """Return the factor on handover times, [hours, hospitals], with one row if it never changes."""
+    by_hour = [hospital.handover_by_hour or (1.0,) for hospital in scenario.hospitals]
+    table = np.ones((max(map(len, by_hour), default=1), len(by_hour)))
+    for column, (hospital, factors) in enumerate(zip(scenario.hospitals, by_hour, strict=True)):
+        table[:, column] = hospital.handover_factor * np.resize(factors, len(table))
+    return table
+
+
 def nearest_hospitals(scenario: Scenario) -> Array:
     """Return each call's hospital, which is its zone's own or the nearest, as [priority, zone]."""
     nearest = np.full((len(scenario.priorities), len(scenario.zones)), NOTHING, np.int32)
@@ -235,9 +249,6 @@ def fleet_rows(scenario: Scenario) -> Array:
     rows["home"] = _sites_and_homes(scenario)[1]
     for row, unit in zip(rows, scenario.fleet, strict=True):
         row["advanced"], row["pace"] = unit.advanced, unit.pace
-        if unit.shift:
-            row["shift_start"], row["shift_every"] = unit.shift.start, unit.shift.every
-            row["shift_minutes"] = unit.shift.minutes
     return rows
 
 

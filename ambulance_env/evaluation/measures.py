@@ -18,6 +18,7 @@ OBJECTIVE_MEASURES = {
 MEASURES = (
     *("calls", "mean_response", "p90_response", "on_time", "survival", "rejected"),
     *("utilisation", "relocations_per_day", "relocation_minutes_per_day", "driven_minutes_per_day"),
+    *("breaks_missed_per_day", "overtime_hours_per_day", "hospital_hours_lost_per_day"),
 )
 """The names that `measures` gives, in order."""
 
@@ -90,7 +91,7 @@ def loss(measured: dict[str, float], objective: str) -> float:
 
 
 def fleet_measures(replication: Records) -> dict[str, float]:
-    """Return the fleet's utilisation, and its relocations and minutes of driving a day."""
+    """Return the fleet's utilisation, and its totals for a day, such as of relocations."""
 
     def per(field: str, amount: float) -> float:
         return float(replication.units[field].sum()) / amount if amount > 0 else math.nan
@@ -101,6 +102,9 @@ def fleet_measures(replication: Records) -> dict[str, float]:
         "relocations_per_day": per("relocations", days),
         "relocation_minutes_per_day": per("relocation_minutes", days),
         "driven_minutes_per_day": per("driven_minutes", days),
+        "breaks_missed_per_day": per("breaks_missed", days),
+        "overtime_hours_per_day": per("overtime_minutes", 60 * days),
+        "hospital_hours_lost_per_day": per("hospital_minutes_lost", 60 * days),
     }
 
 

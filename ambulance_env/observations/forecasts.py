@@ -89,6 +89,8 @@ def as_it_stands(sim: Sim, layout: Layout, index: int, out: Forecast) -> None:
         bound_for(sim, layout, unit.destination, minutes, out)
     elif unit.status == Status.OFF_DUTY or not (layout.looks_ahead and unit.on_shift):
         absent(out)
+    elif unit.status >= Status.ON_BREAK.value:  # or on its way home, where a new crew takes over
+        _busy_for(layout, unit.destination, max(0.0, unit.expected - sim.now), out)
     else:
         on_job(sim, layout, sim.calls[unit.call], unit.status, _minutes_left(sim, index), out)
         if out.share:

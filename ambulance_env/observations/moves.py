@@ -3,6 +3,7 @@
 import math
 
 from ambulance_env.engine.driving import travel_minutes
+from ambulance_env.engine.limits.sites import may_relocate_to
 from ambulance_env.engine.state import Sim
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.fields import LATER, count_cover, ramp_of
@@ -33,8 +34,9 @@ def likely_moves(sim: Sim, layout: Layout, fleet: Forecasts, after: Forecasts) -
         unmet_demand(counts, (1.0, own), ramp, layout.shares[sim.pattern], unmet)
         staying, best = softly_covered_demand(own, ramp, unmet), -math.inf
         new.later_zone, new.minutes = old.later_zone, 0.0
-        for zone in sim.site_zones[: sim.site_count]:
-            if zone == old.later_zone:
+        for site in range(sim.site_count):
+            zone = sim.site_zones[site]
+            if zone == old.later_zone or (sim.limited and not may_relocate_to(sim, old.unit, site)):
                 continue
             gain = (
                 softly_covered_demand(layout.travel[sim.sirens_matrix, zone], ramp, unmet) - staying

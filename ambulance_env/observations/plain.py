@@ -43,7 +43,9 @@ def observe_raw(sims: Sims, points: Float32s, observations: Float32s, masks: Boo
                     origin[1] + (end[1] - origin[1]) * done,
                 )
             out[3 * number], out[3 * number + 1] = x, y
-            out[3 * number + 2] = unit.status * (1 / Status.OFF_DUTY.value)
+            out[3 * number + 2] = min(unit.status, Status.OFF_DUTY.value) * (
+                1 / Status.OFF_DUTY.value
+            )
         context = out[3 * len(sim.units) :]
         clear(context)
         if sim.kind != Kind.NONE:

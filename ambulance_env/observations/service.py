@@ -3,6 +3,7 @@
 from ambulance_env.engine.driving import travel_minutes
 from ambulance_env.engine.queue import urgency
 from ambulance_env.engine.state import HOLD, NOTHING, REJECT, Call, Kind, Sim, Status
+from ambulance_env.engine.status import is_driving
 from ambulance_env.native.arrays import Float32s
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.actions import added_cost, call_of, is_assignment
@@ -48,7 +49,7 @@ def service(sim: Sim, layout: Layout, fleet: Forecasts, after: Forecasts, out: F
             continue
         unit = sim.units[new.unit]
         row[Service.STAYS.value] = sim.kind == Kind.POST and sim.zones[action] == unit.destination
-        row[Service.DRIVING.value] = unit.status != Status.IDLE
+        row[Service.DRIVING.value] = is_driving(unit.status)
         row[Service.ADVANCED.value] = unit.advanced
         if unit.status == Status.TO_SCENE:
             left = sim.calls[unit.call]

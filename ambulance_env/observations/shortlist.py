@@ -12,6 +12,7 @@ import numpy as np
 
 from ambulance_env.checks import require_count
 from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.limits.sites import has_room
 from ambulance_env.engine.state import NOTHING, Kind, Sim, Sims, sim_at
 from ambulance_env.engine.status import is_about_site, is_posted
 from ambulance_env.native.arrays import Bytes, Float32s, Ints
@@ -169,6 +170,8 @@ def _score_units(sim: Sim, layout: Layout, tables: ScoringTables) -> None:
     """Score each unit of a move-up by its best move: a site's gain, less the cover given up."""
     for site in range(sim.site_count):
         tables.gains[site] = _gain(sim, layout, tables, sim.site_zones[site])
+        if sim.limited and not has_room(sim, site):
+            tables.gains[site] = -math.inf
     demand, per_minute = layout.shares[sim.pattern], _drive_cost(sim, layout)
     for action in range(1, sim.count):
         index = sim.candidates[action]

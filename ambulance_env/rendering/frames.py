@@ -55,6 +55,8 @@ class Painter:
         transports = bool(scenario.hospitals)
         used = {Status.OFF_DUTY: shifts, Status.TO_HOSPITAL: transports}
         used[Status.AT_HOSPITAL] = transports
+        used[Status.ON_BREAK] = bool(scenario.limits.breaks)
+        used[Status.GOING_HOME] = scenario.limits.drive_home
         places = {symbols.STATION: scenario.stations, symbols.HOSPITAL: scenario.hospitals}
         groups = {
             "Ambulances": [symbol for status, symbol in UNITS.items() if used.get(status, True)],

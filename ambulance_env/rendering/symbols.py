@@ -45,6 +45,8 @@ UNITS = {
     Status.TO_HOSPITAL: Symbol("to hospital", "v", _CARRYING, size=1.15),
     Status.AT_HOSPITAL: Symbol("at hospital", "s", _CARRYING, size=0.8),
     Status.OFF_DUTY: Symbol("off duty", "o", "#a9b1b9", size=0.65),
+    Status.ON_BREAK: Symbol("on a break", "h", "#7d8791", size=0.85),
+    Status.GOING_HOME: Symbol("going home", "o", "#ffffff", "#7d8791", 0.65, 0.2),
 }
 WAITING = Symbol("waiting for a unit", "*", "#ffe03d", INK, 1.8)
 ANSWERED = Symbol("unit on its way", "*", "#ffffff", _CALLED, 1.3)

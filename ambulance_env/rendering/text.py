@@ -17,6 +17,8 @@ _LETTERS = {
     Status.TO_HOSPITAL: "T",
     Status.AT_HOSPITAL: "A",
     Status.OFF_DUTY: "_",
+    Status.ON_BREAK: "B",
+    Status.GOING_HOME: "h",
 }
 _SHADES = "▓▒░·"  # from low preparedness to high
 _MOST_CELLS = np.array([36, 24])

@@ -22,6 +22,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
     "metropolis": ("metropolis", "metropolis"),
     "nine-zones": ("nine_zones", "nine_zones"),
     "grid-shifting": ("grids", "shifting"),
+    "county-limits": ("county_limits", "county_limits"),
 }
 
 

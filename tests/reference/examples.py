@@ -89,6 +89,42 @@ def town(settings=(), count=300, seed=0, **operations):
     )
 
 
+LIMITS = ("capacity", "breaks", "end of shift", "drive home", "relocations", "bays", "hours")
+
+
+def limited(scenario, limits):
+    """A `town` with the named limits switched on. No two crews change at the same time."""
+    settings = {"crew_minutes": 333.3, "crew_starts": [47.7 * index + 3.1 for index in range(7)]}
+    changes = {}
+    if "capacity" in limits:
+        changes["stations"] = [station.replace(capacity=2) for station in scenario.stations]
+    if "breaks" in limits:
+        settings["breaks"] = [
+            {"minutes": 25, "earliest": 40.2, "latest": 90.4},
+            {"minutes": 15, "earliest": 210.6, "latest": 290.8, "spread": 0.9},
+        ]
+    if "end of shift" in limits:
+        settings |= {"end_of_shift_minutes": 55.5, "end_of_shift_priorities": ("A", "B")}
+    if "drive home" in limits:
+        settings["drive_home"] = True
+    if "relocations" in limits:
+        settings |= {"max_relocations": 2, "max_relocation_minutes": 11}
+        settings["minutes_between_relocations"] = 80
+    hospitals = scenario.hospitals
+    if "bays" in limits:
+        hospitals = [h.replace(bays=n) for h, n in zip(hospitals, (1, 1, 2), strict=True)]
+    if "hours" in limits:  # A recorded handover is kept as it is, so every other one is left out.
+        factors = np.random.default_rng(1).uniform(0.3, 2, 168)
+        hospitals = [
+            hospital.replace(handover_factor=1.1, handover_by_hour=factors[:hours])
+            for hospital, hours in zip(hospitals, (24, 168, 0), strict=True)
+        ]
+        handover = np.where(np.arange(len(scenario.calls)) % 2, np.nan, scenario.calls.handover)
+        changes["calls"] = scenario.calls.replace(handover=handover)
+        changes["priorities"] = [priority.replace(handover=11) for priority in scenario.priorities]
+    return scenario.replace(limits=settings, hospitals=hospitals, **changes)
+
+
 ONE_UNIT = ({"zone": 0},)
 ONE_PRIORITY = ({},)
 

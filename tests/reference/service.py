@@ -118,10 +118,16 @@ class Unit:
             call.response, call.unit = self.env.now - call.time, self.index
         yield self.env.timeout(call.on_scene)
         if call.transport:
-            yield from self.travel(self.service.hospital_zone(call))
-            yield self.env.timeout(call.handover)
+            yield from self.travel(self.service.hospital(call).zone)
+            yield from self.hand_over(call)
         call.closed, self.call = self.env.now, None
         self.jobs.append((self.busy_since, self.env.now))
+        yield from self.come_free()
+
+    def hand_over(self, call):
+        yield self.env.timeout(call.handover)
+
+    def come_free(self):
         at_once = self.service.operations.dispatch_on_the_way
         if self.on_shift and not (at_once and self.service.take_waiting_call(self)):
             yield from self.wait_at(self.service.post(self))
@@ -134,6 +140,8 @@ class Unit:
 
     def work_shifts(self, shift):
         """A crew finishes its job after hours, and starts each shift at home."""
+        if shift is None:
+            return
         into = (self.service.start - shift.start) % shift.every
         self.on_shift = into < shift.minutes
         while True:
@@ -152,13 +160,15 @@ class Unit:
 class Service:
     """`rule(service, call, units)` picks a unit, and `post(unit)` the zone where it waits."""
 
+    unit_type = Unit
+
     def __init__(self, scenario, rule=closest, post=None):
         self.scenario, self.operations, self.rule = scenario, scenario.operations, rule
         self.post = post or self.usual_post
         self.env, self.start = simpy.Environment(), scenario.horizon.start
         self.waiting = []
         self.units = [
-            Unit(self, index, ambulance, int(scenario.home_zones[index]))
+            self.unit_type(self, index, ambulance, int(scenario.home_zones[index]))
             for index, ambulance in enumerate(scenario.fleet)
         ]
         names = [f.name for f in fields(Call) if f.name in type(scenario.calls).model_fields]
@@ -167,8 +177,7 @@ class Service:
 
     def run(self):
         for unit in self.units:
-            if unit.ambulance.shift:
-                self.env.process(unit.work_shifts(unit.ambulance.shift))
+            self.env.process(unit.work_shifts(unit.ambulance.shift))
         self.env.run(self.env.all_of([self.env.process(self.arrive(c)) for c in self.calls]))
         while self.waiting or any(unit.call for unit in self.units):
             self.env.step()
@@ -192,12 +201,12 @@ class Service:
         rates = demand.rates[pattern].sum(axis=0)
         return rates / rates.sum()
 
-    def hospital_zone(self, call):
+    def hospital(self, call):
         if not math.isnan(call.hospital):
-            return self.scenario.hospitals[int(call.hospital)].zone
+            return self.scenario.hospitals[int(call.hospital)]
         names = self.scenario.priorities[call.priority].hospitals
-        zones = [h.zone for h in self.scenario.hospitals if not names or h.name in names]
-        return min(zones, key=lambda zone: self.scenario.travel.typical(False)[call.zone, zone])
+        suitable = [h for h in self.scenario.hospitals if not names or h.name in names]
+        return min(suitable, key=lambda h: self.scenario.travel.typical(False)[call.zone, h.zone])
 
     def usual_post(self, unit):
         return None if self.operations.after_job == "stay" else unit.home

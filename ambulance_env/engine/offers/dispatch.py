@@ -23,7 +23,7 @@ from ambulance_env.engine.state import (
     Status,
     Unit,
 )
-from ambulance_env.engine.status import is_available, is_free, must_turn_out
+from ambulance_env.engine.status import is_available, is_free, is_restricted_from, must_turn_out
 from ambulance_env.native.kernel import kernel
 from ambulance_env.native.times import BLOCK, rank_among
 
@@ -35,11 +35,11 @@ def _may_reassign(sim: Sim, call: Call) -> bool:
 
 @kernel(inline=True)
 def is_eligible(sim: Sim, unit: Unit, call: Call) -> bool:
-    """Return whether a unit could be sent to a call: it is available, or may be reassigned."""
-    if call.advanced and not unit.advanced:
+    """Return whether a unit could be sent to a call: it is available, or may be taken for it."""
+    if (call.advanced and not unit.advanced) or is_restricted_from(sim, unit, call):
         return False
     if unit.status != Status.TO_SCENE:
-        return is_available(sim, unit)
+        return is_available(sim, unit) | (unit.status == Status.ON_BREAK)
     takes = sim.priorities[urgency(sim, call)].reassign_from
     if takes == 0 or not unit.on_shift:
         return False
@@ -52,7 +52,7 @@ def _time_units(sim: Sim, call_index: int) -> tuple[int, int]:
     call, units, eligible, count = sim.calls[call_index], sim.units, sim.eligible, 0
     # Whether a unit is free cannot be predicted, so the list grows by arithmetic, not by a branch.
     is_plain = not call.advanced and call.assigned == 0 and not _may_reassign(sim, call)
-    if is_plain and sim.dispatch_on_the_way:
+    if is_plain and sim.dispatch_on_the_way and not sim.limited:
         for index in range(len(units)):
             eligible[count] = index
             count += is_free(units[index].status)

@@ -2,9 +2,8 @@
 
 import math
 
-from ambulance_env.engine.state import (
-    Sim,
-)
+from ambulance_env.engine.limits.sites import mask_sites
+from ambulance_env.engine.state import Kind, Sim
 from ambulance_env.native.kernel import kernel
 
 
@@ -34,3 +33,5 @@ def mark_legal(sim: Sim) -> None:
     legal, count = sim.legal, sim.count
     for action in range(len(legal)):
         legal[action] = action < count
+    if sim.limited and sim.kind == Kind.POST:
+        mask_sites(sim)

@@ -11,7 +11,7 @@ from ambulance_env.engine.queue import (
     urgency,
 )
 from ambulance_env.engine.state import HOLD, NOTHING, Call, Draw, Kind, Queue, Sim
-from ambulance_env.engine.status import must_turn_out
+from ambulance_env.engine.status import is_restricted_from, must_turn_out
 from ambulance_env.native.kernel import kernel
 
 
@@ -33,7 +33,8 @@ def _can_take(sim: Sim, index: int, call_index: int) -> bool:
     # A call that is due its own dispatch is left for that, where every unit is a candidate.
     # One that has some of its units is not, or units freed together would pass it over.
     waits = call.assigned > 0 or call.ready <= sim.now < call.review
-    able = sim.units[index].advanced or not call.advanced
+    unit = sim.units[index]
+    able = (unit.advanced or not call.advanced) and not is_restricted_from(sim, unit, call)
     return waits and able and not has_attended(sim, index, call_index)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ambulance_env.engine.driving import locate, travel_minutes
+from ambulance_env.engine.limits.sites import allowed_default, count_places, may_relocate
 from ambulance_env.engine.offers.listing import append_candidate, is_asked
 from ambulance_env.engine.state import (
     NOTHING,
@@ -55,6 +56,8 @@ def offer_post(sim: Sim, index: int) -> None:
             default = NOTHING
         elif sim.after_job == AfterJob.HOME or default == NOTHING:
             default = unit.home
+    if sim.limited:
+        default = allowed_default(sim, index, default)
     _append_site(sim, unit, default)
     if is_asked(sim, sim.turn):
         _list_sites(sim, unit)
@@ -63,12 +66,14 @@ def offer_post(sim: Sim, index: int) -> None:
 @kernel
 def offer_move_up(sim: Sim) -> bool:
     """Set up the choice of a unit to relocate, and return whether any could."""
+    if sim.limited:
+        count_places(sim)
     sim.count = 0
     append_candidate(sim, NOTHING, 0, 0.0)
     for index in range(len(sim.units)):
         unit = sim.units[index]
         unit.moved = unit.moved and sim.moves > 0
-        if is_available(sim, unit) and not unit.moved:
+        if is_available(sim, unit) and not unit.moved and may_relocate(sim, index):
             append_candidate(sim, index, locate(sim, index), 0.0)
     sim.kind = sim.turn = Kind.MOVE_UP
     sim.call = sim.unit = NOTHING

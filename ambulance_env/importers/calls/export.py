@@ -135,17 +135,19 @@ def _stage_times(run: Records) -> pd.DataFrame:
     """Return the `call`, the `unit` and the time of each stage, for each arrival at a scene."""
     trips = pd.DataFrame(run.trips[run.trips["completed"]])
 
-    def drives(purpose: Purpose, start: str, end: str) -> pd.DataFrame:
-        chosen = trips.loc[trips.purpose == purpose, ["call", "unit", "start", "end"]]
-        return chosen.rename(columns={"start": start, "end": end}).drop_duplicates(["call", "unit"])
+    def drives(purpose: Purpose, **names: str) -> pd.DataFrame:
+        chosen = trips.loc[trips.purpose == purpose, ["call", "unit", *names]]
+        return chosen.rename(columns=names).drop_duplicates(["call", "unit"])
 
-    jobs = drives(Purpose.RESPONSE, "enroute", "on_scene").merge(
-        drives(Purpose.TRANSPORT, "left_scene", "at_hospital"), how="left", on=["call", "unit"]
+    jobs = drives(Purpose.RESPONSE, start="enroute", end="on_scene").merge(
+        drives(Purpose.TRANSPORT, start="left_scene", end="at_hospital", cleared="closed"),
+        how="left",
+        on=["call", "unit"],
     )
     calls = run.calls[jobs.call]
-    # The engine keeps only the last unit's closing time, but all of a call's units stay as long.
-    last_stop = jobs.at_hospital.fillna(jobs.on_scene)
-    jobs["closed"] = calls["closed"] - (last_stop.groupby(jobs.call).transform("max") - last_stop)
+    # A call keeps only its last unit's closing time, but all its units stay as long on scene.
+    ahead = jobs.on_scene.groupby(jobs.call).transform("max") - jobs.on_scene
+    jobs["closed"] = jobs.closed.fillna(calls["closed"] - ahead)
     # A call's later units are sent as soon as they are free.
     free_since = jobs.sort_values("enroute").groupby("unit").closed.shift().sort_index()
     jobs["dispatched"] = np.fmin(np.fmax(calls["dispatched"], free_since), jobs.enroute)

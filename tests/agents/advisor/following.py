@@ -31,7 +31,8 @@ def assert_same(scenario, policy):
         for advice in answers
         for each in advice.postings
     }
-    moves = run.trips[(run.trips["purpose"] >= Purpose.RETURN) & run.trips["completed"]]
+    is_move = np.isin(run.trips["purpose"], (Purpose.RETURN, Purpose.RELOCATION))
+    moves = run.trips[is_move & run.trips["completed"]]
     for trip in moves[run.start + moves["end"] < last]:
         key = trip["unit"], round(float(trip["start"]), 5), trip["purpose"] == Purpose.RELOCATION
         assert posted[key] == zones[trip["destination"]]

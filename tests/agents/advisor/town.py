@@ -65,6 +65,25 @@ def town(days=0.8, **operations):
     )
 
 
+def limited_town(days=0.8, **operations):
+    """The same under every limit, with crews that change every five hours."""
+    plain = town(days, **operations)
+    return plain.replace(
+        stations=[station.replace(capacity=2) for station in plain.stations],
+        hospitals=[h.replace(bays=1, handover_by_hour=(0.5, 1.5) * 12) for h in plain.hospitals],
+        limits={
+            "breaks": [{"minutes": 20, "earliest": 61, "latest": 152}],
+            "end_of_shift_minutes": 23,
+            "drive_home": True,
+            "max_relocations": 2,
+            "max_relocation_minutes": 9,
+            "minutes_between_relocations": 40,
+            "crew_minutes": 300,
+            "crew_starts": (17, 118, 219),
+        },
+    )
+
+
 class Fussy(Policy):
     """Takes every kind of decision, by a rule that any slip in the state would upset."""
 
@@ -74,7 +93,8 @@ class Fussy(Policy):
         busy = int((decision.units.status > 1).sum())
         seen = int(decision.zones.sum()) + int(decision.minutes.sum() + 0.123) + busy
         seen += int(decision.calls.zone[-5:].sum())
-        return 0 if decision.kind == "move_up" and seen % 3 else seen % len(decision.candidates)
+        legal = np.flatnonzero(decision.legal)
+        return 0 if decision.kind == "move_up" and seen % 3 else legal[seen % len(legal)]
 
 
 def request(time, id, zone, **more):

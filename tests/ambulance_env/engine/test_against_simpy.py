@@ -19,12 +19,16 @@ RULES = {
 
 def assert_same(scenario, policy="closest", rule=closest, post=None):
     [run] = simulate(scenario, policy, trips=True)
-    model = Service(scenario, rule, post).run()
+    assert_agree(run, Service(scenario, rule, post).run())
+    return run
+
+
+def assert_agree(run, model):
     for name in ("unit", "response", "closed", "reassignments", "rejected"):
         expected = [getattr(call, name) for call in model.calls]
         np.testing.assert_allclose(run.calls[name], expected, atol=1e-4, rtol=0, err_msg=name)
 
-    end = scenario.calls.time[-1]
+    end = model.scenario.calls.time[-1]
     arrived = run.trips[run.trips["completed"] & (run.trips["end"] < end)]
     for unit in model.units:
         busy = np.diff(np.minimum(unit.jobs, end)).sum()
@@ -32,7 +36,6 @@ def assert_same(scenario, policy="closest", rule=closest, post=None):
         trips = arrived[arrived["unit"] == unit.index]
         expected = np.array([arrival for arrival in unit.arrivals if arrival[0] < end])
         np.testing.assert_allclose(np.c_[trips["end"], trips["destination"]], expected, atol=1e-4)
-    return run
 
 
 @pytest.mark.parametrize("policy", RULES)

@@ -12,6 +12,7 @@ from ambulance_env.engine.batch import DECISIONS, Engine
 from ambulance_env.engine.state import Purpose
 from ambulance_env.evaluation.measures import OBJECTIVE_MEASURES, call_measures, records
 from ambulance_env.scenario import Scenario
+from ambulance_env.scenario.capacity import home_stations
 
 EXAMPLES = settings(max_examples=60)
 
@@ -104,8 +105,47 @@ def random_scenario(seed):
     )
 
 
+def random_limited_scenario(seed):
+    """The same with limits that are tight, on shifts that are short."""
+    scenario, random = random_scenario(seed), np.random.default_rng([seed, 1])
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    homes = home_stations(scenario.stations, scenario.fleet)
+    names = [priority.name for priority in scenario.priorities]
+    rests = [
+        {"minutes": pick(1, 6), "earliest": pick(0, 4), "latest": pick(4, 12)},
+        {"minutes": 8, "earliest": 20, "latest": pick(20, 45), "spread": 1},
+    ]
+    always_on = scenario.fleet[0].replace(shift=None)
+    return scenario.replace(
+        fleet=[always_on, *scenario.fleet[1:]],
+        stations=[
+            station.replace(capacity=pick(None, *[homes.count(at) + more for more in (0, 0, 1)]))
+            for at, station in enumerate(scenario.stations)
+        ],
+        hospitals=[
+            h.replace(bays=pick(None, 1, 1, 2), handover_by_hour=pick((), (0, 1, 3) * 8))
+            for h in scenario.hospitals
+        ],
+        limits={
+            "breaks": rests[: pick(0, 1, 2, 2)],
+            "break_priorities": pick(None, (), names[:2]),
+            "end_of_shift_minutes": pick(0, 3),
+            "end_of_shift_priorities": pick(None, ()),
+            "drive_home": pick(True, False),
+            "max_relocations": pick(None, 0, 1, 2),
+            "max_relocation_minutes": pick(None, 3),
+            "minutes_between_relocations": pick(0, 10),
+            "crew_minutes": 50,
+            "crew_starts": pick((0,), (7, 30)),
+        },
+    )
+
+
 seeds = st.integers(0, 2**32)
-scenarios = seeds.map(random_scenario)
+scenarios = seeds.map(random_scenario) | seeds.map(random_limited_scenario)
 options = st.fixed_dictionaries(
     {
         "decisions": st.just(DECISIONS) | st.sets(st.sampled_from(DECISIONS)),
@@ -131,7 +171,8 @@ def play(engine, steps=range(20_000), finish=True):
         assert (engine.count >= 1).all()
         assert (engine.count <= engine.width).all()
         draws = np.array([hash((int(number), step)) >> 8 for number in engine.replication])
-        engine.step(draws % engine.count)
+        nth = draws % engine.legal.sum(axis=1)
+        engine.step((engine.legal.cumsum(axis=1) > nth[:, None]).argmax(axis=1))
         assert not engine.masked.any()
         assert (engine.elapsed >= 0).all()
         assert (engine.elapsed == engine.now - before).all()

@@ -55,6 +55,26 @@ def test_waits_follow_erlangs_delay_formula(servers, load):
     assert_mean([row["utilisation"] for row in rows], load / servers)
 
 
+@pytest.mark.parametrize(("bays", "load"), [(1, 0.6), (3, 2.2)])
+def test_a_hospitals_queue_follows_erlangs_delay_formula(bays, load):
+    """With units to spare, patients reach the hospital as a Poisson stream."""
+    scenario = Scenario(
+        zones={"x": [0], "y": [0]},
+        travel=[[0]],
+        demand=[60 * load],
+        priorities=[{"name": "A", "target": 1, "transport": 1, "handover": EXPONENTIAL}],
+        hospitals=[{"name": "General", "zone": 0, "bays": bays}],
+        fleet=[{"zone": 0}] * 48,
+        operations={"handover_target": 0},
+        horizon={"days": 7, "warm_up_days": 0.5},
+    )
+    runs = simulate(scenario, replications=30)
+    stay = 1 + erlang_c(bays, load) / (bays - load)
+    assert_mean([(run.counted["closed"] - run.counted["time"]).mean() for run in runs], stay)
+    # By Little's law, load x stay units are at the hospital on average.
+    assert_mean([measures(run)["hospital_hours_lost_per_day"] for run in runs], 24 * load * stay)
+
+
 def test_rejections_follow_erlangs_loss_formula():
     runs = queue(3, [2.5], {"distribution": "lognormal", "mean": 1, "sd": 1.5}, max_wait=0)
     assert_mean([measures(run)["rejected"] for run in runs], erlang_b(3, 2.5))
