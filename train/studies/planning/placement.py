@@ -42,6 +42,7 @@ class Placement:
         model: Ranks the moves.
         optional: The stations that may be open or not. One is open if it is a crew's home.
         opened: How many of those are to be open.
+        sites_only: Whether the only moves worth simulating are those that open another station.
         retimes: Whether a move may change the start of a shift.
         vehicles: The most crews that may be on duty at once, if shifts are retimed.
     """
@@ -52,6 +53,7 @@ class Placement:
     model: CoverageModel
     optional: frozenset[int] = frozenset()
     opened: int = 0
+    sites_only: bool = False
     retimes: bool = False
     vehicles: float = np.inf
     _fitting: dict[Crews, bool] = field(default_factory=dict, init=False)
@@ -82,6 +84,9 @@ class Placement:
             each for removed in self._removals(solution) for each in self._scored(solution, removed)
         ]
         scored.sort(key=lambda each: -each[0])
+        if self.sites_only:
+            shut = self.optional - {crew.station for crew in solution}
+            return [move for _, move in scored if move.added[0].station in shut]
         return [move for _, move in scored] + list(self._exchanges(solution))
 
     def starts(self) -> list[Crews]:

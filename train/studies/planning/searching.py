@@ -30,6 +30,7 @@ _CALLS = 40e6  # that a search of effort 1 simulates
 _CALLS_UNDER_DECISIONS = 15e6  # Such a policy takes longer over each call.
 _FLAT_SHARE = 0.35  # of the budget, if shifts are planned
 _CALLS_IN_A_REPLICATION = 2000
+_CALLS_IN_A_BATCHED_REPLICATION = 300  # Many short ones share the cost of a policy's steps.
 
 
 @dataclass(frozen=True)
@@ -99,14 +100,17 @@ class Planner:
         request.check(scenario)
         if prepare(scenario, policy).fleet != scenario.fleet:
             raise InputError("This policy chooses the homes itself. Plan without mexclp.")
-        if scenario.operations.after_job != "home" and request.hours is None:
+        # Where units are sent elsewhere after a job, a home matters only at the start of a shift.
+        goes_home = scenario.operations.after_job == "home" and "post" not in policy.decisions
+        has_shifts = request.hours is not None or any(unit.shift for unit in scenario.fleet)
+        if not (goes_home or has_shifts or request.sites):
             warnings.warn(
-                f"Units do not go home after a job here (after_job is "
-                f"{scenario.operations.after_job!r}), so their homes may matter little.",
+                "Units need not go home after a job, with this policy and this scenario's "
+                "after_job, so their homes may matter little.",
                 stacklevel=3,
             )
         self._scenario, self._request = scenario, request
-        searched = _for_search(with_sites(scenario, request.sites)[0])
+        searched = _for_search(with_sites(scenario, request.sites)[0], policy)
         roster = Roster(searched, self._shifts())
         if request.opened > len(roster.crews):
             raise InputError(
@@ -119,7 +123,10 @@ class Planner:
         model = CoverageModel(searched, request.objective, level, hourly)
         listed = {site.name for site in request.sites}
         optional = frozenset(at for at, one in enumerate(searched.stations) if one.name in listed)
-        self._problem = Placement(searched, policy, roster, model, optional, request.opened)
+        sites_only = bool(optional) and not (goes_home or has_shifts)
+        self._problem = Placement(
+            searched, policy, roster, model, optional, request.opened, sites_only
+        )
         self._loss = partial(replication_loss, request.objective, level)
         self._calls = request.effort * (_CALLS_UNDER_DECISIONS if policy.decisions else _CALLS)
 
@@ -216,7 +223,7 @@ class Planner:
         return scenario.replace(stations=stations, fleet=searched.fleet), notes
 
 
-def _for_search(scenario: Scenario) -> Scenario:
+def _for_search(scenario: Scenario, policy: Policy) -> Scenario:
     """Return the scenario in short replications, with generated calls in place of recorded ones."""
     if (calls := scenario.calls) is not None:
         days = float(np.ptp(calls.time)) / MINUTES_PER_DAY
@@ -234,14 +241,15 @@ def _for_search(scenario: Scenario) -> Scenario:
         scenario = scenario.replace(calls=None, priorities=priorities)
         if days >= 1:
             scenario = scenario.with_calls_per_day(len(calls) / days)
-    if scenario.calls_per_replication <= 2 * _CALLS_IN_A_REPLICATION:
+    length = _CALLS_IN_A_BATCHED_REPLICATION if policy.decisions else _CALLS_IN_A_REPLICATION
+    if scenario.calls_per_replication <= 2 * length:
         return scenario
-    days = max(2, _CALLS_IN_A_REPLICATION / scenario.demand.calls_per_day)
+    days = max(2, length / scenario.demand.calls_per_day)
     horizon = scenario.horizon
     if not horizon.days:  # It counts calls, whose number is not tied to the days of the week.
         scenario = scenario.with_days(
             scenario.calls_per_replication / scenario.demand.calls_per_day
         )
-    warm_up = min(horizon.warm_up_days, 1) or 0.25
+    warm_up = min(horizon.warm_up_days, 1) or min(0.25, scenario.horizon.days or 1)
     scenario = scenario.replace(horizon=scenario.horizon.replace(warm_up_days=warm_up))
     return scenario.in_short_replications(days)

@@ -114,6 +114,14 @@ def test_the_sites_by_the_calls_are_opened(tmp_path, table, stations):
     assert sorted(after.home_zones) == [0, 10]
 
 
+def test_under_a_policy_that_posts_units_only_the_sites_are_searched(tmp_path):
+    (sites := tmp_path / "sites.csv").write_text("name,zone\nWest,0\nNear,4\nEast,10\n")
+    scenario = two_villages(demand=[1] + [0] * 9 + [2])
+    made = plan(scenario, sites=sites, open=1, policy="closest+dmexclp:cover=5", **QUICK)
+    assert [station.name for station in made.scenario.stations] == ["Middle", "East"]
+    assert made.search["tried"] <= 6  # each site, with the other unit there or in the middle
+
+
 def test_a_site_in_degrees_keeps_its_capacity_and_only_it_gets_a_zone(tmp_path):
     (sites := tmp_path / "sites.csv").write_text(
         "Name,Latitude,Longitude,Capacity\nCentre,52.036,4.352,2\nSea,52.12,4.2,\n"
