@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ambulance_env.engine.state import NOTHING, ROUNDING
-from ambulance_env.engine.tables import nearest_hospitals
 from ambulance_env.native.arrays import Bools, Float32s, Floats, Ints
 from ambulance_env.native.kernel import kernel
+from ambulance_env.scenario.hospitals import nearest_hospitals
 from ambulance_env.scenario.model import Scenario
 
 from ..relocation.coverage import station_zones

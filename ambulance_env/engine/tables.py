@@ -10,7 +10,6 @@ from ambulance_env.engine.state import (
     DURATION,
     FAR,
     LAYER,
-    NOTHING,
     PRIORITY,
     STAGES,
     UNIT,
@@ -23,6 +22,7 @@ from ambulance_env.errors import InputError
 from ambulance_env.remembering import remembered
 from ambulance_env.scenario.demand import Priority
 from ambulance_env.scenario.geography import Travel
+from ambulance_env.scenario.hospitals import nearest_hospitals
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import MAX_CALLS, Array
@@ -213,22 +213,6 @@ def _handover_factors(scenario: Scenario) -> Array:
     for column, (hospital, factors) in enumerate(zip(scenario.hospitals, by_hour, strict=True)):
         table[:, column] = hospital.handover_factor * np.resize(factors, len(table))
     return table
-
-
-def nearest_hospitals(scenario: Scenario) -> Array:
-    """Return each call's hospital, which is its zone's own or the nearest, as [priority, zone]."""
-    nearest = np.full((len(scenario.priorities), len(scenario.zones)), NOTHING, np.int32)
-    travel, hospitals = scenario.travel, scenario.hospitals
-    if hospitals:
-        matrices = travel.sirens if travel.normal is None else travel.normal
-        minutes = matrices[:, :, [hospital.zone for hospital in hospitals]].mean(axis=0)
-        for row, priority in zip(nearest, scenario.priorities, strict=True):
-            takes = [not priority.hospitals or h.name in priority.hospitals for h in hospitals]
-            row[:] = np.where(takes, minutes, np.inf).argmin(axis=1)
-            numbers = {h.name: number for number, h in enumerate(hospitals) if takes[number]}
-            for zone, name in enumerate(scenario.zones.hospitals):
-                row[zone] = numbers.get(name, row[zone])
-    return nearest
 
 
 def _sites_and_homes(scenario: Scenario) -> tuple[Array, list[int]]:

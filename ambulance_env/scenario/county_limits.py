@@ -6,10 +6,9 @@ The break is as in London and Scotland, and the standards are England's. All els
 import math
 from collections import Counter
 
-import numpy as np
-
 from ambulance_env.scenario.county import county
 from ambulance_env.scenario.geography import Place
+from ambulance_env.scenario.hospitals import handover_loads
 from ambulance_env.scenario.limits import Break, Limits
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.standards import Standard
@@ -35,13 +34,9 @@ _HANDOVER_BY_HOUR = (1.0,) * 3 + (0.8,) * 8 + (1.0,) * 5 + (1.2,) * 8
 
 def _hospitals(plain: Scenario) -> list[Place]:
     """Return the hospitals, each with its mean load in bays plus the square root of that."""
-    zones = [hospital.zone for hospital in plain.hospitals]
-    nearest = plain.travel.typical(sirens=False)[:, zones].argmin(axis=1)
-    hours = [priority.transport * priority.handover.expected / 60 for priority in plain.priorities]
-    loads = np.bincount(nearest, hours @ plain.demand.by_zone(), len(zones))
     return [
         hospital.replace(bays=math.ceil(load + load**0.5), handover_by_hour=_HANDOVER_BY_HOUR)
-        for hospital, load in zip(plain.hospitals, loads, strict=True)
+        for hospital, load in zip(plain.hospitals, handover_loads(plain), strict=True)
     ]
 
 

@@ -1,10 +1,11 @@
-"""A check that the fleet can keep up with the calls."""
+"""A check that the fleet and the hospitals can keep up with the calls."""
 
 import warnings
 
 import numpy as np
 
 from ambulance_env.errors import OverloadWarning
+from ambulance_env.scenario.hospitals import handover_loads
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
@@ -81,7 +82,16 @@ def _job_minutes(scenario: Scenario, level: int) -> float:
 
 
 def warn_if_overloaded(scenario: Scenario) -> None:
-    """Issue an `OverloadWarning` if calls arrive faster than the fleet can serve them."""
+    """Issue an `OverloadWarning` if calls arrive faster than the fleet or a hospital can serve."""
+    if scenario.calls is None and any(hospital.bays for hospital in scenario.hospitals):
+        for hospital, bays in zip(scenario.hospitals, handover_loads(scenario), strict=True):
+            if hospital.bays and bays >= hospital.bays:
+                warnings.warn(
+                    f"The patients of {hospital.name} need about {bays:.1f} bays, and it has "
+                    f"{hospital.bays}. Its queue will grow until it holds much of the fleet.",
+                    OverloadWarning,
+                    stacklevel=3,
+                )
     if (load := offered_load(scenario)) >= 1:
         warnings.warn(
             f"Demand is about {load:.1f} times what {len(scenario.fleet)} ambulance(s) can serve "

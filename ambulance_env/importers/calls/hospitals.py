@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ambulance_env.engine.tables import nearest_hospitals
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.scenario import Scenario
+from ambulance_env.scenario.hospitals import nearest_hospitals
 from ambulance_env.scenario.values import Array
 
 # A hospital that gets less than this share of the patients nearest to it does not take them.

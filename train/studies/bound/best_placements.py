@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from agents.relocation.coverage import station_zones
 from ambulance_env.engine.state import ROUNDING
-from ambulance_env.engine.tables import nearest_hospitals
 from ambulance_env.scenario import Duration, Priority, Scenario
+from ambulance_env.scenario.hospitals import nearest_hospitals
 from ambulance_env.scenario.values import Array
 from train.studies.bound.facility_location import best_prices, upper_bound
 

@@ -92,6 +92,8 @@ def unit_spells(run: Records, unit: int, home: int, shift: Shift | None) -> list
             assigned = max(since, float(call["dispatched"])) if call["needed"] == 1 else start
         rest(assigned)
         status = _DRIVING.get(purpose, Status.MOVING)
+        if purpose == Purpose.END_OF_SHIFT:
+            status = Status.GOING_HOME
         if assigned < start:
             spells.append(Spell(assigned, status, origin, origin))
         zone, since = int(trip["destination"]), float(trip["end"])

@@ -42,7 +42,7 @@ def test_the_replay_agrees_with_what_the_engine_said_at_the_time(after_job):
             if spell.status not in (Status.MOVING, Status.TO_SCENE, Status.TO_HOSPITAL):
                 assert spell.origin == unit.zone
             statuses.add(spell.status)
-    assert statuses == set(Status)
+    assert statuses == set(Status) - {Status.ON_BREAK, Status.GOING_HOME}  # It has no limits.
 
 
 def test_the_replay_is_the_start_of_the_first_replication():
