@@ -48,7 +48,7 @@ def show_comparison(comparison: Comparison) -> None:
                 for label, r in rows
             ],
         )
-    if limits := limit_measures(comparison.scenarios, results):
+    if limits := limit_measures(comparison.scenarios):
         _show_next(
             (kind, *limits.values()),
             [(label, *(spell(r[name], 1) for name in limits)) for label, r in rows],

@@ -9,20 +9,21 @@ from ambulance_env.scenario.model import Scenario
 _RESTORED = {"mean_response": "mean response", "on_time": "the share on time"}
 
 
-def limit_measures(scenarios: list[Scenario], results: list[dict[str, Any]]) -> dict[str, str]:
-    """Return the title of each measure of a limit that is on in any of the scenarios, by name."""
+def limit_measures(scenarios: list[Scenario]) -> dict[str, str]:
+    """Return the title of each measure of a limit that bears on any of the scenarios, by name."""
     limits = [scenario.limits for scenario in scenarios]
     hospitals = [hospital for scenario in scenarios for hospital in scenario.hospitals]
     has_shifts = any(unit.shift for scenario in scenarios for unit in scenario.fleet)
     has_overtime = has_shifts or any(one.drive_home or one.end_of_shift_minutes for one in limits)
+    handovers = [[priority.handover for priority in one.priorities] for one in scenarios]
+    has_delays = any(hospital.bays or hospital.handover_by_hour for hospital in hospitals)
+    has_delays |= any(each != handovers[0] for each in handovers)
     titles = {
         ("breaks_missed_per_day", "breaks missed a day"): any(one.breaks for one in limits),
         ("overtime_hours_per_day", "overtime (h a day)"): has_overtime,
-        ("hospital_hours_lost_per_day", "lost at hospital (h a day)"): any(
-            hospital.bays or hospital.handover_by_hour for hospital in hospitals
-        ),
+        ("hospital_hours_lost_per_day", "lost at hospital (h a day)"): has_delays,
     }
-    return {name: title for (name, title), is_on in titles.items() if is_on and name in results[0]}
+    return {name: title for (name, title), is_on in titles.items() if is_on}
 
 
 def spell_achieved(verdict: Mapping[str, Any]) -> str:

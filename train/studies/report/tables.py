@@ -58,7 +58,7 @@ def crews_table(study: Study, results: list[dict[str, Any]]) -> Table:
     """Tabulate how busy the crews are under each policy, and how much they drive and relocate."""
     scenarios = study.comparison.scenarios
     per_crews = [1 / len(scenario.fleet) for scenario in scenarios]
-    limits = limit_measures(scenarios, results)
+    limits = limit_measures(scenarios)
     header = [
         "Busy (%)",
         "Busiest crew (%)",

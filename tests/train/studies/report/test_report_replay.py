@@ -8,6 +8,8 @@ from ambulance_env.evaluation.simulation import simulate
 from tests.train.studies.report.town import town
 from train.studies.report.replay import record_replay
 
+DRIVING = (Status.MOVING, Status.TO_SCENE, Status.TO_HOSPITAL, Status.GOING_HOME)
+
 
 class Witness(Policy):
     """Notes what the engine says of the fleet when a new call is offered, and moves units."""
@@ -25,10 +27,12 @@ class Witness(Policy):
         return 0
 
 
-@pytest.mark.parametrize("after_job", ["home", "stay"])
-def test_the_replay_agrees_with_what_the_engine_said_at_the_time(after_job):
+@pytest.mark.parametrize(("after_job", "drive_home"), [("home", 0), ("stay", 0), ("stay", 1)])
+def test_the_replay_agrees_with_what_the_engine_said_at_the_time(after_job, drive_home):
     witness, statuses = Witness(), set()
-    scenario = town(operations={"after_job": after_job})
+    scenario = town(
+        operations={"after_job": after_job}, limits={"drive_home": drive_home, "crew_minutes": 60}
+    )
     replay = record_replay(scenario, witness, seed=0)
     calls = simulate(scenario, Witness())[0].calls
     for time, units in witness.seen.items():
@@ -39,10 +43,12 @@ def test_the_replay_agrees_with_what_the_engine_said_at_the_time(after_job):
                 assert calls[unit.call]["reassignments"]
                 continue
             assert spell.status == unit.status
-            if spell.status not in (Status.MOVING, Status.TO_SCENE, Status.TO_HOSPITAL):
+            if spell.status not in DRIVING:
                 assert spell.origin == unit.zone
             statuses.add(spell.status)
-    assert statuses == set(Status) - {Status.ON_BREAK, Status.GOING_HOME}  # It has no limits.
+    assert statuses == set(Status) - {Status.ON_BREAK} - (
+        set() if drive_home else {Status.GOING_HOME}
+    )
 
 
 def test_the_replay_is_the_start_of_the_first_replication():

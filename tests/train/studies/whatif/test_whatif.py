@@ -117,6 +117,20 @@ def test_the_command_tells_of_standards_and_writes_the_report(cli, tmp_path):
     assert {row["case"] for row in rows} == {"as it is", *cases[1::2]}
 
 
+def test_the_measures_of_limits_show_only_where_they_bear(cli, tmp_path):
+    TOWN.save(tmp_path / "town")
+    command = ("whatif", tmp_path / "town", "--replications", 2, "--case")
+    assert "a day)" not in cli(*command, "demand=+5%").out
+    case = "handover=+5; limits.breaks={minutes=30, earliest=200, latest=210}"
+    found = cli(*command, case, "--json").json["results"][1]
+    lines = cli(*command, case).out.splitlines()
+    at = next(at for at, line in enumerate(lines) if "breaks missed a day" in line)
+    assert lines[at].split("  ")[-1].strip() == "lost at hospital (h a day)"
+    for name in ("breaks_missed_per_day", "hospital_hours_lost_per_day"):
+        assert found[name]["mean"] > 0
+        assert f" {found[name]['mean']:.1f} ± " in lines[at + 2]
+
+
 def test_a_wrong_case_is_refused_before_any_runs(cli, tmp_path):
     done = cli(
         "whatif", "county", "--case", "demand=+5%", "--case", "close=x", "--out", tmp_path / "o"
