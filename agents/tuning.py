@@ -64,6 +64,17 @@ GRIDS: dict[str, Grid] = {
     "mexclp": _COVERAGE,
     "dmexclp": _COVERAGE,
     "compliance": _COVERAGE,
+    "priority-list": _COVERAGE,
+    "station-values": {
+        "cost": (0.0001, 0.0003, 0.001, 0.003),
+        "busy": (0.2, 0.4, 0.6),
+        "cover": Multiples(cover_minutes, (0.65, 0.8, 1)),
+    },
+    "ddsm": {
+        "cost": (0.001, 0.004, 0.016),
+        "alpha": (0.5, 0.75, 0.95),
+        "cover": Multiples(cover_minutes, (0.65, 0.8, 1)),
+    },
     "dynaroc": {"p_min": (0, 0.5, 0.75, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 2, 3.33)},
 }
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from train.studies.planning.study import Plan, plan
     from train.studies.sweep.results import sweep_table
     from train.studies.sweep.running import Sweep
+    from train.studies.table_search import search_table
     from train.studies.validation.comparison import Validation, validate
     from train.studies.whatif.study import whatif
     from train.training import train
@@ -22,6 +23,7 @@ __all__ = [
     "cover_bound",
     "evaluate",
     "plan",
+    "search_table",
     "sweep_table",
     "train",
     "validate",
@@ -35,6 +37,7 @@ _MODULES = {
     "evaluate": "ambulance_env.evaluation.comparison",
     "Plan": "train.studies.planning.study",
     "plan": "train.studies.planning.study",
+    "search_table": "train.studies.table_search",
     "Sweep": "train.studies.sweep.running",
     "sweep_table": "train.studies.sweep.results",
     "train": "train.training",

@@ -9,21 +9,16 @@ from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.limits.sites import is_in_range
 from ambulance_env.engine.state import Kind, Sim, Sims, sim_at
 from ambulance_env.engine.status import is_posted
-from ambulance_env.errors import InputError, unknown
-from ambulance_env.files import unguard_cell
 from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
-from ambulance_env.tables.labels import find_labels
 from ambulance_env.tables.table import read_table
 
 from .assignment import Assignment, solve_assignment
 from .coverage import Coverage, station_zones
-from .planner import MoveUpPlanner
-
-_PER_MOVE = 1e-3  # minutes added to each move, so that of equal plans the one with fewest wins
-_FORBIDDEN = 1e6  # minutes, for a move that the action mask or the limits rule out
+from .planner import FORBIDDEN, PER_MOVE, MoveUpPlanner
+from .station_lists import ListSettings, Rows, greedy_list, read_stations, station_names
 
 Posts = tuple[Ints, Ints, Ints, Ints]
 """The table for kernels. A *post* is a zone with stations, since those in one zone are as one.
@@ -34,7 +29,7 @@ past the last if it has none), and room for a number for each post and one more.
 
 
 @dataclass
-class Compliance(MoveUpPlanner):
+class Compliance(ListSettings, MoveUpPlanner):
     """Keep the free units at the stations that a table lists for their number.
 
     Args:
@@ -46,24 +41,25 @@ class Compliance(MoveUpPlanner):
         InputError: If both a file and the settings for making a table are given.
     """
 
-    busy: float | None = None
-    cover: float | tuple[float, ...] | None = None
-    table: str | None = None
-
     decisions = ("post", "move_up")
     stations_only = True
 
-    def __post_init__(self) -> None:
-        if self.table is not None and (self.busy, self.cover) != (None, None):
-            raise InputError("busy and cover are for making a table. Leave them out, or table.")
+    def rows(self, scenario: Scenario) -> Rows:
+        """Return a row for each number of free units and each station that they should fill."""
+        names, stations = station_names(scenario), self.listed(scenario)[0]
+        return [
+            {"free": free, "station": names[station]}
+            for free in range(1, len(stations) + 1)
+            for station in stations[:free]
+        ]
 
     def reset(self, engine: Engine) -> None:
         """Make or read the table."""
         super().reset(engine)
         scenario = engine.scenario
         if self.table is None:
-            coverage = Coverage.of(scenario, self.busy, self.cover)
-            listed = nested_table(coverage, len(scenario.fleet))
+            order = self.listed(scenario)[0]
+            listed = _table_of(order, len(scenario.fleet), len(station_zones(scenario)))
         else:
             listed = read_compliance_table(self.table, scenario)
         zones, stations, post_of_station = np.unique(
@@ -74,7 +70,7 @@ class Compliance(MoveUpPlanner):
         post_of_zone[zones] = np.arange(len(zones))
         self._posts = table, stations, post_of_zone, np.zeros(len(zones) + 1, np.int64)
         minutes = scenario.travel.typical(sirens=False)[:, zones]
-        self._minutes = np.ascontiguousarray(minutes, np.float64) + _PER_MOVE
+        self._minutes = np.ascontiguousarray(minutes, np.float64) + PER_MOVE
         self._places = np.zeros(len(scenario.fleet), np.int64)
         self._assignment = Assignment.of_size(len(scenario.fleet))
 
@@ -157,7 +153,7 @@ def _plan_move_ups(
             drives, may_move = minutes[sim.zones[1 + column]], sim.legal[1 + column]
             for row in range(rows):
                 allowed = may_move and is_in_range(sim, units[column], stations[places[row]])
-                cost = drives[places[row]] if allowed else _FORBIDDEN
+                cost = drives[places[row]] if allowed else FORBIDDEN
                 problem.costs[row, column] = 0.0 if places[row] == bound_for else cost
         for column in range(len(units), columns):
             for row in range(rows):
@@ -165,7 +161,7 @@ def _plan_move_ups(
         solve_assignment(problem, rows, columns)
         for row in range(rows):
             column = problem.column_of[row]
-            if 0 < problem.costs[row, column] < _FORBIDDEN:
+            if 0 < problem.costs[row, column] < FORBIDDEN:
                 sites[index, units[column]] = stations[places[row]]
 
 
@@ -182,13 +178,14 @@ def nested_table(coverage: Coverage, units: int) -> Array:
     Returns:
         [free units, stations] How many should wait at each station.
     """
-    table = np.zeros((units + 1, len(coverage.reach)), int)
-    for free in range(units):
-        has_room = table[free] < coverage.capacities
-        gains = coverage.gains(table[free]) * has_room
-        emptiest = np.where(has_room, table[free], units).argmin()
-        table[free + 1] = table[free]
-        table[free + 1, gains.argmax() if gains.any() else emptiest] += has_room.any()
+    return _table_of(greedy_list(coverage, units)[0], units, len(coverage.reach))
+
+
+def _table_of(order: Array, units: int, stations: int) -> Array:
+    """Return the [free units, stations] table whose row m has the first m entries of a list."""
+    table = np.zeros((units + 1, stations), int)
+    for entry, station in enumerate(order):
+        table[entry + 1 :, station] += 1
     return table
 
 
@@ -206,14 +203,11 @@ def read_compliance_table(path: str, scenario: Scenario) -> Array:
         InputError: If a row names an unknown station, or lists more places than units.
     """
     rows = read_table(path)
-    names = [station.name for station in scenario.stations] or list(scenario.zones.labels)
-    lists: dict[int, Array] = {}
-    cells = zip(rows.numbers("free"), map(unguard_cell, rows.text("station")), strict=True)
-    for row, (free, name) in enumerate(cells):
+    names, lists = station_names(scenario), dict[int, Array]()
+    cells = zip(rows.numbers("free"), read_stations(rows, scenario), strict=True)
+    for row, (free, station) in enumerate(cells):
         if free < 1 or free % 1:
             raise rows.error(row, f"free must be a whole number of at least 1, not {free:g}.")
-        if (station := find_labels([name], names)[0]) < 0:
-            raise rows.error(row, str(unknown("station", name, names)))
         listed = lists.setdefault(int(free), np.zeros(len(names), int))
         listed[station] += 1
         if listed.sum() > free:

@@ -10,6 +10,9 @@ from ambulance_env.evaluation.policy import CompiledPolicy
 from ambulance_env.native.arrays import Ints
 from ambulance_env.native.kernel import kernel
 
+PER_MOVE = 1e-3  # minutes added to each move, so that of equal plans the one with fewest wins
+FORBIDDEN = 1e6  # minutes, for a move that the action mask or the limits rule out
+
 
 class MoveUpPlanner(CompiledPolicy):
     """The base of such policies, which override `plan`.

@@ -1,5 +1,6 @@
 """The `ambulance tune` command."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -41,6 +42,14 @@ def tune(
         str, typer.Option(help="response_time, on_time or survival.")
     ] = "response_time",
     priority: Annotated[str | None, typer.Option(help="Judge by this priority alone.")] = None,
+    search: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Then improve the policy's table or list by simulation, and write it here as CSV.",
+        ),
+    ] = None,
+    effort: Annotated[float, typer.Option(help="A factor on the length of that search.")] = 1.0,
     ambulances: AmbulancesOption = None,
     replications: ReplicationsOption = 10,
     days: DaysOption = None,
@@ -52,9 +61,12 @@ def tune(
     from agents import tuning
     from ambulance_env.scenario.catalogue import load_scenario
     from train.progress import ProgressMeter
+    from train.studies.table_search import check_search, search_table
 
     loaded = load_scenario(scenario, ambulances=ambulances, days=days)
     trials: list[Trial] = []
+    if search:
+        check_search(policy, search, effort)
 
     def keep(trial: "Trial") -> None:
         trials.append(trial)
@@ -66,7 +78,7 @@ def tune(
             _present(tuning.ranked(trials, objective), objective, as_json)
 
     with on_interrupt(present_finished), ProgressMeter() as meter:
-        tuning.tune(
+        best = tuning.tune(
             loaded,
             policy,
             grid=_parse(grid) if grid else None,
@@ -78,7 +90,20 @@ def tune(
             progress=keep,
             meter=meter,
         )
-    _present(tuning.ranked(trials, objective), objective, as_json)
+        if search:
+            best = search_table(
+                loaded,
+                best,
+                search,
+                objective=objective,
+                priority=priority,
+                effort=effort,
+                seed=seed,
+                workers=workers,
+                meter=meter,
+            )
+            note(f"Wrote the searched table to {search}.")
+    _present(tuning.ranked(trials, objective), objective, as_json, best)
     if loaded.calls is None:
         note("The best of many trials is flattered. `ambulance evaluate` tests it on other calls.")
     else:
@@ -98,11 +123,12 @@ def _parse(items: list[str]) -> dict[str, list[str]]:
     return grid
 
 
-def _present(trials: list["Trial"], objective: str, as_json: bool) -> None:
-    """Print the trials, which are ranked with the best first."""
+def _present(trials: list["Trial"], objective: str, as_json: bool, best: str = "") -> None:
+    """Print the trials, which are ranked with the best first, and the best policy's text."""
+    best = best or trials[0].policy
     if as_json:
         rows = [{"policy": trial.policy, **trial.measures} for trial in trials]
-        show_json({"policy": trials[0].policy, "objective": objective, "trials": rows})
+        show_json({"policy": best, "objective": objective, "trials": rows})
         return
     show_table(
         ["policy", *(title for title, _ in _COLUMNS.values())],
@@ -112,4 +138,4 @@ def _present(trials: list["Trial"], objective: str, as_json: bool) -> None:
         ],
         title=f"The best {min(len(trials), _SHOWN)} of {len(trials)} trials, by {objective}",
     )
-    say(f"\n{trials[0].policy}")
+    say(f"\n{best}")

@@ -69,7 +69,9 @@ def test_what_compiled_code_would_trip_over_is_refused(misuse):
     assert (engine.sims == before).all()
 
 
-@pytest.mark.parametrize("name", ["composite", "zhen", "dmexclp", "compliance", "dynaroc"])
+@pytest.mark.parametrize(
+    "name", ["composite", "zhen", "dmexclp", "compliance", "dynaroc", "ddsm", "priority-list"]
+)
 def test_a_policy_that_was_reset_for_another_city_is_refused(name):
     policy = load_policy(name)
     small = make_engine(town(move_up_interval=30), policy, 3)
@@ -111,7 +113,16 @@ def test_an_observation_has_zeros_for_an_action_that_is_ruled_out():
 
 @pytest.mark.parametrize(
     "text",
-    ["random", "composite", "andersson", "zhen", "soonest-to-hospital+dmexclp", "compliance"],
+    [
+        "random",
+        "composite",
+        "andersson",
+        "zhen",
+        "soonest-to-hospital+dmexclp",
+        "compliance",
+        "ddsm",
+        "station-values",
+    ],
 )
 def test_a_rule_keeps_to_a_mask_with_holes(text):
     scenario = town(SETTINGS, count=150, move_up_after_dispatch=True)

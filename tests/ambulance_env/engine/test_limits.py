@@ -90,7 +90,18 @@ def test_random_actions_legal_or_not_break_no_limit(seed):
     check_relocations(scenario, records(engine, 0))
 
 
-@pytest.mark.parametrize("text", ["andersson+dynaroc", "compliance", "mexclp+dmexclp", "myopic"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "andersson+dynaroc",
+        "compliance",
+        "mexclp+dmexclp",
+        "myopic",
+        "ddsm",
+        "priority-list",
+        "station-values",
+    ],
+)
 def test_a_built_in_policy_chooses_within_the_limits(text):
     """Nor does it pick a unit to relocate, and then find that it has nowhere to send it."""
     policy = load_policy(text)

@@ -1,0 +1,85 @@
+"""The base of policies that assign every free unit to a station whenever the free units change."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.driving import travel_minutes
+from ambulance_env.engine.limits.sites import is_in_range
+from ambulance_env.engine.state import NOTHING, Kind, Sim
+from ambulance_env.engine.status import is_posted
+from ambulance_env.native.arrays import Floats, Ints
+from ambulance_env.native.kernel import kernel
+
+from .coverage import station_zones
+from .planner import FORBIDDEN, PER_MOVE, MoveUpPlanner
+
+
+class FreeUnits(NamedTuple):
+    """One replication's free units, and what it would take to get each to each station."""
+
+    units: Ints  # [row] each row's unit
+    minutes: Floats  # [row, station] 0 if it is at or bound for the station; FORBIDDEN if ruled out
+
+
+class Reassignment(MoveUpPlanner):
+    """A policy whose `plan` serves for a freed unit's post as well as for a round of move-ups.
+
+    At a post no other unit can be moved, so they count where they are.
+
+    Attributes:
+        free: Room for `list_free_units` to write in.
+    """
+
+    decisions = ("post", "move_up")
+    stations_only = True
+
+    def reset(self, engine: Engine) -> None:
+        """Make room for the free units."""
+        super().reset(engine)
+        units, stations = len(engine.scenario.fleet), len(station_zones(engine.scenario))
+        self.free = FreeUnits(np.zeros(units, np.int64), np.zeros((units, stations)))
+
+    def act(self, engine: Engine) -> Ints:
+        """Return the planned move-ups, and each freed unit's station."""
+        actions, posts = super().act(engine), np.flatnonzero(engine.turn == Kind.POST.value)
+        self.sites[posts] = NOTHING
+        self.plan(engine, posts)
+        actions[posts] = 1 + self.sites[posts, engine.unit[posts]]  # NOTHING gives the default.
+        return actions
+
+
+@kernel
+def list_free_units(sim: Sim, free: FreeUnits) -> int:
+    """Fill `free` for a pending post or move-up.
+
+    Returns:
+        How many rows it has. A unit that is not at a station and may not go to one has none.
+    """
+    rows, action = 0, 1
+    for index in range(len(sim.units)):
+        unit, minutes = sim.units[index], free.minutes[rows]
+        is_freed = sim.kind == Kind.POST and index == sim.unit
+        is_listed = sim.kind == Kind.MOVE_UP and action < sim.count
+        is_listed = is_listed and sim.candidates[action] == index
+        may_move = is_listed and sim.legal[action]
+        action += is_listed
+        if not (is_freed or is_posted(unit)):
+            continue
+        has_station = False
+        for station in range(len(minutes)):
+            zone = sim.site_zones[station]
+            minutes[station] = FORBIDDEN
+            if is_freed:
+                if sim.legal[1 + station]:
+                    minutes[station] = sim.minutes[1 + station] + PER_MOVE
+            elif zone == unit.destination:
+                minutes[station] = 0.0
+            elif may_move and is_in_range(sim, index, station):
+                drive = travel_minutes(sim, unit.zone, zone, False) * unit.pace
+                minutes[station] = drive + PER_MOVE
+            has_station |= minutes[station] < FORBIDDEN
+        free.units[rows] = index
+        rows += has_station
+    return rows
