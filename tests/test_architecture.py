@@ -8,6 +8,7 @@ import enum
 import importlib
 import inspect
 import re
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -64,8 +65,13 @@ def undocumented(value, name):
     elif not issubclass(value, enum.Enum | BaseException):
         arguments = inspect.signature(value).parameters
     if inspect.isclass(value):
-        for method in vars(value):
-            if not method.startswith(("_", "model_")) and inspect.isroutine(vars(value)[method]):
+        for method, member in vars(value).items():
+            is_property = isinstance(member, cached_property)
+            if (
+                not method.startswith(("_", "model_"))
+                and inspect.isroutine(member)
+                and not is_property
+            ):
                 found += undocumented(getattr(value, method), f"{name}.{method}")
     named = set(re.findall(r"\w+", text)) | {"self", "cls"}
     return found + [f"{name}({each})" for each in arguments if each not in named]

@@ -63,7 +63,9 @@ class Ddsm(Reassignment):
         self._search = _Search(
             DoubleCoverage.of(short),
             DoubleCoverage.of(long),
-            *map(float, (self.alpha, self.cost, self.penalty)),  # type: ignore[call-arg]
+            float(self.alpha),
+            float(self.cost),
+            float(self.penalty),
             np.array(short.capacities, float),
             np.zeros(units, np.int64),
             np.zeros(units, np.int64),

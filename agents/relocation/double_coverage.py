@@ -28,11 +28,21 @@ class DoubleCoverage(NamedTuple):
     @classmethod
     def of(cls, coverage: Coverage) -> "DoubleCoverage":
         """Return the totals of a model of coverage, with no unit placed."""
-        lists = csr_array(coverage.reach), csr_array(coverage.reach.T)
-        indices = (part.astype(np.int64) for each in lists for part in (each.indptr, each.indices))
+        by_station, by_group = csr_array(coverage.reach), csr_array(coverage.reach.T)
+        starts, groups, station_starts, stations = (
+            indices.astype(np.int64)
+            for indices in (
+                by_station.indptr,
+                by_station.indices,
+                by_group.indptr,
+                by_group.indices,
+            )
+        )
         counts, gains = np.zeros(len(coverage.demand), np.int64), np.zeros((2, len(coverage.reach)))
         gains[ONCE] = coverage.reach @ coverage.demand
-        return cls(*indices, coverage.demand, counts, np.zeros(2), gains)  # type: ignore[call-arg]
+        return cls(
+            starts, groups, station_starts, stations, coverage.demand, counts, np.zeros(2), gains
+        )
 
 
 @kernel

@@ -63,12 +63,12 @@ def greedy_list(coverage: Coverage, length: int) -> tuple[Array, Array]:
     Returns:
         [entries] The stations, and [entries] the share of demand that each entry adds.
     """
-    units, stations, added = np.zeros(len(coverage.reach), int), [], []
+    units, stations, added = np.zeros(len(coverage.reach), int), list[int](), list[float]()
     while len(stations) < length and (has_room := units < coverage.capacities).any():
         gains = coverage.gains(units) * has_room
         station = gains.argmax() if gains.any() else np.where(has_room, units, length).argmin()
         units[station] += 1
-        stations.append(station)
+        stations.append(int(station))
         added.append(gains[station])
     return np.array(stations, np.int64), np.array(added)
 
