@@ -8,7 +8,6 @@ import numpy as np
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.limits.sites import is_in_range
 from ambulance_env.engine.state import Kind, Sim, Sims, sim_at
-from ambulance_env.engine.status import is_posted
 from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.model import Scenario
@@ -17,6 +16,7 @@ from ambulance_env.tables.table import read_table
 
 from .assignment import Assignment, solve_assignment
 from .coverage import Coverage, station_zones
+from .crews import is_far_from_home, is_in_place
 from .planner import FORBIDDEN, PER_MOVE, MoveUpPlanner
 from .station_lists import ListSettings, Rows, greedy_list, read_stations, station_names
 
@@ -103,7 +103,7 @@ def _count_vacancies(sim: Sim, posts: Posts, arriving: int) -> bool:
     for post in range(len(vacancies)):
         vacancies[post] = 0
     for unit in sim.units:
-        if is_posted(unit):
+        if is_in_place(unit):
             free += 1
             vacancies[post_of_zone[unit.destination]] -= 1
     for post in range(len(stations)):
@@ -120,8 +120,17 @@ def _post_freed_units(sims: Sims, posts: Posts, actions: Ints) -> None:
         if sim.turn == Kind.POST and _count_vacancies(sim, posts, 1):
             for post in range(len(stations)):
                 action = 1 + stations[post]
-                if vacancies[post] > 0 and sim.legal[action] and sim.minutes[action] < nearest:
+                is_better = (
+                    vacancies[post] > 0 and sim.legal[action] and sim.minutes[action] < nearest
+                )
+                if is_better and not is_far_from_home(sim, sim.unit, sim.zones[action]):
                     actions[index], nearest = action, sim.minutes[action]
+
+
+@kernel(inline=True)
+def _suits(sim: Sim, index: int, site: int) -> bool:
+    """Return whether a relocation is short enough, and leaves the crew near enough to home."""
+    return is_in_range(sim, index, site) and not is_far_from_home(sim, index, sim.site_zones[site])
 
 
 @kernel
@@ -152,7 +161,7 @@ def _plan_move_ups(
             bound_for = post_of_zone[sim.units[units[column]].destination]
             drives, may_move = minutes[sim.zones[1 + column]], sim.legal[1 + column]
             for row in range(rows):
-                allowed = may_move and is_in_range(sim, units[column], stations[places[row]])
+                allowed = may_move and _suits(sim, units[column], stations[places[row]])
                 cost = drives[places[row]] if allowed else FORBIDDEN
                 problem.costs[row, column] = 0.0 if places[row] == bound_for else cost
         for column in range(len(units), columns):

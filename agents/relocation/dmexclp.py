@@ -7,7 +7,6 @@ import numpy as np
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import mode
 from ambulance_env.engine.state import ROUNDING, Kind, Sim, Sims, sim_at
-from ambulance_env.engine.status import is_posted
 from ambulance_env.evaluation.policy import CompiledPolicy
 from ambulance_env.native.arrays import Float32s, Floats, Ints
 from ambulance_env.native.kernel import kernel
@@ -16,6 +15,7 @@ from ambulance_env.spatial.preparedness import TIE
 from ambulance_env.spatial.rows import Row, copy_row, padded
 
 from .coverage import Coverage
+from .crews import is_far_from_home, is_in_place
 
 
 @dataclass
@@ -75,7 +75,7 @@ def _find_uncovered(
     for priority in range(len(cover)):
         copy_row(demand[priority], uncovered[priority])
         for unit in sim.units:
-            if is_posted(unit):
+            if is_in_place(unit):
                 minutes, limit = _reach(sim, cover, priority, unit.destination)
                 discount_covered(minutes, limit, busy, uncovered[priority])
 
@@ -108,7 +108,7 @@ def _choose(
         _find_uncovered(sim, busy, cover, demand[sim.pattern], uncovered)
         best = -1.0
         for action in range(1, min(1 + stations, sim.count)):
-            if sim.legal[action]:
+            if sim.legal[action] and not is_far_from_home(sim, sim.unit, sim.zones[action]):
                 gain = _gain(sim, cover, uncovered, sim.zones[action])
                 is_nearer = sim.minutes[action] < sim.minutes[actions[index]]
                 if gain > best * (1 + TIE) or (gain >= best * (1 - TIE) and is_nearer):

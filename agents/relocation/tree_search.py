@@ -24,6 +24,8 @@ from ambulance_env.spatial.preparedness import contributes
 from ambulance_env.spatial.rows import Row, set_row
 from ambulance_env.spatial.supply import contribution
 
+from .crews import is_in_place
+
 ROOT = 0
 
 
@@ -108,7 +110,8 @@ def _rank_root(sim: Sim, search: Search) -> float:
     short = 0.0
     for index in range(len(sim.units)):
         unit = sim.units[index]
-        if is_free(unit.status) or contributes(sim, search.weights[0], unit):
+        counts = is_free(unit.status) or is_in_place(unit)
+        if counts or contributes(sim, search.weights[0], unit):
             short = _move_unit(sim, search, ROOT, ROOT, index, NOTHING, False)
     return short
 

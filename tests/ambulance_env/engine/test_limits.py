@@ -119,6 +119,21 @@ def test_a_built_in_policy_chooses_within_the_limits(text):
     assert run.units["relocations"].any() == ("move_up" in policy.decisions)
 
 
+@pytest.mark.parametrize("policy", ["dmexclp:busy=0.3", "compliance:busy=0.3"])
+@pytest.mark.parametrize(("time", "goal"), [(100, 10), (160, 0)])
+def test_a_crew_is_kept_near_home_late_in_its_shift(policy, time, goal):
+    """All the demand is 10 minutes from home. The job ends with 85 minutes left, or with 25."""
+    scenario = line(
+        {"time": [time, 340], "zone": [5, 5]},
+        fleet=[{"station": "Home", "shift": {"start": 0, "minutes": 200, "every": 300}}],
+        stations=[{"name": "Home", "zone": 0}, {"name": "Away", "zone": 10}],
+        demand=np.arange(11) == 10,
+        limits={"drive_home": True},
+    )
+    [run] = simulate(scenario, policy, trips=True)
+    assert run.trips[run.trips["purpose"] == Purpose.RETURN]["destination"][0] == goal
+
+
 def one_crew(calls, **limits):
     """A crew at zone 0 from minute 0 to 200, and its calls as (time, zone, priority)."""
     time, zone, priority = zip(*calls, strict=True)
