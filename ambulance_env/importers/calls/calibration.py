@@ -13,7 +13,13 @@ import pandas as pd
 
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
 from ambulance_env.importers.calls.report import Report
-from ambulance_env.importers.calls.speeds import LEAST_SCALE, MOST_NORMAL_FACTOR, Speeds, fit_speeds
+from ambulance_env.importers.calls.speeds import (
+    LEAST_SCALE,
+    MOST_NORMAL_FACTOR,
+    Speeds,
+    fit_speeds,
+    infer_turn_out,
+)
 from ambulance_env.importers.calls.spread import MOST_NOISE
 from ambulance_env.importers.calls.tracking import Roster, Tracker
 from ambulance_env.scenario import Duration, Scenario
@@ -74,15 +80,17 @@ class Calibration:
         """Infer the origins under this fleet and regress the trips on them, so many times."""
         jobs, points = self.jobs, self.draft.zones.planar() if by_place else None
         for _ in range(rounds):
-            origin, self.at_rest = self.tracker().origins(roster)
+            origin, done = self.tracker().origins(roster)
+            self.at_rest = done >= 1
             trips = jobs[["trip", "zone", "priority", "hour"]].assign(
-                origin=origin, at_rest=self.at_rest, given=self._given[origin, jobs.zone]
+                origin=origin, done=done, at_rest=self.at_rest, given=self._given[origin, jobs.zone]
             )[(origin >= 0) & jobs.trip.notna()]
             if len(trips) < ENOUGH_CALLS // 2:
                 return
             self.speeds = replace(self.speeds, turn_out=self._recorded_turn_out())
-            free_turn_out = not jobs.recorded_turn_out.count()
-            self.speeds = fit_speeds(trips, self.speeds, points, free_turn_out)
+            self.speeds = fit_speeds(trips, self.speeds, points)
+            if not by_place and not jobs.recorded_turn_out.count():
+                self.speeds = replace(self.speeds, turn_out=infer_turn_out(trips, self.speeds))
             self.speeds = replace(self.speeds, normal_factor=self._normal_factor())
 
     def _recorded_turn_out(self) -> Array:

@@ -133,8 +133,7 @@ def _adjusted(scenario: Scenario, change: _Adjustment) -> Scenario:
     minutes = travel.sirens[0]
     nearest = minutes[scenario.home_zones].min(axis=0)
     typical = max(float(np.average(nearest, weights=demand)), 0.1)
-    # Stations and hospitals are not scenes, so drives to them are stretched like a typical one.
-    nearest = np.where(demand > 0, np.maximum(nearest, 0.25 * typical), typical).astype(np.float32)
+    nearest = np.maximum(nearest, np.float32(0.25 * typical))
     fade = _FADE * typical
     minutes = minutes + change.within_zone * fade * np.tanh(np.maximum(minutes - nearest, 0) / fade)
     minutes *= np.float32(np.exp(change.level)) * (nearest / typical) ** change.between_zones

@@ -195,14 +195,15 @@ def _calibrated(
     """Fit the travel and the fleet to the latest jobs, and then the stages to all of them."""
     draft = draft.replace(fleet=fleet_of(staffing.roster, draft))
     calibration = Calibration(draft, _to_learn_from(_with_endings(jobs, draft, Report())))
-    calibration.refit(staffing.roster, 3)
+    calibration.refit(staffing.roster, 2)
     rough = calibration.scenario()
     homes = stations_that_went(calibration.jobs, rough, staffing.possible_homes, report)
     staffing.fit(calibration, homes)
     # With the right fleet the speeds are nearly right, and the drives to hospital can be told.
     jobs = _with_endings(jobs, calibration.scenario(), report)
     calibration.jobs = _to_learn_from(jobs).assign(home=calibration.jobs.home)
-    calibration.refit(staffing.roster, 4, by_place=True)
+    calibration.refit(staffing.roster, 2)
+    calibration.refit(staffing.roster, 5, by_place=True)
 
     jobs = jobs.assign(at_rest=jobs.index.isin(calibration.jobs.index[calibration.at_rest]))
     scenario = calibration.scenario().replace(fleet=fleet_of(staffing.roster, draft))

@@ -12,7 +12,9 @@ from scipy import sparse
 from scipy.optimize import lsq_linear
 from scipy.spatial import KDTree
 
+from ambulance_env.importers.calls.durations import USUAL_TURN_OUT_MINUTES
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
+from ambulance_env.importers.calls.network import route_factors
 from ambulance_env.importers.calls.tracking import ERROR_FLOOR_MINUTES
 from ambulance_env.scenario import Travel
 from ambulance_env.scenario.values import Array
@@ -28,6 +30,8 @@ _NOISE_PER_ERROR = 1.3  # since the error is relative to a trip plus a floor
 _PRIOR_TRIPS = (np.inf, 300, 100, 30, 10, 3)
 # The turn-out that is assumed counts for as much as this many trips that show it.
 _PRIOR_TURN_OUT_TRIPS = 30
+# Of a drive home. Before it the origin is a guess, and after it the crew may already be at rest.
+_SURELY_DRIVING = (0.1, 0.7)
 
 
 @dataclass(frozen=True)
@@ -73,9 +77,7 @@ class Speeds:
         )
 
 
-def fit_speeds(
-    trips: pd.DataFrame, previous: Speeds, points: Array | None, free_turn_out: bool
-) -> Speeds:
+def fit_speeds(trips: pd.DataFrame, previous: Speeds, points: Array | None) -> Speeds:
     """Fit the curve and the factors in turn, starting from an earlier fit.
 
     Args:
@@ -83,7 +85,6 @@ def fit_speeds(
             and `hour`.
         previous: The fit from which the origins were inferred.
         points: The zones on a plane, of shape [zones, 2], or None for no factors by place.
-        free_turn_out: Whether the log lacks the turn-out, so that it is fitted too.
 
     Returns:
         The new fit.
@@ -101,7 +102,7 @@ def fit_speeds(
     driven = recorded - previous.turn_out[priority] * rest
     with_sirens = previous.curve(given) * by_pair(previous) * previous.by_hour[hour]
     fit = _with_sirens_split(previous, priority, driven, with_sirens)
-    fit = _with_curve(fit, trips, by_pair(fit) * fit.by_hour[hour] * by_mode(fit), free_turn_out)
+    fit = _with_curve(fit, trips, by_pair(fit) * fit.by_hour[hour] * by_mode(fit))
 
     turn_out = fit.turn_out[priority] * rest
     expected = np.maximum(fit.curve(given) * by_mode(fit), 0.01)
@@ -121,6 +122,25 @@ def fit_speeds(
     return replace(fit, error=max(float(np.median(misses)) / 0.765, 0.02))
 
 
+def infer_turn_out(trips: pd.DataFrame, fit: Speeds) -> Array:
+    """Estimate the turn-out from how much later a crew at rest arrives than one that is driving.
+
+    Args:
+        trips: As `fit_speeds` takes them, with `done`, the share of the unit's drive home.
+        fit: It must have no factors by place, since those of the stations would hide the turn-out.
+
+    Returns:
+        Each priority's mean minutes, which are all the same.
+    """
+    slowness = fit.by_hour[trips.hour] * np.where(fit.sirens[trips.priority], 1, fit.normal_factor)
+    late = trips.trip - slowness * fit.curve(trips.given.to_numpy())
+    resting, driving = late[trips.at_rest], late[trips.done.between(*_SURELY_DRIVING)]
+    count = min(len(resting), len(driving))
+    seen = max(resting.median() - driving.median(), 0) if count else 0
+    both = [seen, USUAL_TURN_OUT_MINUTES]
+    return np.full(len(fit.sirens), np.average(both, weights=[count, _PRIOR_TURN_OUT_TRIPS]))
+
+
 def _with_sirens_split(fit: Speeds, priority: Array, driven: Array, expected: Array) -> Speeds:
     """Split the priorities into more urgent and clearly slower ones, as best explains the trips."""
     ranks = len(fit.sirens)
@@ -138,39 +158,36 @@ def _with_sirens_split(fit: Speeds, priority: Array, driven: Array, expected: Ar
     return best
 
 
-def _with_curve(fit: Speeds, trips: pd.DataFrame, factor: Array, free_turn_out: bool) -> Speeds:
+def _with_curve(fit: Speeds, trips: pd.DataFrame, factor: Array) -> Speeds:
     """Refit the curve by robust least squares, given each trip's product of factors."""
     given, rest = trips.given.to_numpy(), trips.at_rest.to_numpy()
     turn_out = fit.turn_out[trips.priority] * rest
     driven = trips.trip.to_numpy() - turn_out
     bends = _KNOT_QUANTILES if len(trips) >= _TRIPS_FOR_KNOTS else ()
     knots = np.append(np.quantile(given, bends), np.inf)
-    # The columns stand for the start, each slope, and a change in the turn-out.
-    design = np.column_stack([factor, factor[:, None] * np.minimum(given[:, None], knots), rest])
+    # The columns stand for the start and each slope.
+    design = np.column_stack([factor, factor[:, None] * np.minimum(given[:, None], knots)])
     # Given times in the wrong unit, or missing stations, must still give the recorded mean.
     floor = LEAST_SCALE * np.clip(driven.mean() / max((factor * given).mean(), 1e-9), 0.01, 1)
-    low = np.r_[np.zeros(len(knots)), floor, -fit.turn_out.min() if free_turn_out else 0]
-    high = np.r_[np.full(len(knots) + 1, np.inf), np.inf if free_turn_out else 1e-9]
-    # With little to go on, the slope stays near 1 and the turn-out as it was.
-    prior = np.zeros((2, design.shape[1]))
-    prior[0, 1:-1], prior[1, -1] = 0.1, np.sqrt(_PRIOR_TURN_OUT_TRIPS) / 7
+    low = np.r_[np.zeros(len(knots)), floor]
+    # With little to go on, the slope stays near 1.
+    prior = np.r_[0, np.full(len(knots), 0.1)]
     expected, error = fit.curve(given) * factor, fit.error
     for _ in range(3):
         size = np.maximum(expected + turn_out, 0) + ERROR_FLOOR_MINUTES
         weight = 1 / (size * np.sqrt(1 + ((driven - expected) / (2 * error * size)) ** 2 / 3))
         rows = np.vstack([design * weight[:, None], prior * min(error / 0.2, 1)])
-        wanted = np.r_[driven * weight, 0.1 * min(error / 0.2, 1), 0]
+        wanted = np.r_[driven * weight, 0.1 * min(error / 0.2, 1)]
         # The triangular factor poses the same problem in a few rows.
         small = np.asarray(np.linalg.qr(np.column_stack([rows, wanted]), mode="r"))
-        solution = lsq_linear(small[:, :-1], small[:, -1], (low, high), method="bvls").x
+        solution = lsq_linear(small[:, :-1], small[:, -1], (low, np.inf), method="bvls").x
         expected = design @ solution
     return replace(
         fit,
         start=float(solution[0]),
         knots=knots,
-        slopes=solution[1:-1],
-        turn_out=np.maximum(fit.turn_out + solution[-1] * free_turn_out, 0),
-        on_floor=bool(solution[-2] < 1.01 * floor),
+        slopes=solution[1:],
+        on_floor=bool(solution[-1] < 1.01 * floor),
     )
 
 
@@ -179,8 +196,8 @@ def _place_factors(
 ) -> Array:
     """Return factors of shape [zones, zones], from the broadest pattern to the finest.
 
-    The patterns are the area of the scene, that of the origin, the pair of areas in either
-    direction (as where a river lies between), the scene's zone, and the pair of zones.
+    The patterns are the route, the area of the scene, that of the origin, the pair of areas in
+    either direction, the scene's zone, and the pair of zones.
     """
     zones = len(points)
     km, nearest = KDTree(points).query(points, k=np.arange(min(_NEIGHBOURS, zones)) + 1)
@@ -188,7 +205,7 @@ def _place_factors(
     rows = np.repeat(np.arange(zones), nearest.shape[1])
     area = sparse.csr_array((closeness.ravel(), (rows, nearest.ravel())), shape=(zones, zones))
     own, anywhere = sparse.eye_array(zones, format="csr"), sparse.csr_array(np.ones((1, zones)))
-    factors = np.ones((zones, zones), np.float32)
+    factors = route_factors(driven, expected, origin, zone, points)
     for pools in ((anywhere, area), (area, anywhere), (area, area), (anywhere, own), (own, own)):
         so_far = expected * factors[origin, zone]
         factors *= _shrunk_ratios(driven, so_far, (origin, zone), pools, pools[0] is pools[1])

@@ -1,9 +1,12 @@
 """Working out where each unit in a log set out from.
 
 The log says when each unit was sent and when it came free, so the fleet can be followed through
-it. Each job goes to the free unit that best explains it: one that was near, and whose expected
-trip matches the recorded one. That unit is then busy until the recorded time, and drives home.
-How well the recorded trips are predicted along the way is the likelihood of the fleet.
+it. Each job goes to a free unit that explains it: one that was near, and whose expected trip
+matches the recorded one. That unit is then busy until the recorded time, and drives home. How well
+the recorded trips are predicted along the way is the likelihood of the fleet.
+
+One wrong choice leads to more, since the wrong unit then seems busy. So origins come from a
+particle filter, which follows many histories and keeps those that later trips bear out.
 """
 
 import math
@@ -12,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from ambulance_env.importers.calls.jobs import SAME_INSTANT
 from ambulance_env.native.kernel import kernel
@@ -24,7 +26,9 @@ ERROR_FLOOR_MINUTES = 2.0
 # A unit that seems this much slower than the closest, in proportion, is sent 1/16 as often.
 _CHOICE_WIDTH = 0.08
 _OTHER_STATION_MINUTES = 60.0
-_NO_UNIT_LOG_LIKELIHOOD = -8.0
+_NO_UNIT_LIKELIHOOD = math.exp(-8)
+_FEWEST_PARTICLES, _MOST_PARTICLES = 8, 48
+_FILTER_WORK = 4e7  # jobs x units x particles
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,14 @@ class _Jobs(NamedTuple):
     turn_out: Array  # the mean minutes, for a unit at rest
     slowness: Array  # the factor on the matrix for the drive to the scene
     slowness_home: Array  # and for the drive home
-    draw: Array  # uniform, for sampling an origin
+
+
+class _Fleet(NamedTuple):
+    """What the kernel reads of the fleet."""
+
+    station: Array  # [units]
+    home: Array  # [units], the zone of that station
+    on_duty: Array  # [24, units]
 
 
 class Tracker:
@@ -87,27 +98,25 @@ class Tracker:
             return np.array(values, dtype)
 
         self._jobs = _Jobs(
-            *(column(jobs[name], float) for name in ("start", "end")),
-            *(column(jobs[name], np.int64) for name in ("hour", "zone", "end_zone", "home")),
+            start=column(jobs.start, float),
+            end=column(jobs.end, float),
+            hour=column(jobs.hour, np.int64),
+            zone=column(jobs.zone, np.int64),
+            end_zone=column(jobs.end_zone, np.int64),
+            station=column(jobs.home, np.int64),
             trip=column(jobs.trip, float),
             turn_out=turn_out[jobs.priority],
             slowness=by_hour[jobs.hour] * by_priority[jobs.priority],
             slowness_home=by_hour[column(jobs.end // 60 % 24, int)] * travel.normal_factor,
-            draw=np.random.default_rng(0).random(len(jobs)),
         )
         self._minutes_to = np.array(travel.sirens[0].T, np.float32, order="C")
         self._station_zones = np.array([station.zone for station in scenario.stations], np.int64)
-        self._points, self._error = scenario.zones.planar(), error
+        self._error = error
         self._origins = np.zeros((len(jobs), 3))
 
     def log_likelihood(self, roster: Roster) -> float:
         """Return how well this fleet predicts the recorded trips, up to a constant."""
-        homes = self._station_zones[roster.station]
-        on_duty = np.ascontiguousarray(roster.on_duty.T)
-        stations = roster.station.astype(np.int64)
-        return _follow(
-            self._jobs, self._minutes_to, stations, homes, on_duty, self._error, self._origins
-        )
+        return self._follow(roster, particles=1)
 
     def origins(self, roster: Roster) -> tuple[Array, Array]:
         """Draw each job's origin from its posterior distribution.
@@ -116,16 +125,34 @@ class Tracker:
             roster: The fleet to follow.
 
         Returns:
-            The zone that each unit set out from, or -1 if none was free, and whether it was at
-            rest in its station. Both have shape [jobs].
+            The zone that each unit set out from, or -1 if none was free, and the share of its
+            drive home that was done, which is 1 at rest. Both have shape [jobs].
         """
-        self.log_likelihood(roster)
-        (left, home), done = self._origins[:, :2].astype(int).T, self._origins[:, 2]
-        zone, at_rest = np.where(done > 0, home, left), done >= 1
-        moving = (done > 0) & ~at_rest
-        start, end = self._points[left[moving]], self._points[home[moving]]
-        zone[moving] = KDTree(self._points).query(start + done[moving, None] * (end - start))[1]
-        return zone, at_rest
+        affordable = _FILTER_WORK / (len(self._origins) * len(roster))
+        self._follow(roster, int(np.clip(affordable, _FEWEST_PARTICLES, _MOST_PARTICLES)))
+        left, home = self._origins[:, :2].astype(int).T
+        done = self._origins[:, 2]
+        zone = np.asarray(np.where(done > 0, home, left))
+        moving = np.flatnonzero((done > 0) & (done < 1))
+        for part in np.array_split(moving, 1 + len(moving) * len(self._minutes_to) // 10**6):
+            zone[part] = self._on_the_way(left[part], home[part], done[part])
+        return zone, done
+
+    def _on_the_way(self, start: Array, end: Array, done: Array) -> Array:
+        """Return the zones that best fit the time driven and the time left, as the engine does."""
+        whole, done = self._minutes_to[end, start, None], done[:, None].astype(np.float32)
+        behind = self._minutes_to.T[start] - whole * done
+        ahead = self._minutes_to[end] - whole * (1 - done)
+        return (behind**2 + ahead**2).argmin(axis=1)
+
+    def _follow(self, roster: Roster, particles: int) -> float:
+        """Fill in the origins under this fleet, and return its log-likelihood."""
+        stations = roster.station.astype(np.int64)
+        fleet = _Fleet(stations, self._station_zones[stations], roster.on_duty.T.copy())
+        draws = np.random.default_rng(0).random((len(self._origins), 2))
+        return _filter(
+            self._jobs, self._minutes_to, fleet, self._error, draws, particles, self._origins
+        )
 
 
 @kernel(inline=True)
@@ -143,90 +170,151 @@ def _minutes_from_between(from_start: float, from_end: float, whole: float, done
     return math.sqrt(max(squared, 0.25 * min(from_start, from_end, whole / 2) ** 2))
 
 
+@kernel(inline=True)
+def _weigh_units(
+    jobs: _Jobs, job: int, minutes_to: Array, fleet: _Fleet, error: float, units: Array, out: Array
+) -> tuple[int, float]:
+    """Weigh each free unit by how likely it is to have been sent, and to have taken that long.
+
+    Args:
+        jobs: Every job.
+        job: The one that now begins.
+        minutes_to: Driving minutes, of shape [destination, origin].
+        fleet: The units' homes and hours.
+        error: The typical error of a predicted trip, in proportion to its length.
+        units: When each came free, when it is home and the zone that it left, of shape [units, 3].
+        out: Of shape [units, 4]. Each choice gets a row: the unit, the share of its drive home
+            that is done, its expected trip and its posterior probability.
+
+    Returns:
+        The number of choices, and the likelihood of the recorded trip.
+    """
+    now, zone = jobs.start[job], jobs.zone[job]
+    count, best, resting_at = 0, 0, -1
+    for unit in range(len(units)):
+        free_at, home_at, home = units[unit, 0], units[unit, 1], fleet.home[unit]
+        if free_at > now + SAME_INSTANT or not fleet.on_duty[jobs.hour[job], unit]:
+            continue
+        if home_at < now - SAME_INSTANT:
+            if fleet.station[unit] == resting_at:  # Units at rest together are one choice.
+                continue
+            resting_at, done = fleet.station[unit], 1.0
+            expected = jobs.turn_out[job] + jobs.slowness[job] * minutes_to[zone, home]
+        else:
+            left = int(units[unit, 2])
+            done = max(now - free_at - SAME_INSTANT, 0.0) / (home_at - free_at + SAME_INSTANT)
+            expected = jobs.slowness[job] * _minutes_from_between(
+                minutes_to[zone, left], minutes_to[zone, home], minutes_to[home, left], done
+            )
+        elsewhere = jobs.station[job] >= 0 and jobs.station[job] != fleet.station[unit]
+        out[count, 0], out[count, 1], out[count, 2] = unit, done, expected
+        out[count, 3] = expected + _OTHER_STATION_MINUTES * elsewhere
+        if out[count, 3] < out[best, 3]:
+            best = count
+        count += 1
+    if count == 0:
+        return 0, _NO_UNIT_LIKELIHOOD
+    least, width = out[best, 3], _CHOICE_WIDTH * (out[best, 2] + ERROR_FLOOR_MINUTES)
+    prior = posterior = 0.0
+    for choice in range(count):
+        weight = (width / (width + out[choice, 3] - least)) ** 4
+        prior += weight
+        if not math.isnan(jobs.trip[job]):
+            weight *= _trip_density(jobs.trip[job], out[choice, 2], error)
+        out[choice, 3] = weight
+        posterior += weight
+    scale = 1 / posterior
+    for choice in range(count):
+        out[choice, 3] *= scale
+    return count, posterior / prior
+
+
 @kernel(allocates=True)
-def _follow(
+def _filter(
     jobs: _Jobs,
     minutes_to: Array,
-    stations: Array,
-    homes: Array,
-    on_duty: Array,
+    fleet: _Fleet,
     error: float,
+    draws: Array,
+    particles: int,
     origins: Array,
 ) -> float:
-    """Give each job in turn to a free unit.
+    """Give each job in turn to a free unit, in each of several histories.
 
     Args:
         jobs: In order of start.
         minutes_to: Driving minutes, of shape [destination, origin].
-        stations: Each unit's station, of shape [units].
-        homes: The zones of those stations.
-        on_duty: Of shape [24, units].
+        fleet: The units' homes and hours.
         error: The typical error of a predicted trip, in proportion to its length.
+        draws: Uniform random numbers, of shape [jobs, 2].
+        particles: The number of histories. A lone one always sends the likeliest unit.
         origins: Of shape [jobs, 3]. It is filled with the zone where the unit last came free, its
             home zone, and the share of that drive done; or with -1 if no unit was free.
 
     Returns:
         The log-likelihood of the recorded trips.
     """
-    units = len(homes)
-    free_at, home_at, left = np.full(units, -np.inf), np.full(units, -np.inf), homes.copy()
-    free = np.zeros(units, np.int64)
-    done, expected = np.zeros(units), np.zeros(units)
-    rank, weight = np.zeros(units), np.zeros(units)
-    total = 0.0
-    for job in range(len(jobs.start)):
-        now, to_scene = jobs.start[job], minutes_to[jobs.zone[job]]
-        count, best_place, resting_at = 0, 0, -1
-        for unit in range(units):
-            if free_at[unit] > now + SAME_INSTANT or not on_duty[jobs.hour[job], unit]:
+    length, size = len(jobs.start), len(fleet.home)
+    units, choices = np.zeros((particles, size, 3)), np.zeros((size, 4))
+    for particle in range(particles):
+        for unit in range(size):
+            units[particle, unit, 0] = units[particle, unit, 1] = -np.inf
+            units[particle, unit, 2] = fleet.home[unit]
+    history = np.full((length, particles, 3), -1.0, np.float32)
+    parents = np.zeros((length, particles), np.int16)
+    weights, spare, total = np.full(particles, 1 / particles), units.copy(), 0.0
+    for job in range(length):
+        likelihood = squares = 0.0
+        for particle in range(particles):
+            own = units[particle]
+            count, fit = _weigh_units(jobs, job, minutes_to, fleet, error, own, choices)
+            weights[particle] *= fit
+            likelihood += weights[particle]
+            squares += weights[particle] ** 2
+            parents[job, particle] = particle
+            if count == 0:
                 continue
-            if home_at[unit] < now - SAME_INSTANT:
-                if stations[unit] == resting_at:  # Units at rest together are one choice.
-                    continue
-                resting_at, done[count] = stations[unit], 1.0
-                expected[count] = jobs.turn_out[job] + jobs.slowness[job] * to_scene[homes[unit]]
+            sent = 0
+            if particles == 1:
+                for choice in range(count):
+                    sent = choice if choices[choice, 3] > choices[sent, 3] else sent
             else:
-                driven = max(now - free_at[unit] - SAME_INSTANT, 0.0)
-                done[count] = driven / (home_at[unit] - free_at[unit] + SAME_INSTANT)
-                expected[count] = jobs.slowness[job] * _minutes_from_between(
-                    to_scene[left[unit]],
-                    to_scene[homes[unit]],
-                    minutes_to[homes[unit], left[unit]],
-                    done[count],
-                )
-            elsewhere = jobs.station[job] >= 0 and jobs.station[job] != stations[unit]
-            rank[count] = expected[count] + _OTHER_STATION_MINUTES * elsewhere
-            if rank[count] < rank[best_place]:
-                best_place = count
-            free[count] = unit
-            count += 1
-
-        if count == 0:
-            total += _NO_UNIT_LOG_LIKELIHOOD
-            origins[job] = -1.0
-            continue
-        best, width = rank[best_place], _CHOICE_WIDTH * (expected[best_place] + ERROR_FLOOR_MINUTES)
-        prior = posterior = 0.0
-        for place in range(count):
-            weight[place] = (width / (width + rank[place] - best)) ** 4
-            prior += weight[place]
-            if not math.isnan(jobs.trip[job]):
-                weight[place] *= _trip_density(jobs.trip[job], expected[place], error)
-            posterior += weight[place]
-        total += math.log(posterior / prior)
-
-        # The likeliest unit goes, but always recording that one would flatter the travel times.
-        drawn, remaining = 0, jobs.draw[job] * posterior - weight[0]
-        while remaining > 0 and drawn < count - 1:
-            drawn += 1
-            remaining -= weight[drawn]
-        origins[job, 0], origins[job, 1] = left[free[drawn]], homes[free[drawn]]
-        origins[job, 2] = done[drawn]
-        sent = 0
-        for place in range(count):
-            sent = place if weight[place] > weight[sent] else sent
-        unit = free[sent]
-        free_at[unit], left[unit] = jobs.end[job], jobs.end_zone[job]
-        drive_home = jobs.slowness_home[job] * minutes_to[homes[unit], left[unit]]
-        home_at[unit] = free_at[unit] + drive_home
+                remaining = (draws[job, 0] + particle / particles) % 1 - choices[0, 3]
+                while remaining > 0 and sent < count - 1:
+                    sent += 1
+                    remaining -= choices[sent, 3]
+            unit = int(choices[sent, 0])
+            home, end_zone = fleet.home[unit], jobs.end_zone[job]
+            history[job, particle, 0], history[job, particle, 1] = own[unit, 2], home
+            history[job, particle, 2] = choices[sent, 1]
+            own[unit, 0], own[unit, 2] = jobs.end[job], end_zone
+            own[unit, 1] = jobs.end[job] + jobs.slowness_home[job] * minutes_to[home, end_zone]
+        total += math.log(likelihood)
+        for particle in range(particles):
+            weights[particle] /= likelihood
+        if likelihood**2 / squares < particles / 2:
+            _resample(weights, draws[job, 1], parents[job], units, spare)
+            units, spare = spare, units
+    particle = int(weights.argmax())
+    for job in range(length - 1, -1, -1):
+        particle = parents[job, particle]
+        for column in range(3):
+            origins[job, column] = history[job, particle, column]
     return total
+
+
+@kernel
+def _resample(weights: Array, draw: float, parents: Array, units: Array, copies: Array) -> None:
+    """Copy particles in proportion to their weights, by systematic resampling, and even those."""
+    particles = len(weights)
+    parent, reached = 0, weights[0]
+    for particle in range(particles):
+        while reached < (particle + draw) / particles and parent < particles - 1:
+            parent += 1
+            reached += weights[parent]
+        parents[particle] = parent
+        for unit in range(units.shape[1]):
+            for column in range(3):
+                copies[particle, unit, column] = units[parent, unit, column]
+    for particle in range(particles):
+        weights[particle] = 1 / particles

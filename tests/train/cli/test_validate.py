@@ -147,5 +147,7 @@ def test_virginia_beach_from_january_to_march_predicts_april_to_june(cli, data, 
     assert fit["skipped"]["location is 0,0"] + later["skipped"]["location is 0,0"] == 504
     for priority in "12":
         recorded, simulated = (later["by_priority"][priority][k] for k in ("recorded", "simulated"))
-        assert simulated["mean"] == pytest.approx(recorded["mean"], rel=0.05)
-        assert simulated["p90"] == pytest.approx(recorded["p90"], abs=1.5)
+        assert simulated["mean"] == pytest.approx(recorded["mean"], rel=0.04)
+        assert simulated["p90"] == pytest.approx(recorded["p90"], abs=1), "it is in whole minutes"
+        assert simulated["on_time"] == pytest.approx(recorded["on_time"], abs=0.03)
+    assert abs(later["by_priority"]["3"]["difference"]["mean"]) < 1

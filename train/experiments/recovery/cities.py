@@ -92,6 +92,6 @@ CITIES: dict[str, Callable[[], Scenario]] = {
     "county": partial(load_scenario, "county"),
     "metropolis": partial(load_scenario, "metropolis"),
     "dense": partial(generated_city, 0, busy=0.61),
-    **{f"generated-{seed}": partial(generated_city, seed) for seed in (101, 102, 103, 104)},
+    **{f"generated-{seed}": partial(generated_city, seed) for seed in (201, 202, 203)},
 }
-"""The method was developed on the first six, and on generated cities with seeds below 100."""
+"""The method was developed on the first six, and on generated cities with seeds below 200."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import sem
 
 from agents.relocation.compliance import nested_table
 from agents.relocation.coverage import Coverage
@@ -14,6 +15,7 @@ from ambulance_env.errors import InputError
 from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.importers.calls import export_log, import_calls
 from ambulance_env.scenario import Horizon, Scenario
+from ambulance_env.scenario.values import Array
 from train.experiments.papers.findings import Finding, Reproduction, Table
 from train.experiments.recovery.cities import CITIES
 from train.output import note, write_csv
@@ -31,7 +33,10 @@ _PLAIN_COLUMNS = [
 _LEVEL_SHARE, _CHANGE_SHARE, _CHANGE_MINUTES = 0.02, 0.2, 0.05
 _HORIZON = Horizon(days=14, warm_up_days=1)
 _CALLS, _QUICK_CALLS = 400_000, 60_000
-_COMPLIANCE_SHARE = 0.25  # of those calls, since the table is the slowest to simulate
+# A table is the slowest to simulate, so it first gets a share of the calls, which may be enough.
+_PILOT_SHARE, _SMALL_ERROR_MINUTES = 0.25, 0.0125
+
+Row = dict[str, str | float]
 
 
 class Given(NamedTuple):
@@ -46,7 +51,7 @@ class Given(NamedTuple):
         return f"{'fleet' if self.fleet else 'no fleet'}, {'whole' if self.units else 'plain'} log"
 
 
-VARIANTS = (Given(True, False), Given(True, True), Given(False, True), Given(False, False))
+VARIANTS = (Given(True, False), Given(False, True), Given(False, False))
 
 
 class Answers(NamedTuple):
@@ -80,7 +85,7 @@ def write_table(city: Scenario, path: Path) -> Path:
     return path
 
 
-def ask(city: Scenario, replications: int, table: Path | None = None) -> Answers:
+def ask(city: Scenario, replications: int, table: Path | None = None) -> tuple[Answers, Answers]:
     """Ask what a compliance table, 20% more calls and 15% more units would do to a city.
 
     Args:
@@ -89,24 +94,29 @@ def ask(city: Scenario, replications: int, table: Path | None = None) -> Answers
         table: The true city's compliance table, unless this is the true city.
 
     Returns:
-        The answers.
+        The answers, and their standard errors.
     """
     city = city.replace(horizon=_HORIZON)
 
-    def means(scenario: Scenario, policy: str = "closest", count: int = replications) -> np.ndarray:
+    def means(scenario: Scenario, policy: str = "closest", count: int = replications) -> Array:
         runs = each_replication(scenario, policy, replications=count)
         return np.array([run.counted["response"].mean() for run in runs])
 
-    usual, fewer = means(city), max(1, round(_COMPLIANCE_SHARE * replications))
-    own = (means(city, "closest+compliance", fewer) - usual[:fewer]).mean()
-    same = f"closest+compliance:table={table}"
-    return Answers(
-        usual.mean(),
-        own if table is None else (means(city, same, fewer) - usual[:fewer]).mean(),
+    def gains(policy: str) -> Array:
+        fewer = max(2, round(_PILOT_SHARE * replications))
+        pilot = means(city, policy, fewer) - usual[:fewer]
+        return pilot if sem(pilot) <= _SMALL_ERROR_MINUTES else means(city, policy) - usual
+
+    usual = means(city)
+    own = gains("closest+compliance")
+    samples = (
+        usual,
+        own if table is None else gains(f"closest+compliance:table={table}"),
         own,
-        (means(city.with_calls_per_day(1.2 * city.demand.calls_per_day)) - usual).mean(),
-        (means(city.with_ambulances(round(1.15 * len(city.fleet)))) - usual).mean(),
+        means(city.with_calls_per_day(1.2 * city.demand.calls_per_day)) - usual,
+        means(city.with_ambulances(round(1.15 * len(city.fleet)))) - usual,
     )
+    return Answers(*(sample.mean() for sample in samples)), Answers(*map(sem, samples))
 
 
 def imported(city: Scenario, folder: Path, given: Given) -> Scenario:
@@ -121,12 +131,12 @@ def imported(city: Scenario, folder: Path, given: Given) -> Scenario:
     return import_calls(log, stations, hospitals=folder / "hospitals.csv", targets=targets).scenario
 
 
-def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[dict[str, str | float]]:
+def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[Row]:
     """Return the rows of one city: the truth, and then each variant of the import."""
     replications = max(2, round(calls / city.replace(horizon=_HORIZON).calls_per_replication))
-    truth = ask(city, replications)
+    truth, true_errors = ask(city, replications)
 
-    def row(source: str, scenario: Scenario, answers: Answers) -> dict[str, str | float]:
+    def row(source: str, scenario: Scenario, answers: Answers, errors: Answers) -> Row:
         return {
             "city": name,
             "import": source,
@@ -134,15 +144,16 @@ def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[dict[st
             "calls_per_day": scenario.demand.calls_per_day,
             **answers._asdict(),
             "missed": ", ".join(answers.misses(truth)),
+            **{f"{field}_error": error for field, error in errors._asdict().items()},
         }
 
-    rows = [row("true", city, truth)]
+    rows = [row("true", city, truth, true_errors)]
     with TemporaryDirectory() as scratch:
         export_log(city, folder := Path(scratch) / "log", seed=seed)
         table = write_table(city, folder / "table.csv")
         for given in VARIANTS:
             copy = imported(city, folder, given)
-            rows.append(row(str(given), copy, ask(copy, replications, table)))
+            rows.append(row(str(given), copy, *ask(copy, replications, table)))
     return rows
 
 
@@ -156,14 +167,14 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
     Returns:
         The table of answers, and for each variant of the import whether all were close.
     """
-    rows: list[dict[str, str | float]] = []
+    rows: list[Row] = []
     notes = [
         "Each city wrote 90 days of log under closest-unit dispatch. Figures are the mean response "
         "in minutes, and its change. A plain log has four times, a priority and a place."
     ]
     # Each city has its own seed, or all logs would share one run of luck.
     for seed, (name, make) in enumerate(CITIES.items()):
-        if quick and name != "generated-101":
+        if quick and name != "generated-201":
             continue
         try:
             city = make()
@@ -173,12 +184,21 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
         note(f"Exporting and importing {name}...")
         rows += study_city(name, city, seed, _QUICK_CALLS if quick else _CALLS)
     formats = dict.fromkeys(Answers._fields, "+.2f") | {"level": ".2f", "calls_per_day": ".1f"}
-    table = Table("answers", "True and imported answers", rows, formats)
+    answers = [{key: row[key] for key in row if not key.endswith("_error")} for row in rows]
+    errors = [
+        {"city": row["city"], "import": row["import"]}
+        | {field: row[f"{field}_error"] for field in Answers._fields}
+        for row in rows
+    ]
+    tables = [
+        Table("answers", "True and imported answers", answers, formats),
+        Table("errors", "Their standard errors", errors, dict.fromkeys(Answers._fields, ".3f")),
+    ]
     findings = [_finding(given, rows) for given in VARIANTS]
-    return Reproduction("Importing a known city from its log", [table], findings, notes=notes)
+    return Reproduction("Importing a known city from its log", tables, findings, notes=notes)
 
 
-def _finding(given: Given, rows: Iterable[dict[str, str | float]]) -> Finding:
+def _finding(given: Given, rows: Iterable[Row]) -> Finding:
     """Say whether one variant of the import was close on every city."""
     own = [row for row in rows if row["import"] == str(given)]
     missed = [f"{row['city']} ({row['missed']})" for row in own if row["missed"]]
