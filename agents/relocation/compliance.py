@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
-from ambulance_env.engine.limits.sites import is_in_range
 from ambulance_env.engine.state import Kind, Sim, Sims, sim_at
 from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
@@ -16,7 +15,7 @@ from ambulance_env.tables.table import read_table
 
 from .assignment import Assignment, solve_assignment
 from .coverage import Coverage, station_zones
-from .crews import is_far_from_home, is_in_place
+from .crews import is_far_from_home, is_in_place, is_worth_moving
 from .planner import FORBIDDEN, PER_MOVE, MoveUpPlanner
 from .station_lists import ListSettings, Rows, greedy_list, read_stations, station_names
 
@@ -127,12 +126,6 @@ def _post_freed_units(sims: Sims, posts: Posts, actions: Ints) -> None:
                     actions[index], nearest = action, sim.minutes[action]
 
 
-@kernel(inline=True)
-def _suits(sim: Sim, index: int, site: int) -> bool:
-    """Return whether a relocation is short enough, and leaves the crew near enough to home."""
-    return is_in_range(sim, index, site) and not is_far_from_home(sim, index, sim.site_zones[site])
-
-
 @kernel
 def _plan_move_ups(
     sims: Sims,
@@ -161,7 +154,7 @@ def _plan_move_ups(
             bound_for = post_of_zone[sim.units[units[column]].destination]
             drives, may_move = minutes[sim.zones[1 + column]], sim.legal[1 + column]
             for row in range(rows):
-                allowed = may_move and _suits(sim, units[column], stations[places[row]])
+                allowed = may_move and is_worth_moving(sim, units[column], stations[places[row]])
                 cost = drives[places[row]] if allowed else FORBIDDEN
                 problem.costs[row, column] = 0.0 if places[row] == bound_for else cost
         for column in range(len(units), columns):

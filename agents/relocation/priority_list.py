@@ -6,7 +6,6 @@ import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import Kind, Sims, sim_at
-from ambulance_env.engine.status import is_posted
 from ambulance_env.evaluation.policy import CompiledPolicy
 from ambulance_env.native.arrays import Ints
 from ambulance_env.native.kernel import kernel
@@ -14,6 +13,7 @@ from ambulance_env.scenario.model import Scenario
 from ambulance_env.tables.table import read_table
 
 from .coverage import station_zones
+from .crews import is_far_from_home, is_in_place
 from .station_lists import ListSettings, Rows, read_stations, station_names
 
 
@@ -69,7 +69,8 @@ def _choose(sims: Sims, stations: Ints, ranks: Ints, actions: Ints) -> None:
         for entry in range(len(stations)):
             action, there = 1 + stations[entry], 0
             for unit in sim.units:
-                there += is_posted(unit) and unit.destination == sim.zones[action]
-            if there < ranks[entry] and sim.legal[action]:
+                there += is_in_place(unit) and unit.destination == sim.zones[action]
+            is_vacant = there < ranks[entry] and sim.legal[action]
+            if is_vacant and not is_far_from_home(sim, sim.unit, sim.zones[action]):
                 actions[index] = action
                 break

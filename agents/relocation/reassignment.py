@@ -6,13 +6,12 @@ import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import travel_minutes
-from ambulance_env.engine.limits.sites import is_in_range
 from ambulance_env.engine.state import NOTHING, Kind, Sim
-from ambulance_env.engine.status import is_posted
 from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
 
 from .coverage import station_zones
+from .crews import is_far_from_home, is_in_place, is_worth_moving
 from .planner import FORBIDDEN, PER_MOVE, MoveUpPlanner
 
 
@@ -65,18 +64,18 @@ def list_free_units(sim: Sim, free: FreeUnits) -> int:
         is_listed = is_listed and sim.candidates[action] == index
         may_move = is_listed and sim.legal[action]
         action += is_listed
-        if not (is_freed or is_posted(unit)):
+        if not (is_freed or is_in_place(unit)):
             continue
         has_station = False
         for station in range(len(minutes)):
             zone = sim.site_zones[station]
             minutes[station] = FORBIDDEN
             if is_freed:
-                if sim.legal[1 + station]:
+                if sim.legal[1 + station] and not is_far_from_home(sim, index, zone):
                     minutes[station] = sim.minutes[1 + station] + PER_MOVE
             elif zone == unit.destination:
                 minutes[station] = 0.0
-            elif may_move and is_in_range(sim, index, station):
+            elif may_move and is_worth_moving(sim, index, station):
                 drive = travel_minutes(sim, unit.zone, zone, False) * unit.pace
                 minutes[station] = drive + PER_MOVE
             has_station |= minutes[station] < FORBIDDEN
