@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from ambulance_env.evaluation.comparison import Comparison, Outcome
+from ambulance_env.evaluation.fairness import Areas
+from ambulance_env.evaluation.groups import Groups
+from ambulance_env.scenario import load_scenario
 from train.studies.report.answer import answer
 
 # Student's t with 3 degrees of freedom is 3.182, so this gives an interval of ± 0.1837.
@@ -105,3 +108,19 @@ def test_a_rival_that_is_ahead_on_another_measure_is_named():
 def test_extra_relocations_are_told():
     moving = samples(-1, 2) | {"relocations_per_day": np.full(4, 40.0)}
     assert "Crews make 40 more relocations a day." in answer_for(moving).details
+
+
+@pytest.mark.parametrize(("rise", "verdict"), [(0.5, "better"), (6, "better but not everywhere")])
+def test_the_largest_loss_is_always_told_and_a_large_one_is_in_the_headline(rise, verdict):
+    def outcome(name, overall, in_zone_3):
+        counts = np.full((5, 25), 10)
+        minutes = counts * np.where(np.arange(25) == 3, in_zone_3, 8)
+        areas = Areas(load_scenario("grid-uniform"), Groups(counts, minutes))
+        return Outcome(name, overall, {}, None, None, areas=areas)
+
+    outcomes = outcome("A", samples(), 8), outcome("B", samples(-1, 2), 8 + rise)
+    found = answer(Comparison(None, 5, 0, outcomes))
+    clause = f"in zone 3, with 4.0% of calls, mean response rises by {rise:.2f} minutes"
+    assert found.verdicts[1] == verdict
+    assert found.details[-1].startswith(f"Largest loss: {clause}")
+    assert (f"Yet {clause}" in found.headline) == (rise == 6)
