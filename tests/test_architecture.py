@@ -52,6 +52,10 @@ def test_kernels_have_real_types():
     assert [name for name, text in signatures.items() if re.search(r"\bAny\b", text)] == []
 
 
+def test_every_kernel_has_a_docstring():
+    assert [name for name, kernel in kernels() if not ast.get_docstring(kernel)] == []
+
+
 def undocumented(value, name):
     """The arguments of a function, or of a class and its methods, that no docstring names."""
     text = inspect.getdoc(value) or ""

@@ -65,7 +65,7 @@ class Settings(Value):
     """It falls to 0 over the run. A table's falls as 1 / visits, but no lower than this."""
     discount: Annotated[Share, Field(lt=1)] = 0.95
     """Gamma, for each mean time between calls. Steps are discounted by their duration."""
-    trace: Share = 0.8
+    trace: Share = 0.8  # the lambda of GAE and of TD(lambda)
     """Lambda of GAE or of TD(lambda), for each mean time between calls."""
     exploration: Share = 0.0
     """Q-learning's share of random actions, or PPO's entropy bonus. It falls to 0 over the run."""

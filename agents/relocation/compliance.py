@@ -113,6 +113,7 @@ def _count_vacancies(sim: Sim, posts: Posts, arriving: int) -> bool:
 
 @kernel
 def _post_freed_units(sims: Sims, posts: Posts, actions: Ints) -> None:
+    """Write to `actions` the nearest legal station with a vacancy, for each freed unit."""
     _, stations, _, vacancies = posts
     for index in range(len(sims)):
         sim, nearest = sim_at(sims, index), math.inf

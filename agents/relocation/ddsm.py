@@ -93,6 +93,7 @@ class _Search(NamedTuple):
 
 @kernel(inline=True)
 def _change(search: _Search, station: int, change: int) -> None:
+    """Add a unit to a station, or with -1 take one away, in all of the search's totals."""
     change_units(search.short, station, change)
     change_units(search.long, station, change)
     search.room[station] -= change

@@ -104,6 +104,7 @@ def _choose(
     composite: bool,
     actions: Ints,
 ) -> None:
+    """Write to `actions` the best unit by the aggregate `which`, for each pending dispatch."""
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind == Kind.DISPATCH:

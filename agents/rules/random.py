@@ -25,11 +25,13 @@ class Random(Policy):
 
 @kernel(inline=True)
 def _sends_unit(sim: Sim, action: int) -> bool:
+    """Return whether an action is legal and sends a unit, where others hold or reject the call."""
     return sim.legal[action] and sim.candidates[action] >= 0
 
 
 @kernel
 def _choose(sims: Sims, actions: Ints) -> None:
+    """Write to `actions` a uniformly random legal unit, for each pending dispatch."""
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if sim.kind != Kind.DISPATCH:

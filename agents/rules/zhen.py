@@ -95,6 +95,7 @@ def _minutes_to_hospital(sim: Sim, action: int) -> float:
 
 @kernel(inline=True)
 def _idle_in(sim: Sim, zone: int) -> int:
+    """Return how many units are idle in a zone."""
     count = 0
     for index in range(len(sim.units)):
         count += sim.units[index].status == Status.IDLE and sim.units[index].zone == zone
@@ -105,6 +106,7 @@ def _idle_in(sim: Sim, zone: int) -> int:
 def _least_missed(
     sims: Sims, alpha: float, beta: float, calls_near: Floats, out: Ints, scores: Floats
 ) -> None:
+    """Of the units that meet the deadline, choose the one whose base will miss it least."""
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         if not _has_time(sim):
@@ -127,6 +129,7 @@ def _least_missed(
 
 @kernel
 def _soonest_to_hospital(sims: Sims, out: Ints, scores: Floats) -> None:
+    """Choose the unit with the fewest minutes to the scene and on to the hospital."""
     for index in range(len(sims)):
         sim = sim_at(sims, index)
         best = math.inf

@@ -114,7 +114,7 @@ class Stage:
 
 @kernel(inline=True)
 def _value(values: Floats, period: float, time: float, minutes: float, centre: int) -> float:
-    """Return the worth of a unit that is free after `minutes`, in the next period at soonest."""
+    """Return a centre's value in the first later period in which a unit will be free, or 0."""
     later = int(time / period + ROUNDING) + max(1, math.ceil(minutes / period - ROUNDING))
     return values[later, centre] if later < len(values) else 0.0
 

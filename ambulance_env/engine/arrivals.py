@@ -104,6 +104,7 @@ def schedule_arrival(sim: Sim) -> None:
 
 @kernel(inline=True)
 def _priority_and_zone(sim: Sim, index: int) -> tuple[int, int]:
+    """Return a new call's priority and zone: as recorded, or else drawn from the present rates."""
     if len(sim.recorded):
         return int(recorded(sim, index, Draw.PRIORITY)), int(recorded(sim, index, Draw.ZONE))
     period = sim.arrival_period % len(sim.rates) if len(sim.rates) > 1 else 0
@@ -121,6 +122,7 @@ def _priority_and_zone(sim: Sim, index: int) -> tuple[int, int]:
 
 @kernel(inline=True)
 def _units_needed(sim: Sim, index: int, priority: int) -> int:
+    """Draw how many units a new call needs."""
     needed = 1
     if sim.units_cdf[priority, 0] < 1:
         share = uniform(sim, index, Draw.UNITS)
@@ -131,6 +133,7 @@ def _units_needed(sim: Sim, index: int, priority: int) -> int:
 
 @kernel(inline=True)
 def _recorded_or(sim: Sim, index: int, draw: int, otherwise: float) -> float:
+    """Return a replayed call's value for one `Draw`, or `otherwise` if it has none."""
     known = recorded(sim, index, draw)
     return otherwise if math.isnan(known) else known
 

@@ -29,12 +29,14 @@ def queue_length(sim: Sim) -> int:
 
 @kernel(inline=True)
 def _line_of(sim: Sim, call: Call) -> int:
+    """Return a call's line of the backlog. Any unit treats all the calls in one line alike."""
     zone = int(call.zone) if sim.queue == Queue.NEAREST else 0
     return (zone * len(sim.priorities) + int(call.priority)) * 2 + int(call.advanced)
 
 
 @kernel(inline=True)
 def _is_dormant(sim: Sim, call: Call) -> bool:
+    """Return whether a waiting call is so old that only a freed unit can still change its state."""
     priority, waited = sim.priorities[call.priority], sim.now - call.time
     settled = call.assigned == 0 and call.review == math.inf
     return settled and waited > max(overdue_after(priority), sim.max_hold * priority.hold)

@@ -17,6 +17,7 @@ from ambulance_env.native.kernel import kernel
 
 @kernel(inline=True)
 def _offer_calls_to_freed(sim: Sim) -> bool:
+    """Offer the waiting calls to the first freed unit that can take one; return whether any can."""
     for index in range(sim.first_freed, sim.end_freed):
         unit = sim.units[index]
         if unit.needs_call:
@@ -28,6 +29,7 @@ def _offer_calls_to_freed(sim: Sim) -> bool:
 
 @kernel(inline=True)
 def _offer_sites_to_freed(sim: Sim) -> bool:
+    """Offer a post to the first freed unit that needs a site, and return whether there was one."""
     for index in range(sim.first_freed, sim.end_freed):
         if sim.units[index].needs_site:
             offer_post(sim, index)

@@ -85,6 +85,7 @@ def duration(sim: Sim, call: int, draw: int) -> float:
 
 @kernel(inline=True)
 def _drawn_duration(sim: Sim, call: int, draw: int) -> float:
+    """Draw one of a call's durations, in minutes, from its priority's distribution."""
     row = sim.durations[sim.calls[call].priority, draw]
     if row.distribution == Distribution.CONSTANT:
         return row.expected

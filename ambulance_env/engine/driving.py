@@ -103,6 +103,7 @@ def end_drive(sim: Sim, index: int, completed: bool) -> None:
 
 @kernel
 def _record_trip(sim: Sim, index: int, start: float, completed: bool) -> None:
+    """Add a unit's drive, which ends now, to `sim.trips`."""
     unit, trip = sim.units[index], sim.trips[sim.trip_count]
     trip.unit, trip.purpose, trip.completed = index, unit.purpose, completed
     trip.call = unit.call if is_for_call(unit.purpose) else NOTHING

@@ -62,6 +62,7 @@ def _redraw_handover(sim: Sim, index: int) -> None:
 
 @kernel(inline=True)
 def _redraw_job(sim: Sim, index: int) -> None:
+    """Draw again what is left of a unit's turn-out, or of its stay at the scene or the hospital."""
     unit = sim.units[index]
     call = sim.calls[unit.call]
     if unit.status == Status.TO_SCENE:

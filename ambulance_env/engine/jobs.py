@@ -93,6 +93,7 @@ def leave_call(sim: Sim, index: int) -> None:
 
 @kernel(inline=True)
 def _stay(sim: Sim, index: int, status: int, expected: float, minutes: float) -> None:
+    """Keep a unit where it is in a status for `minutes`, of which a dispatcher knows the mean."""
     unit = sim.units[index]
     unit.status, unit.expected = status, sim.now + expected
     set_time(sim.due, index, sim.now + minutes)
@@ -100,6 +101,7 @@ def _stay(sim: Sim, index: int, status: int, expected: float, minutes: float) ->
 
 @kernel(inline=True)
 def _reach_scene(sim: Sim, index: int) -> None:
+    """Start a unit's stay at the scene. If it is the first there, that ends the call's response."""
     unit = sim.units[index]
     call = sim.calls[unit.call]
     unit.jobs += call.counted
@@ -116,6 +118,7 @@ def _reach_scene(sim: Sim, index: int) -> None:
 
 @kernel(inline=True)
 def _leave_for_hospital(sim: Sim, index: int) -> None:
+    """Start a unit's drive from the scene to its call's hospital."""
     unit = sim.units[index]
     call = sim.calls[unit.call]
     call.transported = True
@@ -178,6 +181,7 @@ def finish_job(sim: Sim, index: int) -> None:
 
 @kernel(inline=True)
 def _is_transported(sim: Sim, call_index: int) -> bool:
+    """Return whether a call's patient is taken to hospital."""
     chance = sim.priorities[sim.calls[call_index].priority].transport
     return happens(sim, call_index, Draw.TRANSPORT, chance)
 

@@ -30,6 +30,7 @@ _LEAST_EVENTS_EACH = 256
 
 @kernel(inline=True)
 def _start_unit(sim: Sim, index: int) -> None:
+    """Make a unit idle at its home, with all its totals at 0."""
     unit = sim.units[index]
     unit.site, unit.zone, unit.call = unit.home, sim.site_zones[unit.home], NOTHING
     unit.origin, unit.matrix, unit.purpose, unit.located = unit.zone, 0, 0, 0.0
@@ -94,6 +95,7 @@ def _next_instant(sim: Sim) -> bool:
 
 @kernel(inline=True)
 def _finish(sim: Sim) -> None:
+    """End a replication: leave only the default action, and close every unit's totals."""
     sim.now = max(sim.now, sim.end)
     sim.count = 1
     sim.candidates[0] = sim.call = sim.unit = NOTHING

@@ -20,6 +20,7 @@ def reach_site(sim: Sim, index: int) -> None:
 
 @kernel(inline=True)
 def _apart(sim: Sim, matrix: int, origin: int, destination: int) -> float:
+    """Return the matrix's minutes between two zones, but 0 within one."""
     return 0.0 if origin == destination else sim.travel[matrix, origin, destination]
 
 

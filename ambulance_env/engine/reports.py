@@ -80,6 +80,7 @@ def _forget_draws(sim: Sim, index: int, turns_out: bool) -> None:
 
 @kernel(inline=True)
 def _join_job(sim: Sim, index: int, call_index: int) -> None:
+    """Assign a unit to a call as reported, even if the call already has all that it needed."""
     call = sim.calls[call_index]
     if call.assigned == call.needed:
         call.needed += 1
@@ -91,6 +92,7 @@ def _join_job(sim: Sim, index: int, call_index: int) -> None:
 
 @kernel(inline=True)
 def _set_out(sim: Sim, index: int, status: int, destination: int, sirens: bool) -> None:
+    """Start a reported drive, which takes its expected time."""
     unit = sim.units[index]
     unit.status = status
     unit.expected = sim.now + drive(sim, index, destination, sirens, 0.0, 1.0)
@@ -98,6 +100,7 @@ def _set_out(sim: Sim, index: int, status: int, destination: int, sirens: bool) 
 
 @kernel(inline=True)
 def _report_job(sim: Sim, index: int, status: int, zone: int) -> None:
+    """Move a unit on to the reported stage of its job, through any stages that went unreported."""
     unit = sim.units[index]
     call = sim.calls[unit.call]
     if status == Status.TO_SCENE:
@@ -121,6 +124,7 @@ def _report_job(sim: Sim, index: int, status: int, zone: int) -> None:
 
 @kernel(inline=True)
 def _report_free(sim: Sim, index: int, status: int, zone: int, destination: int) -> None:
+    """Make a free unit idle in the reported zone, or set it driving to the reported destination."""
     unit = sim.units[index]
     if unit.status == Status.ON_BREAK and (status != Status.IDLE or NOTHING != zone != unit.zone):
         leave_break(sim, index)

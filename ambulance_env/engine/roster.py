@@ -32,6 +32,7 @@ def latest_start(sim: Sim, start: float, every: float) -> float:
 
 @kernel(inline=True)
 def _end_overtime(sim: Sim, index: int) -> None:
+    """Add a crew's minutes since the end of its shift to its total of overtime."""
     crew = sim.crews[index]
     sim.units[index].overtime_minutes += counted_minutes(sim, crew.overtime_since, sim.now)
     crew.overtime_since = math.inf

@@ -115,7 +115,7 @@ class Queue(IntEnum):
 
 
 class Stream(IntEnum):
-    """Separate supplies of calls, so that a policy is never judged on those it learned from."""
+    """Independent random streams of calls, so that no policy is judged on those it learned on."""
 
     TRAINING = 0
     VALIDATION = 1
@@ -184,7 +184,7 @@ class Call:
     counted: Bool  # false in the warm-up
     on_time: Bool
     transported: Bool
-    queued: Bool  # at some time, no unit was eligible
+    queued: Bool  # whether it ever found no eligible unit
     held: Bool
     rejected: Bool
 

@@ -35,6 +35,7 @@ def other_key(key: np.uint64, number: int) -> np.uint64:
 
 @kernel(inline=True)
 def _place_and_delay(sim: Sim, call_index: int) -> float:
+    """Return the first control variate: the closest unit's cost for this call, less its mean."""
     call, closest, key = sim.calls[call_index], sim.closest_minutes, sim.key
     priority = sim.priorities[call.priority]
     matrix, factor = mode(sim, priority.sirens)
@@ -61,6 +62,7 @@ def _place_and_delay(sim: Sim, call_index: int) -> float:
 
 @kernel(inline=True)
 def _typical_reward(sim: Sim, priority: int) -> float:
+    """Return the mean reward that a call of this priority had in the pilot run."""
     return worth_of(sim, sim.priorities[priority]) - sim.typical_costs[priority]
 
 
@@ -86,6 +88,7 @@ def open_variates(sim: Sim, call_index: int) -> None:
 
 @kernel(inline=True)
 def _cost_if_undisturbed(sim: Sim, call_index: int, turns_out: bool, driving: float) -> float:
+    """Return what a response that starts now will cost, unless its unit is reassigned."""
     call = sim.calls[call_index]
     turn_out, noise = response_delays(sim, call_index, turns_out)
     response = sim.now + turn_out + driving * noise - call.time

@@ -99,7 +99,7 @@ def _share_and_delay(sim: Sim, unit: Forecast, view: int) -> tuple[float, float]
 
 @kernel(inline=True)
 def _presence(sim: Sim, layout: Layout, unit: Forecast, view: int) -> Presence:
-    """Return where a unit is in a view.
+    """Return a unit's travel times, weight and delay in one view: now, soon, later or advanced.
 
     Ahead, a driving unit's times blend those from its way and from its end. With the way alone,
     a policy would pick far sites for the places that the drive passes.
@@ -160,6 +160,7 @@ def _write_features(
 
 @kernel(inline=True)
 def _differ(one: Float32s, other: Float32s) -> bool:
+    """Return whether two rows differ anywhere."""
     differ = False
     for index in range(len(one)):
         differ |= one[index] != other[index]

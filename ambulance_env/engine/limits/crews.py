@@ -31,6 +31,7 @@ from ambulance_env.native.kernel import kernel
 
 @kernel(inline=True)
 def _shift_began(sim: Sim, index: int) -> float:
+    """Return when a crew's latest shift began."""
     crew = sim.crews[index]
     return latest_start(sim, crew.shift_start, crew.shift_every)
 

@@ -13,6 +13,7 @@ from ambulance_env.native.kernel import kernel
 
 @kernel(inline=True)
 def _is_at(sim: Sim, index: int, hospital: int) -> bool:
+    """Return whether a unit is at this hospital, in a bay or queueing for one."""
     unit = sim.units[index]
     return unit.status == Status.AT_HOSPITAL and sim.calls[unit.call].hospital == hospital
 

@@ -30,6 +30,7 @@ from ambulance_env.native.times import BLOCK, rank_among
 
 @kernel(inline=True)
 def _may_reassign(sim: Sim, call: Call) -> bool:
+    """Return whether a call is urgent enough to take a unit from some other calls."""
     return sim.priorities[urgency(sim, call)].reassign_from != 0
 
 
@@ -94,6 +95,7 @@ def _list_units(sim: Sim, limit: int) -> None:
 
 @kernel(inline=True)
 def _put_unit(sim: Sim, action: int, place: int) -> None:
+    """Make the unit at a place in `sim.eligible` the candidate of an action."""
     index = sim.eligible[place]
     sim.candidates[action], sim.zones[action] = index, sim.units[index].zone
     sim.minutes[action] = sim.eligible_minutes[place]

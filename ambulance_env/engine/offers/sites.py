@@ -24,6 +24,7 @@ def _settled_in(unit: Unit) -> int:
 
 @kernel(inline=True)
 def _append_site(sim: Sim, unit: Unit, site: int) -> None:
+    """List a site with the unit's minutes to it. NOTHING stands for staying where it is."""
     zone = unit.destination if site == NOTHING else sim.site_zones[site]
     stays = site == NOTHING or zone == _settled_in(unit)
     minutes = 0.0 if stays else travel_minutes(sim, unit.zone, zone, False) * unit.pace
