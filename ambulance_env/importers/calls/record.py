@@ -44,8 +44,10 @@ def write_record(folder: Path, record: Record, summary: dict[str, Any], report: 
         "zone_codes": zones and dict(zip(zones.names, zones.points.tolist(), strict=True)),
     }
     write_text(folder / RECORD, json.dumps(stored, indent=1, ensure_ascii=False) + "\n")
-    with (folder / SKIPPED).open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(report.skipped_table())
+    table = report.skipped_table()
+    encoding = "utf-8" if str(table).isascii() else "utf-8-sig"  # Excel needs the mark for accents.
+    with (folder / SKIPPED).open("w", encoding=encoding, newline="") as file:
+        csv.writer(file).writerows(table)
 
 
 def read_record(folder: Path) -> Record:

@@ -35,21 +35,26 @@ _BAND_QUANTILES = (0.25, 0.5, 0.75, 0.9)
 
 @dataclass(frozen=True)
 class Validation:
-    """A log's recorded responses, and a scenario's simulated responses to the same calls."""
+    """A log's recorded responses, and a scenario's simulated responses to the same calls.
+
+    Attributes:
+        scenario: The service that was simulated.
+        calls: The calls with a recorded response `on_scene`, and their `time`, `priority`,
+            `target`, `hour`, `area`, `km` from the nearest station, and `busy`, the other calls
+            that held a unit.
+        simulated: [replications, calls] Their simulated responses, rounded as the log's are.
+        report: The rows that were skipped, and the warnings.
+        held_out: Whether the calls lie outside the period of the fit; None if that is not known.
+        simulated_busy: [replications, calls] The other calls that held a unit in the simulation;
+            None if the log does not say when its units came free.
+    """
 
     scenario: Scenario
     calls: pd.DataFrame
-    """The calls with a recorded response `on_scene`, and their `time`, `priority`, `target`,
-    `hour`, `area`, `km` from the nearest station, and `busy`, the other calls that held a unit."""
     simulated: Array
-    """Their simulated responses, rounded as the log's are, of shape [replications, calls]."""
     report: Report
-    """The rows that were skipped, and the warnings."""
     held_out: bool | None
-    """Whether the calls lie outside the period of the fit; None if that is not on record."""
     simulated_busy: Array | None = None
-    """The other calls that held a unit in the simulation, in the shape of `simulated`; None if
-    the log does not say when its units came free."""
 
     def summary(self) -> dict[str, Any]:
         """Return the tables, the warnings and the verdict that `ambulance validate` prints."""
