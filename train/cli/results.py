@@ -46,6 +46,7 @@ def results(
     from ambulance_env.scenario.catalogue import BUILT_IN
     from train.experiments.results.cache import Cache
     from train.experiments.results.cases import cases_named, measure_case
+    from train.experiments.results.limits import WITH_LIMITS, measure_with_limits
     from train.experiments.results.measuring import Study
     from train.experiments.results.page import page, write_page
 
@@ -53,17 +54,21 @@ def results(
     cases = [case for name in dict.fromkeys(names or BUILT_IN) for case in cases_named(name, calls)]
     if references and not any(case.problem.task for case in cases):
         raise InputError("Only tasks have references. Add --benchmark, or name a task by its id.")
-    cache, measured = Cache(work, note), []
+    cache, measured, with_limits = Cache(work, note), [], {}
     for case in cases:
         study = Study(case.problem, cache, seeds, steps, no_training, workers)
-        measured.append(measure_case(case, study))
+        measured.append(standings := measure_case(case, study))
         if references and case.problem.task:
-            write_references(case.problem.task, measured[-1], references)
+            write_references(standings, references)
+        if standings.title in WITH_LIMITS:
+            with_limits[standings.title] = measure_with_limits(standings, study)
+            if references:
+                write_references(with_limits[standings.title], references)
 
     command = ["ambulance", "results", *(scenarios or ()), *["--benchmark"] * benchmark]
     command += [] if all(case.problem.task for case in cases) else ["--calls", str(calls)]
     command += ["--seeds", str(seeds), *(["--steps", str(steps)] if steps else [])]
-    write_page(out, page(shlex.join(command), measured))
+    write_page(out, page(shlex.join(command), measured, with_limits))
     if not as_json:
         say(f"Wrote {out}")
         return

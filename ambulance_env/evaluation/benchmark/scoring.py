@@ -149,7 +149,7 @@ class _Scorer:
     def _problem(self, task: BenchmarkTask) -> Problem:
         """Return a task's problem, or raise InputError if the references do not hold for it."""
         if task.id not in self._problems:
-            problem, references = Problem.of(task), read_references(task)
+            problem, references = Problem.of(task), read_references(task.name)
             if problem.scenario.fingerprint != task.fingerprint:
                 costs = problem.measure(load_policy("closest"))["cost"]
                 if np.abs(costs / references.closest.samples["cost"] - 1).mean() > _SAME_COST:

@@ -10,7 +10,6 @@ import numpy as np
 
 from ambulance_env.engine.terms import Terms
 from ambulance_env.evaluation.benchmark.statistics import interval_over_runs
-from ambulance_env.evaluation.benchmark.tasks import BenchmarkTask
 from ambulance_env.evaluation.intervals import Interval
 from ambulance_env.evaluation.outcomes import Samples
 from ambulance_env.files import check_format, write_text
@@ -117,20 +116,20 @@ class Standings:
         return interval_over_runs(entry.samples[measure], self.closest.samples[measure])
 
 
-def write_references(task: BenchmarkTask, standings: Standings, folder: Path) -> None:
-    """Write a task's standings into a folder, as JSON with one line for each entry."""
+def write_references(standings: Standings, folder: Path) -> None:
+    """Write standings into a folder under their title, as JSON with one line for each entry."""
     entries = [
         vars(entry) | {"samples": {name: rows.tolist() for name, rows in entry.samples.items()}}
         for entry in map(Entry.as_stored, standings.entries)
     ]
     lines = ",\n".join(json.dumps(entry, separators=(",", ":")) for entry in entries)
     head = json.dumps({"format": FORMAT, **vars(standings), "entries": []}).removesuffix("]}")
-    write_text(folder / f"{task.name}.json", f"{head}\n{lines}\n]}}\n")
+    write_text(folder / f"{standings.title}.json", f"{head}\n{lines}\n]}}\n")
 
 
-def read_references(task: BenchmarkTask, folder: Path = REFERENCES) -> Standings:
-    """Return a task's standings from a folder, by default those that ship in the package."""
-    path = folder / f"{task.name}.json"
+def read_references(title: str, folder: Path = REFERENCES) -> Standings:
+    """Return the standings of a title, such as a task's name, by default from the package."""
+    path = folder / f"{title}.json"
     stored = json.loads(path.read_bytes())
     check_format(stored.pop("format"), FORMAT, path)
     entries = tuple(

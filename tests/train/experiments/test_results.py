@@ -5,12 +5,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ambulance_env import TASKS, evaluate, load_scenario
+from ambulance_env import TASKS, evaluate, load_policy, load_scenario
 from ambulance_env.engine.terms import Terms
 from ambulance_env.evaluation.benchmark import tasks
+from ambulance_env.evaluation.benchmark.problem import Problem
 from ambulance_env.evaluation.benchmark.standings import Entry, Standings, read_references
 from train.experiments.results import measuring
 from train.experiments.results.cache import Cache
+from train.experiments.results.limits import WITH_LIMITS
 from train.experiments.results.measuring import Study, problem_of
 from train.experiments.results.page import KEPT_BELOW, page
 
@@ -44,7 +46,7 @@ def test_the_page_compares_everything_and_keeps_its_work(cli, short_validation):
     assert {"random", "PPO", "Q-learning, aggregate"} <= {row["policy"] for row in rows}
     written = Path("page.md").read_text("utf-8")
     assert "| grid-centred, 8 |" in written
-    Path("page.md").write_text(f"Old figures\n{KEPT_BELOW}\nMy notes\n")
+    Path("page.md").write_text(f"Old figures\n{KEPT_BELOW}\nMy notes\n", "utf-16")
     again = cli(*command)
     assert Path("page.md").read_text("utf-8") == f"{written}\n{KEPT_BELOW}\nMy notes\n"
     assert (again.json["results"], again.err) == (rows, "")
@@ -60,11 +62,11 @@ def test_a_tasks_references_are_written_as_data(cli, short_validation, monkeypat
     task = replace(TASKS["Ambulance/GridCentred-v0"], replications=3)
     monkeypatch.setattr(tasks, "TASKS", {task.id: task})
     rows = cli("results", task.id, "--references", "data", *QUICK).json["results"]
-    written = read_references(task, Path("data"))
+    written = read_references(task.name, Path("data"))
     assert [e.mean("cost") for e in written.entries] == pytest.approx(
         [row["mean_response"] for row in rows], abs=1e-5
     )
-    shipped = read_references(task)
+    shipped = read_references(task.name)
     assert [e.name for e in written.references] == [e.name for e in shipped.references]
     assert (written.closest.samples["cost"] == shipped.closest.samples["cost"][:, :3]).all()
     assert cli("results", "county", "--references", "data").code == 2
@@ -84,8 +86,8 @@ def test_a_city_has_its_rules_tuned_and_joined():
     rules = {entry.name: entry for entry in Study(problem_of(city, 100), Cache(Path())).rules()}
     answering = ("random", "preparedness, tuned", "composite, tuned", "andersson, tuned")
     best = min((rules[name] for name in answering), key=lambda entry: entry.validation_cost)
-    posting = rules["closest+dmexclp, tuned"].policy.removeprefix("closest")
-    assert rules["best pair"].policy == best.policy + posting
+    posting = [rules[f"closest+{name}, tuned"].policy for name in ("dmexclp", "priority-list")]
+    assert rules["best pair"].policy in [p.replace("closest", best.policy) for p in posting]
 
 
 def entry(name, cost, **fields):
@@ -120,8 +122,30 @@ def test_a_rule_that_repeats_another_has_no_row():
     assert "just what `closest` did: `idle`." in " ".join(text.split())
 
 
+def test_the_share_that_survives_limits_is_a_ratio_of_scores():
+    def case(title, closest, rule):
+        entries = (
+            entry("closest", closest, policy="closest", validation_cost=closest),
+            entry("rule", rule, policy="rule", validation_cost=rule),
+        )
+        return Standings(title, False, Terms("response_time", 0, 0), 100, "1 core", entries)
+
+    text = page("", [case("city", 200, 120)], {"city": case("city-limits", 400, 360)})
+    assert "| `rule` |  | 40.0 ± 0.0 | 10.0 ± 0.0 | 25% |" in text
+
+
+@pytest.mark.parametrize(("task", "name"), WITH_LIMITS.items())
+def test_the_stored_results_with_limits_are_what_the_engine_gives_now(task, name):
+    stored, scenario = read_references(name), load_scenario(name)
+    first = Problem(scenario, stored.terms, 1, tasks.find_task(task).seed)
+    for each in (stored.closest, stored.best_rule):
+        cost = first.measure(load_policy(each.policy))["cost"]
+        assert cost == pytest.approx(each.samples["cost"][0, :1], abs=1e-5)
+
+
 def test_the_manuals_page_is_written_from_the_shipped_references():
     text = (Path(__file__).parents[3] / "docs/results.md").read_text("utf-8")
     command = re.search(r"```\n(.*)\n```", text)[1]
-    written = page(command, [read_references(task) for task in TASKS.values()])
+    with_limits = {task: read_references(scenario) for task, scenario in WITH_LIMITS.items()}
+    written = page(command, [read_references(task.name) for task in TASKS.values()], with_limits)
     assert text.startswith(f"{written}\n{KEPT_BELOW}")

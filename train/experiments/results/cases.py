@@ -12,10 +12,15 @@ from ambulance_env.evaluation.benchmark.tasks import NAMESPACE, TASKS, find_task
 from ambulance_env.machine import usable_cores
 from ambulance_env.scenario.catalogue import BUILT_IN, load_scenario
 from ambulance_env.scenario.model import Scenario
-from train.experiments.results.measuring import OUR_LEARNERS, STOCK_PPO, Study, problem_of
+from train.experiments.results.measuring import (
+    OUR_LEARNERS,
+    PICKING_UNITS,
+    STOCK_PPO,
+    Study,
+    problem_of,
+)
 
 _LEES_FLEETS = (6, 8, 10)
-_PICKING_UNITS = ("Q-learning", "PPO")
 
 
 class Case(NamedTuple):
@@ -50,10 +55,10 @@ def measure_case(case: Case, study: Study) -> Standings:
     """Return the standings of a case's rules and learners, as its study measures them."""
     scenario, task = case.scenario, case.problem.task
     entries = list(study.rules())
-    for name in (STOCK_PPO, *_PICKING_UNITS) if task else OUR_LEARNERS:
+    for name in (STOCK_PPO, *PICKING_UNITS) if task else OUR_LEARNERS:
         if entry := study.learner(name, scenario):
             entries.append(entry)
-    for name in _PICKING_UNITS:
+    for name in PICKING_UNITS:
         if case.other_fleet and (entry := study.learner(name, case.other_fleet)):
             units = len(case.other_fleet.fleet)
             entries.append(replace(entry, name=f"{name}, trained with {units} units"))

@@ -31,6 +31,7 @@ OUR_LEARNERS = {
     "PPO, aggregate": ("ppo", "aggregate"),
 }
 """Each learner's name in tables, and its settings `learner` and `choose`."""
+PICKING_UNITS = ("Q-learning", "PPO")
 _REPLICATIONS = 64
 
 Trained = tuple[Policy, float]
@@ -85,7 +86,7 @@ class Study:
         validation = Problem(
             short, problem.terms, replications, stream="validation", task=problem.task
         )
-        yield from map(self._rule, Tuner(validation, self.cache, self.workers).rules())
+        yield from map(self.rule, Tuner(validation, self.cache, self.workers).rules())
 
     def learner(self, name: str, trained_on: Scenario) -> Entry | None:
         """Return a learner's entry over its seeds, or None if `no_training` leaves it none."""
@@ -96,7 +97,8 @@ class Study:
         entry = Entry.of_runs(name, [run["samples"] for run in runs])
         return replace(entry, steps=runs[0]["steps"], seconds=max(run["seconds"] for run in runs))
 
-    def _rule(self, rule: Rule) -> Entry:
+    def rule(self, rule: Rule) -> Entry:
+        """Return the entry of one rule that has been tuned."""
         label = rule.policy.partition(":")[0]
         run = self._measured(label, rule.policy, lambda: (load_policy(rule.policy), 0.0))
         entry = Entry.of_runs(rule.name, [run["samples"]])

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from ambulance_env.evaluation.benchmark.standings import BEST_RULE, Entry, Stand
 from ambulance_env.evaluation.benchmark.tasks import NAMESPACE, TASKS
 from ambulance_env.evaluation.intervals import spell
 from ambulance_env.files import write_text
+from ambulance_env.tables.text import read_text
 from train.experiments.results.measuring import STOCK_PPO, STOCK_SETTINGS
 from train.experiments.results.rules import LARGE_FLEET
 
@@ -23,17 +24,22 @@ _METHOD = f"""\
 - ± is a 95% interval of the paired difference from `closest`, over replications and training
   seeds. With one seed it is over replications alone, and does not show how much training varies.
 - A rule with parameters has the cheapest of its grid on validation calls, and the best rule is
-  the cheapest on those calls too. The best rule that only answers calls is also joined to each
-  that only places idle units, and the cheapest pair is shown.
-- With more than {LARGE_FLEET} units, a quarter of the validation calls pick a rule's three
-  finalists. The benchmark's tasks of that size leave out DYNAROC, which is slow there.
+  the cheapest on those calls too. With more than {LARGE_FLEET} units, a quarter of them first
+  narrow each grid to three. No rule's table is improved by simulation.
+- If a rule that only answers calls saves 1% on the validation calls, the best such rule is joined
+  to each that only places idle units, and the cheapest pair is shown.
 - A rule is left out where it does not apply; Wong's need calls that come by periods. A policy that
   gives just what an earlier rule does has no row.
 - Our learners have their default settings, and keep their best model on validation calls. Those
-  that pick the ambulance also post and move up units in a city. So do compliance tables and
-  DYNAROC, whereas DMEXCLP relocates no idle unit.
+  that pick the ambulance also post and move up units in a city. So do compliance tables, DDSM
+  and DYNAROC, whereas DMEXCLP relocates no idle unit.
 - Training time is the slowest seed's processor seconds on one thread, with validation.
 """
+_TASKS_METHOD = (
+    "- On the benchmark's tasks, `priority-list` and `station-values` are not measured, `ddsm` is "
+    f"not tuned, and with more than {LARGE_FLEET} units `ddsm` and `dynaroc` are left out as too "
+    "slow. So a stronger rule than the best one here may exist."
+)
 _STOCK_METHOD = (
     "- Stock MaskablePPO is sb3-contrib's `MlpPolicy` on the task's id, with `n_envs={n_envs}`, "
     "`n_steps={n_steps}`, `batch_size={batch_size}`, `n_epochs={n_epochs}` and "
@@ -43,14 +49,30 @@ _HEADER = (
     *("Policy", "Seeds", "Score (%)", "Range of seeds", "Mean response (min)", "On time (points)"),
     *("Most urgent on time", "Relocations a day", "Steps", "Training (s)"),
 )
+_LIMITS_HEADER = (
+    *("Policy", "Seeds", "Score without (%)", "Score with (%)", "Share that survives"),
+    *("On time (points)", "Relocations a day"),
+)
 
 
-def page(command: str, cases: Sequence[Standings]) -> str:
-    """Return the page of some cases' standings, which says that `command` measured them."""
-    # Rounded as the references are, so that the page is the same when written from those.
-    cases = [replace(case, entries=tuple(map(Entry.as_stored, case.entries))) for case in cases]
+def page(
+    command: str, cases: Sequence[Standings], with_limits: Mapping[str, Standings] = {}
+) -> str:
+    """Return the page of some cases' standings.
+
+    Args:
+        command: The command that measures them.
+        cases: The standings, one for each section.
+        with_limits: For a case's title, the standings of its policies with a service's limits.
+
+    Returns:
+        The page as Markdown.
+    """
+    cases = list(map(_rounded, cases))
     hardware = " and ".join(dict.fromkeys(case.hardware for case in cases))
     method = _METHOD
+    if any(NAMESPACE + case.title in TASKS for case in cases):
+        method += _paragraph(_TASKS_METHOD, indent="  ")
     if any(entry.name == STOCK_PPO for case in cases for entry in case.entries):
         method += _paragraph(_STOCK_METHOD.format(**STOCK_SETTINGS), indent="  ")
     return "\n".join(
@@ -61,13 +83,23 @@ def page(command: str, cases: Sequence[Standings]) -> str:
             f"```\n{command}\n```\n",
             method,
             *map(_section, cases),
+            *(
+                _limits_section(case, _rounded(with_limits[case.title]))
+                for case in cases
+                if case.title in with_limits
+            ),
         ]
     )
 
 
+def _rounded(case: Standings) -> Standings:
+    """Round standings as the references are, so that a page written from those is the same."""
+    return replace(case, entries=tuple(map(Entry.as_stored, case.entries)))
+
+
 def write_page(path: Path, text: str) -> None:
     """Write a page, followed by the part of the one that it replaces from `KEPT_BELOW` on."""
-    earlier = path.read_text("utf-8", "replace") if path.is_file() else ""
+    earlier = read_text(path) if path.is_file() else ""
     _, marker, notes = earlier.partition(KEPT_BELOW)
     write_text(path, f"{text}\n{marker}{notes}" if marker else text)
 
@@ -95,7 +127,8 @@ def _summary(cases: Sequence[Standings]) -> list[str]:
     return [
         _paragraph(
             "A score is the per cent of `closest`'s cost that a policy saves, so more is better. "
-            "A learner's number of training seeds is in square brackets."
+            "A learner's number of training seeds is in square brackets. With one seed, the 95% "
+            "interval and the comparisons below hold for that model, and another seed's may differ."
             + " These are the references of the [benchmark](benchmark.md)."
             * are_tasks
         ),
@@ -145,6 +178,35 @@ def _section(case: Standings) -> str:
         description += f" These gave just what `closest` did: {', '.join(as_closest)}."
     rows = [_row(case, entry) for entry in distinct[1:]]
     return f"## {_escaped(case.title)}\n\n{_paragraph(description)}\n{_table(_HEADER, rows)}"
+
+
+def _limits_section(free: Standings, limited: Standings) -> str:
+    """Return the section that sets each policy's gain with limits beside its gain without."""
+    closest, without = limited.closest, {entry.name: entry for entry in free.entries}
+    description = (
+        f"`{limited.title}` has the calls and the fleet of {free.title}, and the "
+        "[limits](limits.md) of a real service too. Under `closest` a call then costs "
+        f"{closest.mean('cost'):.3f}, the mean response is {closest.mean('mean_response'):.2f} min "
+        f"and {closest.mean('on_time'):.1%} are on time. Each score is against `closest` with the "
+        "same limits. The policies are those that gain without limits, and are not tuned or "
+        "trained again unless their name says so."
+    )
+
+    def row(entry: Entry) -> tuple[str, ...]:
+        score = limited.score(entry)
+        before = free.score(without[entry.name]) if entry.name in without else None
+        return (
+            _label(entry),
+            "" if entry.policy else str(entry.seeds),
+            spell(before, 1, 100) if before else "",
+            spell(score, 1, 100),
+            f"{score['mean'] / before['mean']:.0%}" if before and before["low"] > 0 else "",
+            spell(limited.change(entry, "on_time"), 1, 100, "+"),
+            f"{entry.mean('relocations_per_day'):.0f}",
+        )
+
+    table = _table(_LIMITS_HEADER, map(row, _without_repeats(limited.entries)[0][1:]))
+    return f"## {free.title} with limits\n\n{_paragraph(description)}\n{table}"
 
 
 def _without_repeats(entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:

@@ -16,6 +16,8 @@ from ambulance_env.spatial.aggregates import AGGREGATES
 from train.experiments.results.cache import Cache
 
 _FINALISTS = 3
+_ANSWERING = ({"dispatch"}, {"dispatch", "next_call"})
+_WORTH_JOINING = 0.01  # the share of closest's cost that a rule must save
 LARGE_FLEET = 50
 """With more units than this a trial is slow, so a grid is screened on a quarter of the calls."""
 
@@ -42,14 +44,23 @@ def rules_for(problem: Problem) -> dict[str, bool]:
     if scenario.stations:
         if not problem.task:  # It moves the crews' homes, and a task's scenario is frozen.
             rules["mexclp"] = True
-        rules["closest+dmexclp"] = True
-        if operations.move_up_after_dispatch or operations.move_up_interval:
-            rules["closest+compliance"] = True
-            # In the large tasks its tuning would take longer than all the other rules'.
-            if not (problem.task and len(scenario.fleet) > LARGE_FLEET):
-                rules["closest+dynaroc"] = True
+        moves_up = bool(operations.move_up_after_dispatch or operations.move_up_interval)
+        rules |= {f"closest+{name}": tuned for name, tuned in _placing(problem, moves_up).items()}
     if scenario.demand.arrival_step:
         rules |= {"myopic": False, "adaptive": False}
+    return rules
+
+
+def _placing(problem: Problem, moves_up: bool) -> dict[str, bool]:
+    """Return the rules that place idle units, and whether each is to be tuned."""
+    if not problem.task:
+        moving = ("compliance", "station-values", "ddsm", "dynaroc") if moves_up else ()
+        return dict.fromkeys(("dmexclp", "priority-list", *moving), True)
+    # These are the rules of the shipped references. DYNAROC and DDSM search at every move-up, and
+    # tuning them on all the tasks would take longer than all the rest.
+    rules = {"dmexclp": True, "compliance": True}
+    if len(problem.scenario.fleet) <= LARGE_FLEET:
+        rules |= {"dynaroc": True, "ddsm": False}
     return rules
 
 
@@ -118,11 +129,12 @@ class Tuner:
 
 
 def _pairs(rules: list[Rule]) -> list[str]:
-    """Join the best rule that only answers calls to each rule that only places idle units."""
+    """Join the best rule that only answers calls, if it helps, to each that only places units."""
+    bar = (1 - _WORTH_JOINING) * rules[0].validation_cost
     answering, placing = [], []
     for rule in sorted(rules, key=lambda rule: rule.validation_cost):
         if rule.policy.startswith("closest+"):
             placing.append(rule.policy.removeprefix("closest+"))
-        elif set(load_policy(rule.policy).decisions) in ({"dispatch"}, {"dispatch", "next_call"}):
+        elif rule.validation_cost < bar and set(load_policy(rule.policy).decisions) in _ANSWERING:
             answering.append(rule.policy)
-    return [f"{answering[0]}+{policy}" for policy in placing]
+    return [f"{best}+{policy}" for best in answering[:1] for policy in placing]

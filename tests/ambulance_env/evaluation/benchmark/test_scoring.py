@@ -25,7 +25,7 @@ def row(policy, task):
 
 
 def test_the_best_rule_run_again_equals_its_reference():
-    rule = read_references(TASKS[GRID]).best_rule
+    rule = read_references(TASKS[GRID].name).best_rule
     found = row(rule.policy, GRID)
     assert found["lead"]["best tuned rule"] == NOTHING
     assert found["lead"]["closest"] == pytest.approx(found["score"])

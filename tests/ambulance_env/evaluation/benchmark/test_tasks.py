@@ -47,7 +47,7 @@ def test_our_learners_train_on_the_tasks_own_reward(task):
 
 
 def test_the_stored_references_are_what_the_engine_gives_now(task):
-    references, problem = read_references(task), Problem.of(task)
+    references, problem = read_references(task.name), Problem.of(task)
     assert references.terms == problem.terms
     assert {e.samples["cost"].shape[1] for e in references.entries} == {task.replications}
     first_two = Problem(problem.scenario, problem.terms, 2, task.seed)
@@ -95,7 +95,9 @@ def test_a_batch_plays_the_calls_that_a_task_is_scored_on():
     while np.isnan(responses).any():
         *_, ended, info = envs.step(np.zeros(3, int))
         responses[ended] = info["measures"]["mean_response"][ended]
-    assert responses == pytest.approx(read_references(task).closest.samples["cost"][0, :3], 1e-4)
+    assert responses == pytest.approx(
+        read_references(task.name).closest.samples["cost"][0, :3], 1e-4
+    )
 
 
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec])
