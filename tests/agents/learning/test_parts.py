@@ -50,7 +50,8 @@ def test_the_shared_scorer_does_not_depend_on_the_order_of_candidates():
     turned = observations.copy()
     turned[:, :end] = observations[:, :end].reshape(4, observer.rows, -1)[:, ::-1].reshape(4, -1)
     one, other = (
-        learner.model.policy.log_probabilities(torch.tensor(o)) for o in (observations, turned)
+        learner.model.policy.get_distribution(torch.tensor(o)).distribution.probs
+        for o in (observations, turned)
     )
     torch.testing.assert_close(one, other.flip(1))
 

@@ -67,4 +67,7 @@ def test_the_part_of_the_queue_that_events_scan_stays_short(name, days, busier):
         engine.step([0])
         scanned = max(scanned, engine._state["waiting_count"][0])
     assert len(engine.waiting(0)) > 3000
-    assert scanned < 600
+    # The calls of the last three hours stay, and two of each line. A sweep waits for half as many.
+    recent = 3 * scenario.demand.by_period().sum(axis=1).max()
+    lines = len(scenario.zones if scenario.operations.queue == "nearest" else scenario.priorities)
+    assert scanned < 1.5 * (recent + 5 * recent**0.5 + 2 * lines) + 64 < len(engine.waiting(0)) / 10

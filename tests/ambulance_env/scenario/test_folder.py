@@ -54,6 +54,12 @@ def test_format_1_opens_with_the_values_in_its_files(town):
     assert load_scenario(FORMAT_1 / "scenario.toml") == town
 
 
+def test_a_rescaled_scenario_keeps_its_random_numbers_in_a_folder(tmp_path):
+    scenario = load_scenario(FORMAT_1.with_name("format_2_rescaled"))
+    assert (scenario.demand.rescaled_by, scenario.calls.draw_index.tolist()) == (1.5, [0, 2, 1])
+    assert_round_trip(scenario, tmp_path)
+
+
 def test_the_fixtures_use_every_setting_that_can_go_with_the_others(town):
     every, used = set(), set()
 
@@ -68,6 +74,7 @@ def test_the_fixtures_use_every_setting_that_can_go_with_the_others(town):
 
     visit(town)
     visit(load_scenario(FORMAT_1.with_name("format_2")))
+    visit(load_scenario(FORMAT_1.with_name("format_2_rescaled")))
     assert every - used == {("Limits", "station_capacity")}
 
 
