@@ -6,6 +6,7 @@ from typing import Any
 from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from ambulance_env.engine.batch import Engine
 from ambulance_env.envs.settings import Observations
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.agent import Agent
@@ -46,7 +47,23 @@ def as_agent(model: BaseAlgorithm, *, deterministic: bool = True, **arguments: A
         options: dict[str, Any] = {"action_masks": masks} if takes_masks else {}
         return model.predict(observations, deterministic=deterministic, **options)[0]
 
-    return Agent(act, **{"name": type(model).__name__} | arguments)
+    agent = _ModelAgent(act, **{"name": type(model).__name__} | arguments)
+    agent.learned = getattr(model.observation_space, "decisions", None)
+    return agent
+
+
+class _ModelAgent(Agent):
+    """An agent that refuses kinds of decision that its model never met, whose spaces may fit."""
+
+    learned: tuple[str, ...] | None  # None unless the model learned on `make_vec_env`
+
+    def reset(self, engine: Engine) -> None:
+        if self.learned and not set(self.decisions) <= set(self.learned):
+            raise InputError(
+                f"The model learned the decisions {self.learned}, but is to take {self.decisions}. "
+                "Give as_agent the arguments of the model's environment, or its task's env_id."
+            )
+        super().reset(engine)
 
 
 def _check_fit(model: BaseAlgorithm, observations: Observations, masks: Array) -> None:

@@ -48,11 +48,12 @@ def make_vec_env(
 
 
 def _observation_space(batch: VectorEnv) -> gymnasium.Space[Any]:
-    """Return one env's space, with any `row_names`, since a policy is given only the spaces."""
+    """Return one env's space, with any `row_names` and `decisions`: a model keeps only spaces."""
     space, base = batch.single_observation_space, batch.unwrapped
     if space is base.single_observation_space and hasattr(base, "row_names"):
         space = copy.copy(space)
         vars(space)["row_names"] = base.row_names
+        vars(space)["decisions"] = vars(base)["task"].settings.decisions
     return space
 
 

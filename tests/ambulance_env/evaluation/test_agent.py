@@ -186,3 +186,14 @@ def test_an_agent_in_train_py_gets_the_same_result_from_python_a_report_and_a_sw
         == last_result(*command, "sweep", "study.toml", "--json")
     )
     assert "actions were masked" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_saved_model_that_learned_to_post_is_not_silently_made_to_dispatch(tmp_path):
+    from sb3_contrib import MaskablePPO
+
+    envs = ambulance_env.sb3.make_vec_env("Ambulance/Dispatch-v1", 1, decisions="post")
+    MaskablePPO("MlpPolicy", envs).save(tmp_path / "model.zip")
+    model = MaskablePPO.load(tmp_path / "model.zip")
+    with pytest.raises(InputError, match="learned the decisions"):
+        simulate(GRID, ambulance_env.sb3.as_agent(model))
+    assert len(simulate(GRID, ambulance_env.sb3.as_agent(model, decisions="post"))[0].calls)
