@@ -155,9 +155,12 @@ def _plan_move_ups(
             bound_for = post_of_zone[sim.units[units[column]].destination]
             drives, may_move = minutes[sim.zones[1 + column]], sim.legal[1 + column]
             for row in range(rows):
-                allowed = may_move and is_worth_moving(sim, units[column], stations[places[row]])
-                cost = drives[places[row]] if allowed else FORBIDDEN
+                cost = drives[places[row]] if may_move else FORBIDDEN
                 problem.costs[row, column] = 0.0 if places[row] == bound_for else cost
+            for row in range(rows if sim.limited else 0):  # apart, to keep the loop above quick
+                station = stations[places[row]]
+                if places[row] != bound_for and not is_worth_moving(sim, units[column], station):
+                    problem.costs[row, column] = FORBIDDEN
         for column in range(len(units), columns):
             for row in range(rows):
                 problem.costs[row, column] = 0.0

@@ -21,10 +21,11 @@ def interval(samples: ArrayLike) -> Interval:
     values = np.asarray(samples, float)
     values = values[~np.isnan(values)]
     count = len(values)
-    mean = float(values.mean()) if count else math.nan
+    mean = float(values.sum()) / count if count else math.nan
     half = math.nan
     if count > 1:
-        half = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count))
+        variance = float(np.square(values - mean).sum()) / (count - 1)
+        half = float(stdtrit(count - 1, 0.975)) * math.sqrt(variance / count)
     return {"mean": mean, "low": mean - half, "high": mean + half}
 
 

@@ -59,13 +59,21 @@ def records(engine: Engine, index: int) -> Records:
     )
 
 
-def call_measures(calls: Array) -> dict[str, float]:
-    """Return the number of some calls, their mean and 90th percentile response, and shares."""
+def call_measures(calls: Array, ordered: Array | None = None) -> dict[str, float]:
+    """Return the number of some calls, their mean and 90th percentile response, and shares.
+
+    Args:
+        calls: [calls] Their records.
+        ordered: [calls] Their responses in rising order, if those are at hand.
+
+    Returns:
+        The measures by name.
+    """
     count = len(calls)
     if not count:
         names = ("mean_response", "p90_response", "on_time", "survival", "rejected")
         return {"calls": 0} | dict.fromkeys(names, math.nan)
-    response = np.sort(calls["response"])
+    response = np.sort(calls["response"]) if ordered is None else ordered
     below, between = divmod(0.9 * (count - 1), 1)
     low, high = response[int(below)], response[min(int(below) + 1, count - 1)]
     return {
@@ -93,12 +101,15 @@ def loss(measured: dict[str, float], objective: str) -> float:
 def fleet_measures(replication: Records) -> dict[str, float]:
     """Return the fleet's utilisation, and its totals for a day, such as of relocations."""
 
-    def per(field: str, amount: float) -> float:
-        return float(replication.units[field].sum()) / amount if amount > 0 else math.nan
+    def total(field: str) -> float:
+        return math.fsum(units[field].tolist())  # quicker than NumPy's sum, for so few
 
-    days = replication.days
+    def per(field: str, amount: float) -> float:
+        return total(field) / amount if amount > 0 else math.nan
+
+    units, days = replication.units, replication.days
     return {
-        "utilisation": per("busy_minutes", float(replication.units["duty_minutes"].sum())),
+        "utilisation": per("busy_minutes", total("duty_minutes")),
         "relocations_per_day": per("relocations", days),
         "relocation_minutes_per_day": per("relocation_minutes", days),
         "driven_minutes_per_day": per("driven_minutes", days),

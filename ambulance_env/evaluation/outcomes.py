@@ -85,24 +85,26 @@ class Measurer:
         self._within = {s.measure: s.within for s in scenario.standards if s.within is not None}
         self.minutes = np.linspace(0, 4 * max(1, *(p.target for p in scenario.priorities)), 161)
 
-    def _call_measures(self, calls: Array) -> dict[str, float]:
+    def _call_measures(self, calls: Array, ordered: Array | None = None) -> dict[str, float]:
         """Return the usual measures of some calls, and the shares that the standards ask about."""
         shares = {name: share_within(calls, minutes) for name, minutes in self._within.items()}
-        return call_measures(calls) | shares
+        return call_measures(calls, ordered) | shares
 
     def measure(self, run: Records) -> Measured:
         """Return the measures of one replication's counted calls, and of its fleet."""
         calls = run.counted
-        overall = self._call_measures(calls)
+        responses = np.ascontiguousarray(calls["response"])
+        ordered = np.sort(responses)
+        overall = self._call_measures(calls, ordered)
         by_priority = [overall]
         if (levels := len(self._priorities)) > 1:
             by_priority = [
                 self._call_measures(calls[calls["priority"] == p]) for p in range(levels)
             ]
-        served = calls["response"][~calls["rejected"]] if overall["rejected"] else calls["response"]
-        reached = np.sort(served).searchsorted(self.minutes + 1e-6)
+        served = np.sort(responses[~calls["rejected"]]) if overall["rejected"] else ordered
+        reached = served.searchsorted(self.minutes + 1e-6)
         areas, count = self._area_of.take(calls["zone"]), self._area_count
-        by_area = np.bincount(areas, None, count), np.bincount(areas, calls["response"], count)
+        by_area = np.bincount(areas, None, count), np.bincount(areas, responses, count)
         return Measured(overall | fleet_measures(run), by_priority, reached, *by_area)
 
     def outcome(self, policy: str, measured: Sequence[Measured]) -> Outcome:
