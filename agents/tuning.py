@@ -14,10 +14,10 @@ from ambulance_env.errors import InputError, unknown
 from ambulance_env.evaluation.catalogue import JOINER, load_policy, parameters
 from ambulance_env.evaluation.comparison import Meter
 from ambulance_env.evaluation.measures import (
-    OBJECTIVE_MEASURES,
     Records,
     call_measures,
     fleet_measures,
+    judged_level,
     loss,
 )
 from ambulance_env.evaluation.parallel import is_built_in, summarise_replications, workers_that_fit
@@ -128,15 +128,11 @@ def tune(
 
     Raises:
         InputError: If an argument or a value in the grid is wrong, or there is nothing to tune.
-    """  # noqa: DOC501 (`unknown` makes an InputError)
+    """
     scenario = load_scenario(scenario)
-    if objective not in OBJECTIVE_MEASURES:
-        raise unknown("objective", objective, OBJECTIVE_MEASURES)
+    level = judged_level(scenario, objective, priority)
     if not isinstance(policy, str):
         raise InputError(f"Give the policy to tune as text, such as 'dmexclp', not {policy!r}.")
-    names = [each.name for each in scenario.priorities]
-    if priority is not None and priority not in names:
-        raise unknown("priority", priority, names)
     parts = JOINER.split(policy.strip())
     grids = _default_grids(parts, scenario) if grid is None else grids_by_part(grid, parts)
     if not any(grids):
@@ -148,7 +144,6 @@ def tune(
     for text in itertools.chain(*variants):
         load_policy(text)  # A bad value is refused before the work starts.
 
-    level = None if priority is None else names.index(priority)
     runner = _TrialRunner(scenario, level, replications, seed, worker_limit(workers))
     trials: dict[str, Trial] = {}
     for place, texts in enumerate(variants):

@@ -8,6 +8,8 @@ import numpy as np
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.objective import survival_chance
 from ambulance_env.engine.state import ROUNDING
+from ambulance_env.errors import unknown
+from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
 OBJECTIVE_MEASURES = {
@@ -90,6 +92,28 @@ def share_within(calls: Array, minutes: float) -> float:
     """Return the share of some calls that a unit reached within so many minutes."""
     reached = (calls["response"] <= minutes + ROUNDING) & ~calls["rejected"]
     return int(np.count_nonzero(reached)) / len(calls) if len(calls) else math.nan
+
+
+def judged_level(scenario: Scenario, objective: str, priority: str | None) -> int | None:
+    """Check what a search is to judge by, and return the number of its priority.
+
+    Args:
+        scenario: The service.
+        objective: One of `OBJECTIVE_MEASURES`.
+        priority: The name of the priority whose calls alone count, or None for all calls.
+
+    Returns:
+        The priority's place among the scenario's, or None for all calls.
+
+    Raises:
+        InputError: If the objective or the priority is unknown.
+    """  # noqa: DOC501 (`unknown` makes an InputError)
+    names = [each.name for each in scenario.priorities]
+    if objective not in OBJECTIVE_MEASURES:
+        raise unknown("objective", objective, OBJECTIVE_MEASURES)
+    if priority is not None and priority not in names:
+        raise unknown("priority", priority, names)
+    return None if priority is None else names.index(priority)
 
 
 def loss(measured: dict[str, float], objective: str) -> float:

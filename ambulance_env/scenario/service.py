@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ambulance_env.scenario.values import MAX_CALLS, Index, Minutes, Name, Positive, Value
+from ambulance_env.scenario.values import MAX_CALLS, Array, Index, Minutes, Name, Positive, Value
 
 MINUTES_PER_DAY = 1440.0
 Interval = Annotated[Positive, Field(ge=0.01)]
@@ -31,6 +31,10 @@ class Shift(Value):
         if self.minutes >= self.every:
             raise ValueError("minutes must be less than every; a unit always on duty has no shift")
         return self
+
+    def on_duty(self, minutes: Array) -> Array:
+        """Return whether a spell covers each of some times, in `minutes` after Monday 00:00."""
+        return (minutes - self.start) % self.every < self.minutes
 
 
 class Ambulance(Value):

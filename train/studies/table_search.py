@@ -14,10 +14,10 @@ import numpy as np
 from agents.relocation.coverage import Coverage
 from agents.relocation.station_lists import ListSettings
 from agents.tuning import as_text
-from ambulance_env.errors import InputError, unknown
+from ambulance_env.errors import InputError
 from ambulance_env.evaluation.catalogue import JOINER, load_policy
 from ambulance_env.evaluation.comparison import Meter
-from ambulance_env.evaluation.measures import OBJECTIVE_MEASURES
+from ambulance_env.evaluation.measures import judged_level
 from ambulance_env.evaluation.policy import Combined, Policy
 from ambulance_env.evaluation.search import local_search, replication_loss
 from ambulance_env.evaluation.simulation import prepare
@@ -65,14 +65,10 @@ def search_table(
 
     Raises:
         InputError: If an argument is wrong, or `out` exists.
-    """  # noqa: DOC501 (`unknown` makes an InputError)
+    """
     out, scenario = Path(out), load_scenario(scenario)
     place, parts = check_search(policy, out, effort)
-    names = [each.name for each in scenario.priorities]
-    if objective not in OBJECTIVE_MEASURES:
-        raise unknown("objective", objective, OBJECTIVE_MEASURES)
-    if priority is not None and priority not in names:
-        raise unknown("priority", priority, names)
+    level = judged_level(scenario, objective, priority)
     texts, searched = JOINER.split(policy.strip()), parts.pop(place)
     assert isinstance(searched, ListSettings)
     scenario = prepare(scenario.in_short_replications(_DAYS), load_policy(policy))
@@ -87,7 +83,6 @@ def search_table(
         if meter:
             meter("Searching the table", done)
 
-    level = None if priority is None else names.index(priority)
     found = local_search(
         problem,
         [tuple(start.tolist())],

@@ -121,10 +121,7 @@ def _delays_without_waits(jobs: pd.DataFrame, scenario: Scenario) -> pd.Series:
     """Return the delays that hold no wait for a unit, since the simulation adds its own waits."""
     minutes = 60 * np.arange(24)
     on_duty = sum(
-        (minutes - unit.shift.start) % unit.shift.every < unit.shift.minutes
-        if unit.shift
-        else np.ones(24, int)
-        for unit in scenario.fleet
+        unit.shift.on_duty(minutes) if unit.shift else np.ones(24, int) for unit in scenario.fleet
     )
     delays = jobs.delay.where(jobs["first"])
     prompt = delays.mask(may_have_waited(jobs, np.asarray(on_duty, int)) | jobs.reassigned)

@@ -108,7 +108,7 @@ def _on_duty(scenario: Scenario, times: Array) -> Array:
     """Return how many crews are on their shifts at each time, in minutes after Monday 00:00."""
     count = np.zeros(len(times), int)
     for shift in (unit.shift for unit in scenario.fleet):
-        count += (times - shift.start) % shift.every < shift.minutes if shift else 1
+        count += shift.on_duty(times) if shift else 1
     return count
 
 

@@ -29,7 +29,7 @@ def hours_on_duty(shift: Shift | None) -> Array:
     if shift is None:
         return np.ones(HOURS)
     minutes = np.arange(7.5, 28 * MINUTES_PER_DAY, 15)
-    on_duty = (minutes - shift.start) % shift.every < shift.minutes
+    on_duty = shift.on_duty(minutes)
     return on_duty.reshape(-1, HOURS, 4).mean(axis=(0, 2))
 
 

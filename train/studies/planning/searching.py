@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ambulance_env.checks import require_count
-from ambulance_env.errors import InputError, unknown
+from ambulance_env.errors import InputError
 from ambulance_env.evaluation.comparison import Meter
-from ambulance_env.evaluation.measures import OBJECTIVE_MEASURES
+from ambulance_env.evaluation.measures import judged_level
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.evaluation.search import Found, local_search, replication_loss
 from ambulance_env.evaluation.simulation import prepare
@@ -48,11 +48,7 @@ class Request:
 
     def check(self, scenario: Scenario) -> None:
         """Raise an InputError if the request is wrong, or does not fit the scenario."""
-        names = [priority.name for priority in scenario.priorities]
-        if self.objective not in OBJECTIVE_MEASURES:
-            raise unknown("objective", self.objective, OBJECTIVE_MEASURES)
-        if self.priority is not None and self.priority not in names:
-            raise unknown("priority", self.priority, names)
+        judged_level(scenario, self.objective, self.priority)
         if not 0 < self.effort <= 10_000:
             raise InputError(f"--effort must be above 0 and at most 10,000, not {self.effort!r}.")
         if self.opened > len(self.sites):
@@ -117,8 +113,7 @@ class Planner:
                 f"--open is {request.opened}, and there are {len(roster.crews)} units to staff "
                 "those stations. Open fewer, or add units."
             )
-        names = [priority.name for priority in scenario.priorities]
-        level = None if request.priority is None else names.index(request.priority)
+        level = judged_level(scenario, request.objective, request.priority)
         hourly = any(kind.shift for kind in roster.kinds)
         model = CoverageModel(searched, request.objective, level, hourly)
         listed = {site.name for site in request.sites}
