@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -62,7 +62,7 @@ def test_the_readme_trains_and_compares_from_a_train_py_beside_an_agents_package
 
 def test_the_own_rule_is_compared_from_the_command_line(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page = ROOT / "docs/own-rule.md"
+    page = ROOT / "docs/how-to/own-rule.md"
     Path("careful.py").write_text(blocks(page, "python")[0])
     _, *arguments = shlex.split(blocks(page, "sh")[0].replace("\\\n", ""))
     results = cli(*arguments, "--days", 1, "--replications", 2, "--json").json["results"]

@@ -37,7 +37,7 @@ class RecentCalls:
 def _observe(
     sims: Sims, wanted: Bools, memory: int, remoteness: Float32s, counts: Ints, out: Float32s
 ) -> None:
-    """Write `RECENT_FEATURES`, which docs/environments.md defines.
+    """Write `RECENT_FEATURES`, which docs/reference/environments.md defines.
 
     Args:
         sims: The replications.

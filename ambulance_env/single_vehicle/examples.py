@@ -1,4 +1,4 @@
-"""The paper's examples. docs/move-up.md says which of their settings are ours."""
+"""The paper's examples. docs/background/move-up.md says which of their settings are ours."""
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""The plain model of service.py under the limits of docs/limits.md, as SimPy processes.
+"""The plain model of service.py under the limits of docs/reference/limits.md, as SimPy processes.
 
 Every unit's home is a station, and stations are the only sites.
 """

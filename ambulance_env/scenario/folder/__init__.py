@@ -1,3 +1,3 @@
-"""A scenario on disk: scenario.toml beside its tables. docs/scenarios.md describes the format."""
+"""A scenario on disk: scenario.toml beside its tables. See docs/reference/scenarios.md."""
 
 FILE_NAME = "scenario.toml"

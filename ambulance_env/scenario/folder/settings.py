@@ -13,9 +13,7 @@ from ambulance_env.scenario.folder import FILE_NAME
 from ambulance_env.tables.text import read_text
 
 FORMAT = 2  # Format 2 added limits, standards, and the columns `capacity` and `bays`.
-_HEADING = (
-    "# An ambulance-env scenario. Times are in minutes; docs/scenarios.md lists the settings."
-)
+_HEADING = "# An ambulance-env scenario. Times are in minutes; see docs/reference/scenarios.md."
 
 
 def read_settings(path: Path, newest: int) -> tuple[int, dict[str, Any]]:

@@ -13,7 +13,7 @@ from tests.test_docs import blocks
 V1 = "Ambulance/Dispatch-v1"
 IDS = [name for name in gym.registry if name.startswith("Ambulance/")]
 SHORT = ambulance_env.load_scenario("grid-cornered").replace(horizon={"calls": 12})
-MANUAL = Path(__file__).parents[3] / "docs/libraries.md"
+MANUAL = Path(__file__).parents[3] / "docs/how-to/libraries.md"
 
 
 def run_manual(word, changes=()):

@@ -129,7 +129,7 @@ def _summary(cases: Sequence[Standings]) -> list[str]:
             "A score is the per cent of `closest`'s cost that a policy saves, so more is better. "
             "A learner's number of training seeds is in square brackets. With one seed, the 95% "
             "interval and the comparisons below hold for that model, and another seed's may differ."
-            + " These are the references of the [benchmark](benchmark.md)."
+            + " These are the references of the [benchmark](reference/benchmark.md)."
             * are_tasks
         ),
         _table(("Task" if are_tasks else "Case, units", *names), rows),
@@ -185,7 +185,7 @@ def _limits_section(free: Standings, limited: Standings) -> str:
     closest, without = limited.closest, {entry.name: entry for entry in free.entries}
     description = (
         f"`{limited.title}` has the calls and the fleet of {free.title}, and the "
-        "[limits](limits.md) of a real service too. Under `closest` a call then costs "
+        "[limits](reference/limits.md) of a real service too. Under `closest` a call then costs "
         f"{closest.mean('cost'):.3f}, the mean response is {closest.mean('mean_response'):.2f} min "
         f"and {closest.mean('on_time'):.1%} are on time. Each score is against `closest` with the "
         "same limits. The policies are those that gain without limits, and are not tuned or "

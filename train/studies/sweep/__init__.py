@@ -1,1 +1,1 @@
-"""Studies over scenarios, fleet sizes, policies and seeds. docs/sweeps.md describes them."""
+"""Studies over scenarios, fleet sizes, policies and seeds. docs/how-to/sweeps.md describes them."""

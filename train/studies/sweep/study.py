@@ -75,7 +75,7 @@ def _bare_text(value: Any) -> Any:
 
 
 class Study(Value):
-    """All that a sweep's file says. docs/sweeps.md describes each setting."""
+    """All that a sweep's file says. docs/how-to/sweeps.md describes each setting."""
 
     scenarios: Annotated[tuple[Text, ...], Some, Listed, Distinct]
     ambulances: Annotated[tuple[Fleet, ...], BeforeValidator(_fleet_sizes), Distinct] = ()

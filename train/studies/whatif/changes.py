@@ -33,8 +33,8 @@ def apply_case(
 
     Args:
         baseline: The service as it is.
-        case: Changes with `;` between them, as docs/what-if.md lists. They are made in order,
-            except that closing stations and sizing the fleet come last.
+        case: Changes with `;` between them, as docs/how-to/what-if.md lists. They are made in
+            order, except that closing stations and sizing the fleet come last.
         days: The days to count in another scenario, if the case names one.
         seed: Picks the recorded calls that a change in demand drops or copies.
         more: Ambulances to add, on top of any that the case does.

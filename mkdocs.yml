@@ -1,0 +1,29 @@
+site_name: ambulance-env
+nav:
+  - How-to guides:
+      - how-to/training.md
+      - how-to/libraries.md
+      - how-to/own-agent.md
+      - how-to/own-rule.md
+      - how-to/evaluation.md
+      - how-to/your-city.md
+      - how-to/roads.md
+      - how-to/what-if.md
+      - how-to/planning.md
+      - how-to/sweeps.md
+      - how-to/reports.md
+      - how-to/advisor.md
+  - Background:
+      - background/bound.md
+      - background/move-up.md
+      - background/papers.md
+  - Reference:
+      - reference/environments.md
+      - reference/policies.md
+      - reference/scenarios.md
+      - reference/limits.md
+      - reference/logs.md
+      - reference/benchmark.md
+      - reference/speed.md
+  - results.md
+  - architecture.md
