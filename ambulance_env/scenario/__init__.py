@@ -3,6 +3,8 @@
 from ambulance_env.scenario.catalogue import load_scenario
 from ambulance_env.scenario.demand import Calls, Demand, Priority
 from ambulance_env.scenario.durations import Duration
+from ambulance_env.scenario.generated.city import generate_city
+from ambulance_env.scenario.generated.traits import CityTraits, city_traits
 from ambulance_env.scenario.geography import Place, Travel, Zones
 from ambulance_env.scenario.limits import Break, Limits
 from ambulance_env.scenario.model import Scenario
@@ -13,6 +15,7 @@ __all__ = [
     "Ambulance",
     "Break",
     "Calls",
+    "CityTraits",
     "Demand",
     "Duration",
     "Horizon",
@@ -25,5 +28,7 @@ __all__ = [
     "Standard",
     "Travel",
     "Zones",
+    "city_traits",
+    "generate_city",
     "load_scenario",
 ]

@@ -1,12 +1,14 @@
 """Find a scenario by its built-in name, its folder, or the name of a fetched city."""
 
-from functools import cache
+import re
+from functools import cache, lru_cache
 from importlib import import_module
 from pathlib import Path
 from weakref import WeakValueDictionary
 
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.scenario.fetched import CITIES, city_folder, holds_scenario
+from ambulance_env.scenario.generated.city import generate_city
 from ambulance_env.scenario.geography import Travel
 from ambulance_env.scenario.model import Scenario
 
@@ -31,6 +33,25 @@ def _built_in(name: str) -> Scenario:
     """Generate a built-in scenario, once in each process."""
     module, function, *arguments = BUILT_IN[name]
     return getattr(import_module(f"{__package__}.{module}"), function)(*arguments)
+
+
+# Many environments often open the same city, and a training run may go through thousands.
+_generated = lru_cache(maxsize=16)(generate_city)
+
+
+def city_seed(name: object) -> int | None:
+    """Return the seed in a generated city's name, such as `city-17`, or None for any other name.
+
+    A user's scenario folder of that name comes first, so its name is not a generated city's.
+
+    Args:
+        name: What a user gave as a scenario.
+
+    Returns:
+        The seed, or None.
+    """
+    found = re.fullmatch(r"city-([0-9]{1,30})", name) if isinstance(name, str) else None
+    return int(found[1]) if found and not holds_scenario(Path(found[0])) else None
 
 
 _in_use: WeakValueDictionary[int, Travel] = WeakValueDictionary()
@@ -62,7 +83,7 @@ def _locate(name: str | Path) -> Path:
         return city_folder(name)
     if isinstance(name, str | Path) and Path(name).exists():
         return Path(name)
-    raise unknown("scenario or folder", str(name), [*BUILT_IN, *CITIES])
+    raise unknown("scenario or folder", str(name), [*BUILT_IN, *CITIES, "city-0", "city-1"])
 
 
 def load_scenario(
@@ -73,9 +94,10 @@ def load_scenario(
     Nothing is ever downloaded here.
 
     Args:
-        scenario: A `Scenario`; the name of a built-in one; the path of a scenario's folder or of
-            its .toml file; or the name of a city that `ambulance fetch` has fetched. A scenario
-            folder of the same name as a city, in the working folder, comes before the city.
+        scenario: A `Scenario`; the name of a built-in one; `city-` and a seed for
+            `generate_city`; the path of a scenario's folder or of its .toml file; or the name of a
+            city that `ambulance fetch` has fetched. A scenario folder of the same name as a city,
+            in the working folder, comes before the city.
         ambulances: The size of the fleet, changed as by `Scenario.with_ambulances`.
         days: The days that are counted in each replication.
 
@@ -90,6 +112,8 @@ def load_scenario(
         found = scenario
     elif isinstance(scenario, str) and scenario in BUILT_IN:
         found = _built_in(scenario)
+    elif (seed := city_seed(scenario)) is not None:
+        found = _generated(seed)
     else:
         # Imported here so that the built-in scenarios do not wait for the table readers.
         from ambulance_env.scenario.folder.reading import read_folder

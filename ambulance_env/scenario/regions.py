@@ -34,6 +34,12 @@ def driving_minutes(points: Array, local_speeds: Array, main_speed: float) -> Ar
     """
     x, y = points.T
     km = _DETOUR * np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
+    return minutes_by_road(km, local_speeds, main_speed)
+
+
+def minutes_by_road(km: Array, local_speeds: Array, main_speed: float) -> Array:
+    """Do as `driving_minutes` does, from the distances by road in `km`, [zones, zones]."""
+    km = km.copy()
     np.fill_diagonal(km, np.inf)
     np.fill_diagonal(km, km.min(axis=1) / 2)
     local = km * _LOCAL_KM / (km + _LOCAL_KM)
@@ -63,6 +69,6 @@ def medians(prefix: str, count: int, minutes: Array, demand: Array) -> tuple[Pla
     return tuple(places)
 
 
-def lognormal(mean: float) -> Duration:
-    """Return a lognormal duration whose standard deviation is half its mean."""
-    return Duration(distribution="lognormal", mean=mean, sd=mean / 2)
+def lognormal(mean: float, variation: float = 0.5) -> Duration:
+    """Return a lognormal duration whose standard deviation is `variation` times its mean."""
+    return Duration(distribution="lognormal", mean=mean, sd=mean * variation)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.evaluation.fairness import matching_zones
-from ambulance_env.scenario.catalogue import BUILT_IN, load_scenario
+from ambulance_env.scenario.catalogue import BUILT_IN, city_seed, load_scenario
 from ambulance_env.scenario.fetched import CITIES
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.rescaling import LEAST_FACTOR, MOST_FACTOR, with_demand_scaled
@@ -53,7 +53,8 @@ def apply_case(
 
 def _is_scenario(text: str) -> bool:
     try:
-        return text in BUILT_IN or text in CITIES or Path(text).exists()
+        named = text in BUILT_IN or text in CITIES or city_seed(text) is not None
+        return named or Path(text).exists()
     except (OSError, ValueError):  # It is too long to be a path, or has a character that none has.
         return False
 
