@@ -12,6 +12,9 @@ from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.regions import lognormal, medians, minutes_by_road
 from ambulance_env.scenario.service import Ambulance
 
+_LEAST_STATIONS = (
+    4  # With the default they fill a shortlist of 5, so all cities have the same spaces.
+)
 _LEAST_ZONES_PER_STATION = 5
 _MOST_KM_BETWEEN_CALLS = 32.0
 # The most work that may arrive, as a share of what the fleet can do while calls are queueing.
@@ -57,7 +60,7 @@ def generate_city(
 
 def _lay_out(traits: CityTraits) -> Scenario:
     """Return the city's map and places, with a plain fleet, and no real call rate or targets."""
-    station_count = max(3, round(traits.ambulances * traits.stations_per_ambulance))
+    station_count = max(_LEAST_STATIONS, round(traits.ambulances * traits.stations_per_ambulance))
     land = draw_land(traits, max(traits.zones, _LEAST_ZONES_PER_STATION * station_count))
     distances, shares = road_distances(traits, land), land.shares.mean(axis=0)
 

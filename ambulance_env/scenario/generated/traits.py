@@ -22,7 +22,7 @@ class CityTraits(Value):
         ambulances: The size of the fleet. The map grows with it.
         utilisation: The share of their time on duty for which units are busy, under `closest`.
         limits: Whether stations have a capacity, and crews have breaks and limits on relocations.
-        stations_per_ambulance: The stations for each unit. There are at least 3.
+        stations_per_ambulance: The stations for each unit. There are at least 4.
         zones: The number of zones. There are more if that would be under 5 for each station.
         stations_per_hospital: The stations for each hospital. There is at least 1.
         towns: The centres of population, of which the first is the largest.
