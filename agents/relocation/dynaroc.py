@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ambulance_env.checks import require_count
+from ambulance_env.checks import require_count, require_index
 from ambulance_env.engine.batch import Engine
 from ambulance_env.errors import InputError
 from ambulance_env.native.arrays import Float32s, Ints
@@ -15,14 +15,19 @@ from ambulance_env.spatial.rows import padded
 from ambulance_env.spatial.supply import contribution
 
 from .planner import MoveUpPlanner
-from .tree_search import MOVE, Search, search_batch
+from .tree_search import MOVE, Search, is_prepared, search_batch
 
 _MOST_NODES = 5_000_000
+_HIGHEST_LEVEL = 1e30  # From an infinite one, ever lower levels would never end.
 
 
 @dataclass
 class Dynaroc(MoveUpPlanner):
     """When a zone's preparedness falls below `p_min`, move a few idle units to lift every zone.
+
+    If no plan reaches `p_min`, the search is repeated at 0.8 times the level, again and again,
+    until it finds a plan or the level is one that every zone already has. This best effort is our
+    reading of the paper, which relocates most at the loads where it hardly ever holds P_min.
 
     Args:
         p_min: The preparedness that every zone should have, as a multiple of the lowest that any
@@ -35,10 +40,12 @@ class Dynaroc(MoveUpPlanner):
         offset: The minutes added to each travel time in preparedness.
         decay: The weight of each unit in a zone's preparedness, over that of the next nearer one.
         depth: How many of the nearest units count in a zone's preparedness.
+        strict: Whether to move nobody when no plan reaches `p_min`, as the paper's model has it.
 
     Attributes:
         level: After `reset`, `p_min` in the units of `Preparedness`.
         searches: The rounds since `reset` that found a zone below the level.
+        partial_plans: Those of them that found a plan only for a lower level.
         failures: Those of them that found no plan, and so moved nothing.
 
     Raises:
@@ -54,6 +61,7 @@ class Dynaroc(MoveUpPlanner):
     offset: float = 1.0
     decay: float = 0.5
     depth: int = 7
+    strict: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.p_min < math.inf:
@@ -77,9 +85,11 @@ class Dynaroc(MoveUpPlanner):
         measure = Preparedness(engine, offset=self.offset, decay=self.decay, reassignable=True)
         rank_weights = np.float32(self.decay) ** np.arange(depth, dtype=np.float32)
         self.level = self.p_min * _lowest_at_home(scenario, self.offset, rank_weights)
-        self.searches = self.failures = 0
+        self.searches = self.partial_plans = self.failures = 0
         self._search = Search(
-            level=self.level * (1 - TIE),
+            p_min=min(self.level, _HIGHEST_LEVEL) * (1 - TIE),
+            strict=bool(self.strict),
+            level=np.zeros(1),
             max_minutes=float(self.max_minutes),
             iterations=int(self.iterations),
             weights=measure.weights,
@@ -96,9 +106,16 @@ class Dynaroc(MoveUpPlanner):
 
     def plan(self, engine: Engine, replications: Ints) -> None:
         """Search for moves in each of these replications that has a zone below the level."""
-        searches, failures = search_batch(engine.sims, replications, self._search, self.sites)
+        counts = search_batch(engine.sims, replications, self._search, self.sites)
+        searches, partial_plans, failures = counts
         self.searches += searches
+        self.partial_plans += partial_plans
         self.failures += failures
+
+    def is_prepared(self, engine: Engine, index: int) -> bool:
+        """Return whether every zone is now at the level, in the replication of row `index`."""
+        row = require_index("The replication's row", index, engine.size)
+        return is_prepared(self.sims_of(engine), row, self._search)
 
 
 def _lowest_at_home(scenario: Scenario, offset: float, rank_weights: Float32s) -> float:

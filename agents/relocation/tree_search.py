@@ -2,7 +2,7 @@
 
 A node of the tree is a set of moves. It is expanded by the few quickest moves that would each lift
 its worst zone to the required preparedness. The best plan leaves no zone short, and has the
-shortest longest drive.
+shortest longest drive. If there is none, the search may be repeated at ever lower levels.
 
 Each zone keeps its units' greatest contributions to preparedness in order, with one spare for each
 move allowed, so that a move is judged in one pass over the zones.
@@ -27,6 +27,7 @@ from ambulance_env.spatial.supply import contribution
 from .crews import is_in_place
 
 ROOT = 0
+RELAXATION = 0.8  # the factor on the level each time that a failed search is repeated
 
 
 class Move:
@@ -47,7 +48,9 @@ MOVE = dtype_of(Move)
 class Search(NamedTuple):
     """The settings of a search, and the arrays that it works in."""
 
-    level: float  # the preparedness that every zone should have
+    p_min: float  # the preparedness that every zone should have
+    strict: bool  # whether to move nobody if that cannot be reached
+    level: Floats  # [1] the preparedness that the present search aims for
     max_minutes: float  # of any one drive
     iterations: int  # the most nodes to expand
     weights: Array  # [1] the `Weights` record of `Preparedness`
@@ -97,23 +100,34 @@ def _move_unit(
         search.rank_weights,
         sim.inverse_shares[sim.pattern],
         search.levels,
-        search.level,
+        search.level[0],
         stop_early,
     )
 
 
-@kernel(inline=True)
+@kernel
+def _worst_zone(search: Search) -> int:
+    """Return the least prepared zone in `search.levels`."""
+    levels, worst = search.levels, 0
+    lowest = levels[0]
+    for zone in range(len(levels)):
+        if levels[zone] < lowest:
+            worst, lowest = zone, levels[zone]
+    return worst
+
+
+@kernel
 def _rank_root(sim: Sim, search: Search) -> float:
-    """Rank the contributions as the units stand, and return how many zones fall short."""
+    """Rank the contributions as the units stand, and return the lowest zone's preparedness."""
     for rank in range(search.ranked.shape[1]):
         set_row(search.ranked[ROOT, rank], 0.0)
-    short = 0.0
+    set_row(search.levels, 0.0)
     for index in range(len(sim.units)):
         unit = sim.units[index]
         counts = is_free(unit.status) or is_in_place(unit)
         if counts or contributes(sim, search.weights[0], unit):
-            short = _move_unit(sim, search, ROOT, ROOT, index, NOTHING, False)
-    return short
+            _move_unit(sim, search, ROOT, ROOT, index, NOTHING, False)
+    return search.levels[_worst_zone(search)]
 
 
 @kernel(inline=True)
@@ -132,12 +146,7 @@ def _worst_zone_at(sim: Sim, search: Search, node: int) -> int:
         move = search.tree[node]
         _move_unit(sim, search, layer, layer + 1, move.unit, move.site, False)
         node = move.parent
-    levels, worst = search.levels, 0
-    lowest = levels[0]
-    for zone in range(len(levels)):
-        if levels[zone] < lowest:
-            worst, lowest = zone, levels[zone]
-    return worst
+    return _worst_zone(search)
 
 
 @kernel(inline=True)
@@ -166,7 +175,7 @@ def _max_entry(sim: Sim, search: Search, layer: int, unit: int, zone: int) -> fl
     factor = sim.sirens_factor * sim.units[unit].pace
     minutes = sim.travel[sim.sirens_matrix, _counted_zone(sim, unit), zone] * factor
     own = contribution(minutes, offset) * (1 + 1e-6)  # The ranked ones are rounded to float32.
-    lacking, needed = search.level / sim.inverse_shares[sim.pattern, zone], math.inf
+    lacking, needed = search.level[0] / sim.inverse_shares[sim.pattern, zone], math.inf
     for rank in range(len(rank_weights) - 1):
         lacking -= rank_weights[rank + 1] * ranked[rank + (ranked[rank, zone] <= own), zone]
     for rank in range(len(rank_weights)):
@@ -257,14 +266,15 @@ def _most_promising(search: Search, nodes: int, limit: float) -> int:
 
 
 @kernel(inline=True)
-def _solve(sim: Sim, search: Search) -> int:
+def _solve(sim: Sim, search: Search, worst_at_root: int) -> int:
     """Return the node with the shortest longest drive that leaves no zone short, or else ROOT."""
     tree, last_layer = search.tree, len(search.ranked) - 1
     node, nodes, best, limit = ROOT, 1, ROOT, search.max_minutes
     for _ in range(search.iterations):
         tree[node].open, layer = False, tree[node].depth
         is_last = layer + 1 == last_layer
-        listed = _fill_shortlist(sim, search, node, _worst_zone_at(sim, search, node), limit)
+        worst = worst_at_root if node == ROOT else _worst_zone_at(sim, search, node)
+        listed = _fill_shortlist(sim, search, node, worst, limit)
         for row in range(listed):
             for column in range(search.shortlist.shape[1]):
                 move = search.shortlist[row, column]
@@ -286,9 +296,27 @@ def _solve(sim: Sim, search: Search) -> int:
     return best
 
 
+@kernel(inline=True)
+def _best_effort(sim: Sim, search: Search, lowest: float) -> int:
+    """Return the plan for P_min or else, unless strict, for the highest lower level that has one.
+
+    Levels are tried while they are above `lowest`, the worst zone's preparedness as the units
+    stand, so any plan is a gain. `search.level` is left at the plan's level.
+    """
+    worst = _worst_zone(search)
+    search.level[0] = search.p_min
+    while True:
+        node, lower = _solve(sim, search, worst), search.level[0] * RELAXATION
+        if node != ROOT or search.strict or lower <= lowest:
+            return node
+        search.level[0] = lower
+
+
 @kernel
-def search_batch(sims: Sims, replications: Ints, search: Search, sites: Ints) -> tuple[int, int]:
-    """Plan the move-ups of each listed replication in which a zone is below the level.
+def search_batch(
+    sims: Sims, replications: Ints, search: Search, sites: Ints
+) -> tuple[int, int, int]:
+    """Plan the move-ups of each listed replication in which a zone is below P_min.
 
     Args:
         sims: The batch.
@@ -297,17 +325,26 @@ def search_batch(sims: Sims, replications: Ints, search: Search, sites: Ints) ->
         sites: Gets the new site of each unit that is to move, [replications in the batch, units].
 
     Returns:
-        The number of searches, and the number of them that found no plan.
+        The number of searches, the number of them that found a plan only for a level below P_min,
+        and the number that found none.
     """
-    searches = failures = 0
+    searches = partial_plans = failures = 0
     for index in replications:
         sim = sim_at(sims, index)
-        if _rank_root(sim, search) > 0:
+        lowest = _rank_root(sim, search)
+        if 0 < lowest < search.p_min:  # At 0 no unit counts, so there is none to move.
             _note_movable(sim, search)
-            node = _solve(sim, search)
+            node = _best_effort(sim, search, lowest)
             searches += 1
+            partial_plans += node != ROOT and search.level[0] < search.p_min
             failures += node == ROOT
             while node != ROOT:
                 sites[index, search.tree[node].unit] = search.tree[node].site
                 node = search.tree[node].parent
-    return searches, failures
+    return searches, partial_plans, failures
+
+
+@kernel
+def is_prepared(sims: Sims, index: int, search: Search) -> bool:
+    """Return whether every zone of one replication is at P_min or above, as its units stand."""
+    return _rank_root(sim_at(sims, index), search) >= search.p_min

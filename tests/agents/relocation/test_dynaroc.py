@@ -11,7 +11,7 @@ from ambulance_env.errors import InputError
 from tests.agents.towns import Masked, free_units, preparedness, town, watch
 from train.experiments.benchmarks.dynaroc import measure
 
-WIDE = {"units_tried": 9, "sites_tried": 99, "iterations": 2000}
+WIDE = {"units_tried": 9, "sites_tried": 99, "iterations": 2000, "strict": True}
 
 
 def small(seed, zones=7, calls=40, **operations):
@@ -98,12 +98,46 @@ def test_with_several_moves_it_is_feasible_and_mostly_optimal():
 
 @pytest.mark.parametrize("depth", [7, 2])
 def test_it_finds_the_best_plan_in_the_papers_tree(depth):
-    policy, sizes = Dynaroc(1.1, units_tried=2, sites_tried=2, depth=depth), set()
+    policy, sizes = Dynaroc(1.1, units_tried=2, sites_tried=2, depth=depth, strict=True), set()
     for seed in (3, 4, 5):
         for problem, plan in rounds(small(seed, zones=20, calls=25), policy):
             assert problem.minutes(plan) == pytest.approx(problem.whole_tree({}))
             sizes.add(len(plan))
     assert {1, 2} <= sizes
+
+
+def test_by_default_it_takes_the_best_plan_for_the_highest_level_that_has_one():
+    policy, steps = Dynaroc(1.5, units_tried=2, sites_tried=2), []
+    for seed in (3, 4):
+        for problem, plan in rounds(small(seed, zones=20, calls=25), policy):
+            lowest, step = problem.levels({}).min(), 0
+            while (best := problem.whole_tree({})) == math.inf:
+                problem.level, step = 0.8 * problem.level, step + 1
+            assert problem.minutes(plan) == pytest.approx(best)
+            assert not plan or problem.levels(plan).min() > lowest
+            steps.append((seed, step, bool(plan)))
+        searches = [(step > 0, moved) for each, step, moved in steps if each == seed]
+        assert policy.partial_plans == searches.count((True, True))
+        assert policy.failures == searches.count((True, False))
+    assert {1, 2, 3} <= {step for _, step, moved in steps if moved}
+
+
+def test_a_level_out_of_reach_stops_only_the_strict_search():
+    def relocations(policy):
+        return simulate(small(3, zones=20), policy)[0].units["relocations"].sum()
+
+    assert relocations("dynaroc:p_min=100,strict=true") == 0
+    assert relocations("dynaroc:p_min=100") > 20
+
+
+def test_it_says_whether_every_zone_is_at_the_level():
+    policy, seen = Dynaroc(0.8), set()
+    for engine, _ in watch(small(3, zones=20), policy):
+        problem = Problem(engine, policy)
+        prepared = problem.levels({}).min() >= problem.level
+        assert policy.is_prepared(engine, 0) == prepared
+        seen.add(prepared)
+    assert seen == {False, True}
 
 
 def test_it_plans_the_best_move_of_the_units_that_the_mask_allows():
@@ -138,7 +172,8 @@ def test_one_iteration_looks_only_one_move_ahead():
 
 @pytest.mark.parametrize("instant", [False, True])
 def test_the_plan_is_carried_out(instant):
-    policy, scenario, moves = Dynaroc(1.2), small(3, zones=20, instant_relocation=instant), 0
+    policy, moves = Dynaroc(1.2, strict=True), 0
+    scenario = small(3, zones=20, instant_relocation=instant)
     for engine, action in watch(scenario, policy):
         if engine.kind[0] == Kind.MOVE_UP and action == 0 and engine.moves[0]:
             assert Problem(engine, policy).minutes({}) == 0

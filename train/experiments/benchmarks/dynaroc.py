@@ -37,7 +37,7 @@ def measure(days: float = 7) -> dict[str, float]:
 
     Returns:
         CPU milliseconds and counts at the county's calibrated P_min. The `hard` figures are for a
-        level just out of reach, where searches run long.
+        level just out of reach, where searches run long and are then repeated at lower levels.
     """
     _run(CALIBRATED, 0.01)  # to compile
     usual, hard = _run(CALIBRATED, days), _run(OUT_OF_REACH, days / 7)
