@@ -60,7 +60,7 @@ GRIDS: dict[str, Grid] = {
     "preparedness": {"threshold": (0, 1, 3, 5, 10, 15)},
     "composite": {"aggregate": ("misery", "sen", "dagum", "average"), "offset": (0.5, 1, 2, 4)},
     "andersson": {"threshold": (0, 5, 10, 15, 20, 30)},
-    "zhen": {"alpha": (0, 1, 3, 10, 30), "beta": (0, 0.3, 1, 3, 10)},
+    "zhen": {"alpha": (0, 3, 10, 30), "beta": (0, 1, 10), "margin": (0, 2, 5, 10)},
     "mexclp": _COVERAGE,
     "dmexclp": _COVERAGE,
     "compliance": _COVERAGE,

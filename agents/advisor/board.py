@@ -42,6 +42,15 @@ class _Drive(NamedTuple):
     destination: int
 
 
+def _as_own_deadline(given: float, usual: np.float32) -> np.float32:
+    """Return a request's deadline, one rounding step later if it equals its priority's.
+
+    Zhen's rules tell a deadline that was asked for from a default by whether the two differ.
+    """
+    deadline = np.float32(given)
+    return np.nextafter(deadline, np.float32(np.inf)) if 0 < deadline == usual else deadline
+
+
 class Board:
     """The state of a real service, as far as its messages have told it.
 
@@ -153,7 +162,7 @@ class Board:
         call = self.live.calls[index]
         call["advanced"], call["needed"] = request.advanced, request.units
         if request.deadline is not None:
-            call["deadline"] = request.deadline
+            call["deadline"] = _as_own_deadline(request.deadline, call["deadline"])
         if request.hospitals:
             call["hospital"] = names.nearest_hospital(zone, request.hospitals)
         self.requests[index] = request.id
@@ -162,7 +171,7 @@ class Board:
             id=request.id,
             zone=names.zones[zone],
             priority=names.priorities[priority],
-            deadline=float(call["deadline"]),
+            deadline=float(call["deadline"]) if request.deadline is None else request.deadline,
             hospitals=request.hospitals,
             advanced=request.advanced,
             units=request.units,

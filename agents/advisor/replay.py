@@ -59,15 +59,17 @@ def replay(advisor: Advisor, run: Records) -> Iterator[Advice]:
 
 def _requests(scenario: Scenario, run: Records) -> Iterator[_Event]:
     """Yield a request for each call of a run."""
-    zones = scenario.zones.labels
+    zones, recorded = scenario.zones.labels, scenario.calls
+    deadlines = None if recorded is None else recorded.deadline
     for number, call in enumerate(run.calls):
         hospital = call["hospital"]
+        has_own_deadline = deadlines is not None and not np.isnan(deadlines[number])
         request = Request(
             time=float(run.start + call["time"]),
             id=str(number),
             zone=zones[call["zone"]],
             priority=scenario.priorities[call["priority"]].name,
-            deadline=float(call["deadline"]),
+            deadline=float(call["deadline"]) if has_own_deadline else None,
             hospitals=None if hospital == NOTHING else (scenario.hospitals[hospital].name,),
             advanced=bool(call["advanced"]),
             units=int(call["needed"]),

@@ -52,6 +52,11 @@ def test_the_deadline_decides_whom_zhens_rule_may_send():
         ("W1", -29),
         ("E1", None),
     ]
+    # With none asked for, the most urgent priority gets the closest, ranked by minutes alone.
+    assert [(each.name, each.score) for each in advise(None).alternatives] == [
+        ("W1", -5),
+        ("E1", -9),
+    ]
 
 
 def test_a_freed_unit_takes_the_waiting_request_and_then_goes_home():

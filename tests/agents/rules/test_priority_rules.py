@@ -71,13 +71,14 @@ def with_deadlines():
     return scenario.replace(priorities=priorities, demand=demand)
 
 
-def test_zhen_follows_table_1():
+@pytest.mark.parametrize("margin", [0, 2.5])
+def test_zhen_follows_table_1(margin):
     scenario, farther = with_deadlines(), 0
     normal, homes = scenario.travel.typical(sirens=False), scenario.home_zones
-    policy = load_policy("zhen:alpha=4,beta=2,radius=5")
+    policy = load_policy(f"zhen:alpha=4,beta=2,radius=5,margin={margin}")
     for engine, action in watch(scenario, policy):
         call, candidates, minutes = pending(engine)
-        in_time = engine.now[0] - call["time"] + minutes <= call["deadline"]
+        in_time = engine.now[0] - call["time"] + minutes + margin <= call["deadline"]
         if not in_time.any():
             assert action == 0
             continue
@@ -93,6 +94,29 @@ def test_zhen_follows_table_1():
         np.testing.assert_allclose(policy.scores(engine)[0, : len(costs)], -costs, atol=1e-4)
         farther += action > 0
     assert farther > 10
+
+
+def priorities_sent_a_farther_unit(scenario, policy):
+    decisions = watch(scenario, policy)
+    return {int(pending(engine)[0]["priority"]) for engine, action in decisions if action}
+
+
+@pytest.mark.parametrize("policy", ["zhen", "soonest-to-hospital"])
+def test_the_highest_priority_gets_the_closest_unit_unless_it_is_given_a_deadline(policy):
+    scenario = town(priorities=2, units=8, horizon={"calls": 200})
+    first, second = scenario.priorities
+    assert priorities_sent_a_farther_unit(scenario, policy) == {1}
+    given = scenario.replace(priorities=[first.replace(deadline=first.target), second])
+    assert priorities_sent_a_farther_unit(given, policy) == {0, 1}
+    calls = simulate(scenario)[0].calls
+    columns = {name: calls[name] for name in ("time", "zone", "priority")}
+    for deadline, expected in ((np.nan, {1}), (first.target, {0, 1})):
+        recorded = scenario.replace(calls=columns | {"deadline": np.full(len(calls), deadline)})
+        assert priorities_sent_a_farther_unit(recorded, policy) == expected
+
+
+def test_a_lone_priority_is_not_the_highest():
+    assert priorities_sent_a_farther_unit(town(units=8), "zhen") == {0}
 
 
 def test_strategy_2_counts_each_crews_pace_to_hospital():
@@ -121,6 +145,7 @@ def test_no_rule_holds_or_rejects_a_call(policy):
         ("zhen", "grid-uniform has no hospitals"),
         ("soonest-to-hospital", "grid-uniform has no hospitals"),
         ("zhen:alpha=-1", "alpha must be 0 or more"),
+        ("zhen:margin=-1", "margin must be 0 or more"),
         ("composite:threshold=0/10/20", "3 values, but there are 1 priorities"),
     ],
 )
