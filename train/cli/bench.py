@@ -56,7 +56,7 @@ def _present(figures: Figures, skipped: dict[str, str], as_json: bool) -> None:
         return
     pairs = [_pair_row(name, each) for name, each in figures.items() if name in PAIRS]
     if pairs:
-        show_table(("benchmark", "ours", "rival", "against", "ratio", "target"), pairs)
+        show_table(("benchmark", "ours", "rival", "against", "ratio"), pairs)
     for name, each in figures.items():
         if name not in PAIRS:
             rows = [(figure, _spell(value)) for figure, value in each.items()]
@@ -64,10 +64,9 @@ def _present(figures: Figures, skipped: dict[str, str], as_json: bool) -> None:
 
 
 def _pair_row(name: str, figures: dict[str, float]) -> tuple[str, ...]:
-    unit, rival, target = PAIRS[name]
+    unit, rival = PAIRS[name]
     rates = (f"{_spell(figures[side])} {unit}" for side in ("ours", "rival"))
-    verdict = "met" if figures["ratio"] >= target else "missed"
-    return name, *rates, rival, _spell(figures["ratio"]), f"{target:g}, {verdict}"
+    return name, *rates, rival, _spell(figures["ratio"])
 
 
 def _spell(value: float) -> str:

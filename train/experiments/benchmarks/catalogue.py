@@ -10,27 +10,25 @@ class Pair(NamedTuple):
     Attributes:
         unit: The unit of both rates.
         rival: The name of the baseline.
-        target: The ratio of our rate to the baseline's that is aimed for.
     """
 
     unit: str
     rival: str
-    target: float
 
 
 RATIOS = {
-    "rules_vs_simpy": Pair("calls/s", "SimPy", 50),
-    "env_vs_cartpole": Pair("steps/s", "CartPole", 0.75),
-    "vector_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.25),
-    "city_raw_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.35),
-    "city_env_vs_cartpole": Pair("steps/s", "CartPole", 2.5),
-    "county_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.012),
-    "county_v0_vs_cartpole": Pair("steps/s", "CartPole x 256", 0.0009),
-    "compliance_vs_closest": Pair("calls/s", "closest", 0.1),
-    "qlearning_vs_closest": Pair("calls/s", "closest", 0.02),
-    "ppo_vs_stock": Pair("steps/s", "stock MaskablePPO", 25),
+    "rules_vs_simpy": Pair("calls/s", "SimPy"),
+    "env_vs_cartpole": Pair("steps/s", "CartPole"),
+    "vector_vs_cartpole": Pair("steps/s", "CartPole x 256"),
+    "city_raw_vs_cartpole": Pair("steps/s", "CartPole x 256"),
+    "city_env_vs_cartpole": Pair("steps/s", "CartPole"),
+    "county_vs_cartpole": Pair("steps/s", "CartPole x 256"),
+    "county_v0_vs_cartpole": Pair("steps/s", "CartPole x 256"),
+    "compliance_vs_closest": Pair("calls/s", "closest"),
+    "qlearning_vs_closest": Pair("calls/s", "closest"),
+    "ppo_vs_stock": Pair("steps/s", "stock MaskablePPO"),
 }
-PAIRS = RATIOS | {"threads": Pair("steps/s", "one thread", 1.6)}
+PAIRS = RATIOS | {"threads": Pair("steps/s", "one thread")}
 # These benchmarks do a fixed amount of work. Each has a module of this package and a function.
 _FIXED = {
     "lee_grid": ("studies", "lee_grid"),
