@@ -5,13 +5,15 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 import types
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = (ROOT / "docs").resolve()
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -45,6 +47,22 @@ def test_every_public_name_exists(name):
     assert all(hasattr(module, each) for each in module.__all__)
 
 
+def test_the_api_reference_shows_the_public_modules():
+    shown = re.findall(r"^::: (.*)", (DOCS / "reference/api.md").read_text("utf-8"), re.M)
+    assert sorted(shown) == sorted(public_modules())
+
+
+def test_the_first_page_links_to_every_other():
+    index = (DOCS / "index.md").read_text("utf-8")
+    pages = {page.relative_to(DOCS).as_posix() for page in DOCS.rglob("*.md")} - {"index.md"}
+    assert {page for page in pages if f"]({page})" not in index} == set()
+
+
+def test_the_citation_is_of_this_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert f"version: {project['version']}" in (ROOT / "CITATION.cff").read_text().splitlines()
+
+
 def test_the_readme_trains_and_compares_from_a_train_py_beside_an_agents_package(tmp_path):
     script = blocks(ROOT / "README.md", "py")[0]
     assert script.count("1_000_000") == 1
@@ -75,6 +93,8 @@ def test_links_lead_somewhere(page):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists(), link
+        if page.name != "README.md":
+            assert DOCS in target.resolve().parents, f"{link} would be missing from the site"
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [

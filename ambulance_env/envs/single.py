@@ -147,7 +147,7 @@ class DispatchEnv(FeatureNames, _TaskEnv):
     - move_up: nobody, then each available unit. A post follows for the unit chosen.
 
     Observation: a flat float32 `Box`, with a row of features for each action and then the
-    context. `row_names` and `context_names` list them; see docs/reference/environments.md.
+    context. `row_names` and `context_names` list them; see docs/reference/observations.md.
 
     Reward: over an episode it sums, for every call after the warm-up and times its priority's
     weight, to minus the minutes of response (`response_time`), to 1 if on time (`on_time`) or

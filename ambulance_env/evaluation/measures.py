@@ -28,7 +28,7 @@ MEASURES = (
 class Records(NamedTuple):
     """What happened in one replication. Times are minutes from its start.
 
-    docs/how-to/own-rule.md lists the fields of the three structured arrays.
+    docs/reference/records.md lists the fields of the three structured arrays.
 
     Attributes:
         calls: [calls] Every call, with `counted` false in the warm-up.

@@ -26,7 +26,7 @@ def matrix_minutes(
     stands for "unreachable" is replaced by an estimate, also with a warning.
 
     Args:
-        path: The file. docs/how-to/roads.md lists the layouts.
+        path: The file. docs/reference/travel.md lists the layouts.
         origins: The places where trips start.
         destinations: The places where they end; by default the origins.
         unit: What bare numbers are in: "seconds", "minutes" or "hours".

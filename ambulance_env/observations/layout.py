@@ -1,4 +1,4 @@
-"""The names and places of the features. docs/reference/environments.md says what each means."""
+"""The names and places of the features. docs/reference/observations.md says what each means."""
 
 from collections.abc import Iterable
 from enum import IntEnum
