@@ -55,7 +55,8 @@ nav:
       - Test a policy:
           - how-to/evaluation.md
           - how-to/own-agent.md
-          - how-to/own-rule.md
+          - how-to/generated-cities.md
+      - how-to/own-rule.md
           - how-to/tuning.md
       - Model a service:
           - how-to/your-city.md

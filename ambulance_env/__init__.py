@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ambulance_env.evaluation.benchmark.scoring import Scorecard, score
     from ambulance_env.evaluation.catalogue import load_policy
     from ambulance_env.evaluation.comparison import Comparison, evaluate
+    from ambulance_env.evaluation.generalisation import Generalisation, evaluate_on_cities
     from ambulance_env.evaluation.measures import Records
     from ambulance_env.evaluation.policy import Decision, Policy
     from ambulance_env.evaluation.simulation import simulate
@@ -32,6 +33,7 @@ __all__ = [
     "Comparison",
     "Decision",
     "Engine",
+    "Generalisation",
     "InputError",
     "Kind",
     "OverloadWarning",
@@ -43,6 +45,7 @@ __all__ = [
     "Scorecard",
     "Status",
     "evaluate",
+    "evaluate_on_cities",
     "expert",
     "load_policy",
     "load_scenario",
@@ -59,6 +62,7 @@ _MODULES = {
     "evaluation.benchmark.scoring": ("Scorecard", "score"),
     "evaluation.catalogue": ("load_policy",),
     "evaluation.comparison": ("Comparison", "evaluate"),
+    "evaluation.generalisation": ("Generalisation", "evaluate_on_cities"),
     "evaluation.measures": ("Records",),
     "evaluation.policy": ("Decision", "Policy"),
     "evaluation.simulation": ("simulate",),
@@ -99,6 +103,7 @@ _register(
     entry_point="ambulance_env.single_vehicle.env:MoveUpEnv",
     vector_entry_point="ambulance_env.single_vehicle.vector:MoveUpVectorEnv",
 )
+_register("Ambulance/Cities-v0", entry_point="ambulance_env.envs.cities:CitiesEnv")
 for _id in TASKS:
     _register(
         _id,

@@ -44,12 +44,13 @@ def expert(env: Env[Any, Any] | VectorEnv[Any, Any, Any], policy: PolicyLike) ->
     task = getattr(base, "task", None)
     if not isinstance(task, DispatchTask):
         raise InputError(f"An expert acts in a dispatch environment of this process, not {env}.")
-    follower = task.consulted = _follower(task, policy)
+    task.consulted = _follower(task, policy)
 
     def actions() -> Ints:
         if not base.has_started:
             raise ResetNeeded("Call reset before asking the expert.")
-        task.consulted = follower
+        task = base.task  # `Cities-v0` has a new one for each episode.
+        follower = task.consulted = _follower(task, policy)
         return task.observer.from_engine(follower.choices(task.observer.offered()))
 
     return actions if isinstance(base, VectorEnv) else lambda: int(actions()[0])

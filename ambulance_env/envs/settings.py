@@ -36,6 +36,15 @@ _V1_DEFAULTS = {
     "standardise": True,
     "like_zones": True,
 }
+CITIES_DEFAULTS: dict[str, Any] = {
+    "decisions": ("dispatch", "post", "move_up"),
+    "objective": "on_time",
+    "delay_cost": 0.07,
+    "relocation_cost": 0.007,
+    "urgent_weight": 2.0,
+    "features": ("service", *STATE_GROUPS),
+}
+"""Where `Cities-v0` differs from `Dispatch-v1`."""
 # What turns any settings into those of the built-in features alone, as they are computed.
 _PLAIN: dict[str, Any] = {
     "observation": "candidates",
@@ -92,6 +101,12 @@ class DispatchSettings:
     def v1(cls, **arguments: Any) -> Self:
         """Return the settings that `Dispatch-v1` has with these arguments."""
         return cls._checked(arguments, _V0_ONLY, _V1_DEFAULTS)
+
+    @classmethod
+    def cities(cls, **arguments: Any) -> Self:
+        """Return the settings that `Cities-v0` has with these arguments, whatever its cities."""
+        shaping = {name: v for name, v in arguments.items() if name not in ("cities", "traits")}
+        return cls.v1(**CITIES_DEFAULTS | shaping)
 
     @classmethod
     def _checked(

@@ -68,6 +68,10 @@ class _TaskEnv(TaskShell, gymnasium.Env[Any, Any]):
                 known = self.engine._state["seed"][0]
                 seed = int(known if self.has_started else self.np_random.integers(2**62))
             observations, masks = self.task.reset(seed, replication)
+        return self._begin(observations, masks)
+
+    def _begin(self, observations: Float32s, masks: Bools) -> tuple[Any, dict[str, Any]]:
+        """Return what `reset` does, from the first observation and mask of the batch of one."""
         self._latest, self.has_started = _Latest(observations, masks), True
         observation = self._latest.observation.copy()
         info: dict[str, Any] = {"action_mask": self._latest.int8_mask.copy()}

@@ -21,7 +21,11 @@ Act = Callable[[Any, Bools], ArrayLike]
 """Takes `Observations` and [decisions, actions] masks, and returns [decisions] actions."""
 
 _DEFAULT_ID = "Ambulance/Dispatch-v1"
-_VERSIONS = {"Ambulance/Dispatch-v0": DispatchSettings.v0, _DEFAULT_ID: DispatchSettings.v1}
+_VERSIONS = {
+    "Ambulance/Dispatch-v0": DispatchSettings.v0,
+    _DEFAULT_ID: DispatchSettings.v1,
+    "Ambulance/Cities-v0": DispatchSettings.cities,
+}
 # These arguments of an environment say where and how it runs, not what an agent sees in it.
 _IGNORED = ("scenario", "ambulances", "days", "stream", "threads", "render_mode")
 
@@ -35,9 +39,9 @@ class Agent(Policy):
     Args:
         act: Is given the [decisions, ...] observations and [decisions, actions] masks of the
             replications that wait for the agent, and returns [decisions] whole numbers.
-        env_id: The environment: "Ambulance/Dispatch-v1", "Ambulance/Dispatch-v0" or a task of the
-            benchmark. By default it is the first, but in `score` an agent with no `env_id` and no
-            `arguments` sees each task's own environment.
+        env_id: The environment: "Ambulance/Dispatch-v1", "Ambulance/Dispatch-v0",
+            "Ambulance/Cities-v0" or a task of the benchmark. By default it is the first, but in
+            `score` an agent with no `env_id` and no `arguments` sees each task's own environment.
         name: Its name in results. By default it is the function's.
         **arguments: The environment's arguments. `scenario`, `ambulances`, `days`, `stream`,
             `threads` and `render_mode` are ignored, since they are not the agent's to choose.

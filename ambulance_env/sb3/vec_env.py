@@ -39,7 +39,14 @@ def make_vec_env(
 
     Returns:
         The batch.
+
+    Raises:
+        InputError: If the environment has no native batch.
     """
+    if env_id in gymnasium.registry and not gymnasium.registry[env_id].vector_entry_point:
+        raise InputError(
+            f"{env_id} has no native batch. Use stable_baselines3.common.env_util.make_vec_env."
+        )
     arguments |= {"autoreset_mode": AutoresetMode.DISABLED, **(env_kwargs or {})}
     envs = BatchVecEnv(gymnasium.make_vec(env_id, n_envs, **arguments), monitor_dir)
     if seed is not None:

@@ -4,6 +4,7 @@ from ambulance_env.scenario.catalogue import load_scenario
 from ambulance_env.scenario.demand import Calls, Demand, Priority
 from ambulance_env.scenario.durations import Duration
 from ambulance_env.scenario.generated.city import generate_city
+from ambulance_env.scenario.generated.splits import CITY_SEEDS
 from ambulance_env.scenario.generated.traits import CityTraits, city_traits
 from ambulance_env.scenario.geography import Place, Travel, Zones
 from ambulance_env.scenario.limits import Break, Limits
@@ -12,6 +13,7 @@ from ambulance_env.scenario.service import Ambulance, Horizon, Operations, Shift
 from ambulance_env.scenario.standards import Standard
 
 __all__ = [
+    "CITY_SEEDS",
     "Ambulance",
     "Break",
     "Calls",
