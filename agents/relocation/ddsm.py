@@ -13,9 +13,9 @@ from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
 
 from .coverage import Coverage
-from .double_coverage import ONCE, TWICE, DoubleCoverage, change_units
 from .planner import FORBIDDEN
 from .reassignment import FreeUnits, Reassignment, list_free_units
+from .thin_coverage import ThinCoverage, move_unit, place_units, uncovered_after, under_two_after
 
 _TENURE = 7  # For so many iterations a unit may not go back to a station that it has left.
 _TIE = 1e-9  # The running totals are only this exact.
@@ -61,12 +61,12 @@ class Ddsm(Reassignment):
         long = Coverage.of(engine.scenario, 0, tuple(short.minutes * self.long))
         units, stations = self.free.minutes.shape
         self._search = _Search(
-            DoubleCoverage.of(short),
-            DoubleCoverage.of(long),
-            float(self.alpha),
+            ThinCoverage.of(short, most=2),
+            ThinCoverage.of(long, most=1),
+            float(short.demand.sum() - self.alpha),
             float(self.cost),
             float(self.penalty),
-            np.array(short.capacities, float),
+            np.full(stations, short.capacities, float),
             np.zeros(units, np.int64),
             np.zeros(units, np.int64),
             np.zeros((units, stations), np.int64),
@@ -80,9 +80,9 @@ class Ddsm(Reassignment):
 class _Search(NamedTuple):
     """The model, and the state of a search."""
 
-    short: DoubleCoverage
-    long: DoubleCoverage
-    alpha: float
+    short: ThinCoverage
+    long: ThinCoverage
+    slack: float  # the share that stations cover within the short standard, less alpha
     cost: float
     penalty: float
     room: Floats  # [station] its capacity less the units placed there
@@ -92,78 +92,69 @@ class _Search(NamedTuple):
 
 
 @kernel(inline=True)
-def _change(search: _Search, station: int, change: int) -> None:
-    """Add a unit to a station, or with -1 take one away, in all of the search's totals."""
-    change_units(search.short, station, change)
-    change_units(search.long, station, change)
-    search.room[station] -= change
-
-
-@kernel(inline=True)
-def _worth_with(search: _Search, station: int) -> float:
-    """Return the objective, but for driving and a constant, with one more unit at a station."""
-    short, long = search.short, search.long
-    shortfall = max(0.0, search.alpha - short.covered[ONCE] - short.gains[ONCE, station])
-    within_long = long.covered[ONCE] + long.gains[ONCE, station]
-    twice = short.covered[TWICE] + short.gains[TWICE, station]
-    return twice + search.penalty * (within_long - shortfall)
+def _worth_after(search: _Search, origin: int, destination: int) -> float:
+    """Return the objective, but for driving and a constant, after a unit has changed stations."""
+    shortfall = max(0.0, uncovered_after(search.short, origin, destination) - search.slack)
+    missed = shortfall + uncovered_after(search.long, origin, destination)
+    return -under_two_after(search.short, origin, destination) - search.penalty * missed
 
 
 @kernel(inline=True)
 def _best_move(
-    search: _Search, minutes: Floats, driven: float, record: float, iteration: int
+    search: _Search, free: FreeUnits, rows: int, driven: float, record: float, iteration: int
 ) -> tuple[int, int, float]:
     """Return the row and station of the best move, or NOTHING, and the objective after it.
 
     A move that is tabu counts only if it would beat the `record`.
     """
     best_row, best_station, best = NOTHING, NOTHING, -math.inf
-    for row in range(len(minutes)):
-        here, is_lifted = search.placed[row], False
-        for station in range(minutes.shape[1]):
-            if station == here or minutes[row, station] >= FORBIDDEN or search.room[station] < 1:
+    for row in range(rows):
+        here, minutes = search.placed[row], free.minutes[row]
+        for station in range(len(minutes) if free.has_choice[row] else 0):
+            driving = driven - minutes[here] + minutes[station]
+            worth = _worth_after(search, here, station) - search.cost * driving
+            if worth <= best + _TIE or station == here:
                 continue
-            if not is_lifted:
-                _change(search, here, -1)
-                is_lifted = True
-            driving = driven - minutes[row, here] + minutes[row, station]
-            worth = _worth_with(search, station) - search.cost * driving
             is_allowed = search.tabu_until[row, station] <= iteration or worth > record + _TIE
-            if is_allowed and worth > best + _TIE:
+            if is_allowed and minutes[station] < FORBIDDEN and search.room[station] >= 1:
                 best_row, best_station, best = row, station, worth
-        if is_lifted:
-            _change(search, here, 1)
     return best_row, best_station, best
 
 
 @kernel
-def _tabu_search(search: _Search, minutes: Floats, patience: int) -> None:
+def _tabu_search(search: _Search, free: FreeUnits, rows: int, patience: int) -> None:
     """Fill `search.best`, starting with each unit at its own station or the nearest."""
-    driven, record = 0.0, 0.0
-    for row in range(len(minutes)):
+    driven, choosing, minutes = 0.0, 0, free.minutes
+    for row in range(rows):
         station = search.placed[row] = search.best[row] = minutes[row].argmin()
         driven += minutes[row, station]
-        record = _worth_with(search, station) - search.cost * driven
-        _change(search, station, 1)
-        for other in range(minutes.shape[1]):
-            search.tabu_until[row, other] = 0
+        choosing += free.has_choice[row]
+        search.room[station] -= 1
+    search.tabu_until[:rows].fill(0)
+    place_units(search.short, search.placed[:rows])
+    place_units(search.long, search.placed[:rows])
+    record = _worth_after(search, search.placed[0], search.placed[0]) - search.cost * driven
     iteration = improved = 0
     while iteration - improved < patience:
         iteration += 1
-        row, station, worth = _best_move(search, minutes, driven, record, iteration)
+        row, station, worth = _best_move(search, free, rows, driven, record, iteration)
         if row == NOTHING:
             break
         left = search.placed[row]
-        _change(search, left, -1)
-        _change(search, station, 1)
+        search.room[left] += 1
+        search.room[station] -= 1
         driven += minutes[row, station] - minutes[row, left]
         search.placed[row], search.tabu_until[row, left] = station, iteration + _TENURE
         if worth > record + _TIE:
             record, improved = worth, iteration
-            for each in range(len(minutes)):
+            for each in range(rows):
                 search.best[each] = search.placed[each]
-    for row in range(len(minutes)):
-        _change(search, search.placed[row], -1)
+        if choosing == 1:  # Every plan has then been tried.
+            break
+        move_unit(search.short, left, station)
+        move_unit(search.long, left, station)
+    for row in range(rows):
+        search.room[search.placed[row]] += 1
 
 
 @kernel
@@ -173,7 +164,8 @@ def _plan(
     """Write the moves of each replication's best plan to `sites`."""
     for index in replications:
         rows = list_free_units(sim_at(sims, index), free)
-        _tabu_search(search, free.minutes[:rows], patience)
+        if rows:
+            _tabu_search(search, free, rows, patience)
         for row in range(rows):
             if free.minutes[row, search.best[row]] > 0:
                 sites[index, free.units[row]] = search.best[row]

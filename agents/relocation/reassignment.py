@@ -7,7 +7,7 @@ import numpy as np
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import travel_minutes
 from ambulance_env.engine.state import NOTHING, Kind, Sim
-from ambulance_env.native.arrays import Floats, Ints
+from ambulance_env.native.arrays import Bools, Floats, Ints
 from ambulance_env.native.kernel import kernel
 
 from .coverage import station_zones
@@ -20,6 +20,7 @@ class FreeUnits(NamedTuple):
 
     units: Ints  # [row] each row's unit
     minutes: Floats  # [row, station] 0 if it is at or bound for the station; FORBIDDEN if ruled out
+    has_choice: Bools  # [row] false if it must stay where it is
 
 
 class Reassignment(MoveUpPlanner):
@@ -38,14 +39,17 @@ class Reassignment(MoveUpPlanner):
         """Make room for the free units."""
         super().reset(engine)
         units, stations = len(engine.scenario.fleet), len(station_zones(engine.scenario))
-        self.free = FreeUnits(np.zeros(units, np.int64), np.zeros((units, stations)))
+        self.free = FreeUnits(
+            np.zeros(units, np.int64), np.zeros((units, stations)), np.zeros(units, bool)
+        )
 
     def act(self, engine: Engine) -> Ints:
         """Return the planned move-ups, and each freed unit's station."""
         actions, posts = super().act(engine), np.flatnonzero(engine.turn == Kind.POST.value)
-        self.sites[posts] = NOTHING
-        self.plan(engine, posts)
-        actions[posts] = 1 + self.sites[posts, engine.unit[posts]]  # NOTHING gives the default.
+        if len(posts):
+            self.sites[posts] = NOTHING
+            self.plan(engine, posts)
+            actions[posts] = 1 + self.sites[posts, engine.unit[posts]]  # NOTHING gives the default.
         return actions
 
 
@@ -79,6 +83,6 @@ def list_free_units(sim: Sim, free: FreeUnits) -> int:
                 drive = travel_minutes(sim, unit.zone, zone, False) * unit.pace
                 minutes[station] = drive + PER_MOVE
             has_station |= minutes[station] < FORBIDDEN
-        free.units[rows] = index
+        free.units[rows], free.has_choice[rows] = index, is_freed or may_move
         rows += has_station
     return rows

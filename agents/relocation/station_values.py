@@ -1,4 +1,4 @@
-"""The integer program of Zhang's thesis (2012), which is one assignment problem."""
+"""The integer program of Zhang's thesis (2012), which is one transportation problem."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,9 @@ from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.tables.table import read_table
 
-from .assignment import Assignment, solve_assignment
-from .planner import FORBIDDEN
 from .reassignment import FreeUnits, Reassignment, list_free_units
 from .station_lists import ListSettings, Rows, read_stations, station_names
+from .transportation import Transportation, solve_transportation
 
 _LITTLE_DETOUR = 1.0  # minutes
 
@@ -58,8 +57,7 @@ class StationValues(ListSettings, Reassignment):
         else:
             rows = read_table(self.table)
             stations, values = read_stations(rows, engine.scenario), np.array(rows.numbers("value"))
-        self._places = stations, values / self.cost
-        self._assignment = Assignment.of_size(len(stations) + len(engine.scenario.fleet))
+        self._problem = Transportation.of(stations, values / self.cost, self.free.minutes.shape)
 
     def rows(self, scenario: Scenario) -> Rows:
         """Return a row for each place, with its station and its value."""
@@ -67,9 +65,8 @@ class StationValues(ListSettings, Reassignment):
         return [{"station": names[station], "value": float(value)} for station, value in places]
 
     def plan(self, engine: Engine, replications: Ints) -> None:
-        """Solve the assignment problem of each of these replications."""
-        space = self.free, self._assignment
-        _plan(engine.sims, replications, self._places, float(self.discount), space, self.sites)
+        """Solve the problem of each of these replications."""
+        _plan(engine.sims, replications, self._problem, self.free, float(self.discount), self.sites)
 
 
 @kernel(inline=True)
@@ -92,6 +89,7 @@ def _add_units_at_hospital(sim: Sim, free: FreeUnits, rows: int) -> int:
             for station in range(free.minutes.shape[1]):
                 drive = travel_minutes(sim, unit.zone, sim.site_zones[station], False) * unit.pace
                 free.minutes[rows, station] = handover + drive
+            free.has_choice[rows] = True
             rows += 1
     return rows
 
@@ -100,32 +98,19 @@ def _add_units_at_hospital(sim: Sim, free: FreeUnits, rows: int) -> int:
 def _plan(
     sims: Sims,
     replications: Ints,
-    places: tuple[Ints, Floats],
+    problem: Transportation,
+    free: FreeUnits,
     discount: float,
-    space: tuple[FreeUnits, Assignment],
     sites: Ints,
 ) -> None:
-    """Write the best matching's moves to `sites`, given each place's value in minutes."""
-    (stations, values), (free, problem) = places, space
+    """Write the best matching's moves to `sites`."""
     for index in replications:
         sim = sim_at(sims, index)
         movable = list_free_units(sim, free)
         for row in range(movable):
-            if sim.units[free.units[row]].status == Status.MOVING:
+            if free.has_choice[row] and sim.units[free.units[row]].status == Status.MOVING:
                 _discount_on_the_way(sim, free.units[row], free.minutes[row], discount)
-        rows = _add_units_at_hospital(sim, free, movable)
-        for row in range(rows):
-            minutes, least = free.minutes[row], FORBIDDEN
-            for place in range(len(stations)):
-                problem.costs[row, place] = minutes[stations[place]] - values[place]
-            for station in range(len(minutes)):
-                least = min(least, minutes[station])
-            # The last columns stand for having no place, and waiting at the nearest station.
-            for column in range(len(stations), len(stations) + rows):
-                problem.costs[row, column] = least
-        solve_assignment(problem, rows, len(stations) + rows)
+        solve_transportation(problem, free, _add_units_at_hospital(sim, free, movable))
         for row in range(movable):
-            minutes, place = free.minutes[row], problem.column_of[row]
-            station = stations[place] if place < len(stations) else minutes.argmin()
-            if 0 < minutes[station] < FORBIDDEN:
-                sites[index, free.units[row]] = station
+            if free.minutes[row, problem.placed[row]] > 0:
+                sites[index, free.units[row]] = problem.placed[row]
