@@ -35,6 +35,9 @@ class Compliance(ListSettings, MoveUpPlanner):
         busy: The chance that a unit is busy, for making a table by expected coverage.
         cover: The longest drive, in minutes, that covers a call; or one for each priority.
         table: A file with the columns `free` and `station`, in place of a table that is made.
+        fade: How gradually cover ends, as `ListSettings` describes.
+        delay_cost: What each minute less of driving is worth, where cover is worth 1.
+        order: The list's stations by number, from 0, as a search gives them.
 
     Raises:
         InputError: If both a file and the settings for making a table are given.
@@ -45,7 +48,7 @@ class Compliance(ListSettings, MoveUpPlanner):
 
     def rows(self, scenario: Scenario) -> Rows:
         """Return a row for each number of free units and each station that they should fill."""
-        names, stations = station_names(scenario), self.listed(scenario)[0]
+        names, stations = station_names(scenario), self.listed(scenario)
         return [
             {"free": free, "station": names[station]}
             for free in range(1, len(stations) + 1)
@@ -57,7 +60,7 @@ class Compliance(ListSettings, MoveUpPlanner):
         super().reset(engine)
         scenario = engine.scenario
         if self.table is None:
-            order = self.listed(scenario)[0]
+            order = self.listed(scenario)
             listed = _table_of(order, len(scenario.fleet), len(station_zones(scenario)))
         else:
             listed = read_compliance_table(self.table, scenario)

@@ -12,7 +12,7 @@ from ambulance_env.errors import InputError
 from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
 
-from .coverage import Coverage
+from .coverage import Coverage, binding_cover
 from .planner import FORBIDDEN
 from .reassignment import FreeUnits, Reassignment, list_free_units
 from .thin_coverage import ThinCoverage, move_unit, place_units, uncovered_after, under_two_after
@@ -30,41 +30,49 @@ class Ddsm(Reassignment):
 
     Args:
         alpha: The share of demand to cover once within the short standard.
-        cost: The share of demand covered twice that a minute of driving costs.
+        cost: The share of demand covered twice that a minute of driving costs. By default it is
+            2 over the square of the fleet's size.
         cover: The short standard: the longest drive, in minutes, that covers a call; or one for
-            each priority. By default it is what the priority's target leaves after the mean delays.
+            each priority. By default it is what the priority's target leaves after the mean delays,
+            or less where most calls are reached sooner.
         long: The long standard, as a multiple of the short one.
         penalty: What a share of demand by which a constraint is missed costs, in the same unit.
         patience: How many moves the search makes without finding a better plan before it stops.
+        move_cost: What each move-up costs besides its driving, in the same unit.
 
     Raises:
         InputError: If a number is out of range.
     """
 
     alpha: float = 0.95
-    cost: float = 0.005
+    cost: float | None = None
     cover: float | tuple[float, ...] | None = None
     long: float = 2.0
     penalty: float = 10.0
     patience: int = 5
+    move_cost: float = 0.0
+
+    lone_cost = 2.0
 
     def __post_init__(self) -> None:
         if not (0 <= self.alpha <= 1 and 1 <= self.long < math.inf and self.patience >= 1):
             raise InputError("alpha must be from 0 to 1, and long and patience at least 1.")
-        if not (0 < self.cost < math.inf and 0 <= self.penalty < math.inf):
-            raise InputError("cost must be above 0, and penalty at least 0.")
+        if not 0 <= self.penalty < math.inf:
+            raise InputError("penalty must be at least 0.")
+        self.check_costs()
 
     def reset(self, engine: Engine) -> None:
         """Work out which stations cover which demand, within each standard."""
         super().reset(engine)
-        short = Coverage.of(engine.scenario, 0, self.cover)
+        cover = tuple(binding_cover(engine.scenario)) if self.cover is None else self.cover
+        short = Coverage.of(engine.scenario, 0, cover)
         long = Coverage.of(engine.scenario, 0, tuple(short.minutes * self.long))
         units, stations = self.free.minutes.shape
         self._search = _Search(
             ThinCoverage.of(short, most=2),
             ThinCoverage.of(long, most=1),
             float(short.demand.sum() - self.alpha),
-            float(self.cost),
+            self.cost_in(engine.scenario),
             float(self.penalty),
             np.full(stations, short.capacities, float),
             np.zeros(units, np.int64),

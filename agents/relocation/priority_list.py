@@ -28,6 +28,9 @@ class PriorityList(ListSettings, CompiledPolicy):
         busy: The chance that a unit is busy, for making a list by expected coverage.
         cover: The longest drive, in minutes, that covers a call; or one for each priority.
         table: A file with the column `station`, in place of a list that is made.
+        fade: How gradually cover ends, as `ListSettings` describes.
+        delay_cost: What each minute less of driving is worth, where cover is worth 1.
+        order: The list's stations by number, from 0, as a search gives them.
 
     Raises:
         InputError: If both a file and the settings for making a list are given.
@@ -38,7 +41,7 @@ class PriorityList(ListSettings, CompiledPolicy):
 
     def rows(self, scenario: Scenario) -> Rows:
         """Return a row for each entry, with its rank and its station."""
-        names, stations = station_names(scenario), self.listed(scenario)[0]
+        names, stations = station_names(scenario), self.listed(scenario)
         return [{"rank": rank, "station": names[each]} for rank, each in enumerate(stations, 1)]
 
     def reset(self, engine: Engine) -> None:
@@ -46,7 +49,7 @@ class PriorityList(ListSettings, CompiledPolicy):
         super().reset(engine)
         scenario = engine.scenario
         if self.table is None:
-            self._stations = self.listed(scenario)[0]
+            self._stations = self.listed(scenario)
         else:
             self._stations = read_stations(read_table(self.table), scenario)
         zones = station_zones(scenario)[self._stations]

@@ -1,14 +1,17 @@
 """The base of policies that assign every free unit to a station whenever the free units change."""
 
-from typing import NamedTuple
+import math
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.driving import travel_minutes
 from ambulance_env.engine.state import NOTHING, Kind, Sim
+from ambulance_env.errors import InputError
 from ambulance_env.native.arrays import Bools, Floats, Ints
 from ambulance_env.native.kernel import kernel
+from ambulance_env.scenario.model import Scenario
 
 from .coverage import station_zones
 from .crews import is_far_from_home, is_in_place, is_worth_moving
@@ -21,6 +24,7 @@ class FreeUnits(NamedTuple):
     units: Ints  # [row] each row's unit
     minutes: Floats  # [row, station] 0 if it is at or bound for the station; FORBIDDEN if ruled out
     has_choice: Bools  # [row] false if it must stay where it is
+    per_move_up: float  # the minutes that a move-up counts for, on top of its drive
 
 
 class Reassignment(MoveUpPlanner):
@@ -29,19 +33,43 @@ class Reassignment(MoveUpPlanner):
     At a post no other unit can be moved, so they count where they are.
 
     Attributes:
+        cost: What a minute of driving costs, as a share of the demand.
+        move_cost: What a move-up costs besides, in the same unit.
+        lone_cost: The default `cost` for one unit. It falls with the square of the fleet's size.
         free: Room for `list_free_units` to write in.
     """
 
     decisions = ("post", "move_up")
     stations_only = True
+    cost: float | None
+    move_cost: float
+    lone_cost: ClassVar[float]
 
     def reset(self, engine: Engine) -> None:
         """Make room for the free units."""
         super().reset(engine)
         units, stations = len(engine.scenario.fleet), len(station_zones(engine.scenario))
         self.free = FreeUnits(
-            np.zeros(units, np.int64), np.zeros((units, stations)), np.zeros(units, bool)
+            np.zeros(units, np.int64),
+            np.zeros((units, stations)),
+            np.zeros(units, bool),
+            PER_MOVE + self.move_cost / self.cost_in(engine.scenario),
         )
+
+    def cost_in(self, scenario: Scenario) -> float:
+        """Return the cost of a minute of driving: the one given, or else one that suits the fleet.
+
+        In a larger fleet each unit has a smaller share of the demand, and more units to back it up.
+        """
+        return float(self.cost or self.lone_cost / len(scenario.fleet) ** 2)
+
+    def check_costs(self) -> None:
+        """Raise an InputError if a cost is out of range."""
+        if (
+            not (self.cost is None or 0 < self.cost < math.inf)
+            or not 0 <= self.move_cost < math.inf
+        ):
+            raise InputError("cost must be above 0, and move_cost at least 0.")
 
     def act(self, engine: Engine) -> Ints:
         """Return the planned move-ups, and each freed unit's station."""
@@ -81,7 +109,7 @@ def list_free_units(sim: Sim, free: FreeUnits) -> int:
                 minutes[station] = 0.0
             elif may_move and is_worth_moving(sim, index, station):
                 drive = travel_minutes(sim, unit.zone, zone, False) * unit.pace
-                minutes[station] = drive + PER_MOVE
+                minutes[station] = drive + free.per_move_up
             has_station |= minutes[station] < FORBIDDEN
         free.units[rows], free.has_choice[rows] = index, is_freed or may_move
         rows += has_station

@@ -1,6 +1,6 @@
 """Ordered lists of stations, with repeats: made by expected coverage, or read from a file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,38 +15,63 @@ from .coverage import Coverage
 
 Rows = list[dict[str, object]]
 
+GRADUAL = {"busy": 0.1, "fade": 0.25, "delay_cost": 0.07}
+"""The default model. A list is filled by the units that are free, so few of those are busy."""
+
 
 @dataclass
 class ListSettings:
     """The parameters of a policy that works from an ordered list of stations, or else from a file.
 
+    The list is made by expected coverage. With neither `busy` nor `cover`, that coverage is gradual
+    and has the settings of `GRADUAL`. With either, it is Daskin's unless it is made gradual.
+
     Attributes:
-        busy: The chance that a unit is busy, for making the list by expected coverage.
+        busy: The chance that a unit is busy.
         cover: The longest drive, in minutes, that covers a call; or one for each priority.
-        table: The file.
+        table: A file to read, in place of making a list.
+        fade: Cover falls from 1 to 0 between `1 - fade` and `1 + fade` times that drive.
+        delay_cost: What each minute less of driving is worth, where cover is worth 1.
+        order: The list's stations by number, from 0, in place of those that would be chosen.
     """
 
     busy: float | None = None
     cover: float | tuple[float, ...] | None = None
     table: str | None = None
+    fade: float | None = field(default=None, kw_only=True)
+    delay_cost: float | None = field(default=None, kw_only=True)
+    order: tuple[int, ...] | None = field(default=None, kw_only=True)
 
     entries_per_unit = 1
 
     def __post_init__(self) -> None:
-        if self.table is not None and (self.busy, self.cover) != (None, None):
-            raise InputError("busy and cover are for making a table. Leave them out, or table.")
-        self._given: tuple[Array, Array] | None = None
+        making = self.busy, self.cover, self.fade, self.delay_cost, self.order
+        if self.table is not None and any(setting is not None for setting in making):
+            raise InputError(
+                "busy, cover, fade, delay_cost and order are for making a table. Leave them out, "
+                "or table."
+            )
 
-    def listed(self, scenario: Scenario) -> tuple[Array, Array]:
-        """Return the list as `greedy_list` does: the one given to `use`, or else a new one."""
-        if self._given:
-            return self._given
-        coverage = Coverage.of(scenario, self.busy, self.cover)
-        return greedy_list(coverage, self.entries_per_unit * len(scenario.fleet))
+    def coverage(self, scenario: Scenario) -> Coverage:
+        """Return the model of expected coverage that makes the list."""
+        settings = GRADUAL if (self.busy, self.cover) == (None, None) else {}
+        given = {name: getattr(self, name) for name in ("busy", "cover", "fade", "delay_cost")}
+        return Coverage.of(scenario, **settings | {k: v for k, v in given.items() if v is not None})
 
-    def use(self, stations: Array, values: Array) -> None:
-        """Work from this list from the next reset on, as a search does with each that it tries."""
-        self._given = stations, values
+    def listed(self, scenario: Scenario) -> Array:
+        """Return the [entries] stations of the list, or raise InputError if `order` is wrong."""
+        if self.order is None:
+            return self.made(scenario)[0]
+        stations, most = len(station_names(scenario)), self.entries_per_unit * len(scenario.fleet)
+        if not 0 < len(self.order) <= most or not all(0 <= each < stations for each in self.order):
+            raise InputError(
+                f"In {scenario.name}, order takes up to {most} numbers from 0 to {stations - 1}."
+            )
+        return np.array(self.order, np.int64)
+
+    def made(self, scenario: Scenario) -> tuple[Array, Array]:
+        """Return what `greedy_list` does for these settings, whatever the `order`."""
+        return greedy_list(self.coverage(scenario), self.entries_per_unit * len(scenario.fleet))
 
     def rows(self, scenario: Scenario) -> Rows:
         """Return the list as the rows of a file that `table` can name."""
