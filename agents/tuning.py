@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ambulance_env.checks import require_count
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.evaluation.catalogue import JOINER, load_policy, parameters
 from ambulance_env.evaluation.comparison import Meter
@@ -21,6 +22,7 @@ from ambulance_env.evaluation.measures import (
     loss,
 )
 from ambulance_env.evaluation.parallel import is_built_in, summarise_replications, workers_that_fit
+from ambulance_env.evaluation.search import replication_loss
 from ambulance_env.evaluation.simulation import prepare
 from ambulance_env.evaluation.worker_process import Progress
 from ambulance_env.evaluation.workers import (
@@ -33,7 +35,10 @@ from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
-from .relocation.coverage import cover_minutes
+from .relocation.coverage import binding_cover, cover_minutes
+from .relocation.ddsm import Ddsm
+from .relocation.station_values import StationValues
+from .screening import for_screening, screen
 
 REPLICATIONS = 10
 
@@ -41,20 +46,32 @@ Grid = Mapping[str, Sequence[Any]]
 
 
 class Multiples(NamedTuple):
-    """Grid values that depend on the scenario, as multiples of a base value for each priority.
+    """Grid values that depend on the scenario, as multiples of a base value.
 
     Attributes:
-        of: A function that returns a scenario's base values, [priorities].
+        of: A function that returns a scenario's base value, or one for each priority.
         by: The factors to multiply them by. Each gives one point of the grid.
     """
 
-    of: Callable[[Scenario], Array]
+    of: Callable[[Scenario], Array | float]
     by: tuple[float, ...]
+
+    def values(self, scenario: Scenario) -> list[Any]:
+        """Return the points for a scenario, rounded to read well."""
+        if np.ndim(base := self.of(scenario)):
+            return np.outer(self.by, base).round(2).tolist()
+        return [float(f"{factor * base:.2g}") for factor in self.by]
 
 
 _COVERAGE = {
-    "busy": (0.1, 0.2, 0.3, 0.45, 0.6, 0.75),
-    "cover": Multiples(cover_minutes, (0.5, 0.65, 0.8, 0.9, 1, 1.15)),
+    "busy": (0.03, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75),
+    "cover": Multiples(cover_minutes, (0.35, 0.5, 0.65, 0.8, 0.9, 1, 1.15)),
+}
+_LISTS = {
+    "busy": (0.03, 0.1, 0.3),
+    "cover": Multiples(cover_minutes, (0.8, 1)),
+    "fade": (0, 0.3),
+    "delay_cost": (0, 0.07),
 }
 GRIDS: dict[str, Grid] = {
     "preparedness": {"threshold": (0, 1, 3, 5, 10, 15)},
@@ -63,17 +80,19 @@ GRIDS: dict[str, Grid] = {
     "zhen": {"alpha": (0, 3, 10, 30), "beta": (0, 1, 10), "margin": (0, 2, 5, 10)},
     "mexclp": _COVERAGE,
     "dmexclp": _COVERAGE,
-    "compliance": _COVERAGE,
-    "priority-list": _COVERAGE,
+    "compliance": _LISTS,
+    "priority-list": _LISTS,
     "station-values": {
-        "cost": (0.0001, 0.0003, 0.001, 0.003),
-        "busy": (0.2, 0.4, 0.6),
-        "cover": Multiples(cover_minutes, (0.65, 0.8, 1)),
+        "cost": Multiples(StationValues().cost_in, (0.3, 1, 3)),
+        "at_hospital": (False, True),
+        "busy": (0.04, 0.12, 0.3),
+        "fade": (0.25,),
+        "delay_cost": (0.07,),
     },
     "ddsm": {
-        "cost": (0.001, 0.004, 0.016),
-        "alpha": (0.5, 0.75, 0.95),
-        "cover": Multiples(cover_minutes, (0.65, 0.8, 1)),
+        "cost": Multiples(Ddsm().cost_in, (0.4, 1, 2.5)),
+        "alpha": (0.6, 0.95),
+        "cover": Multiples(binding_cover, (0.65, 0.8, 1)),
     },
     "dynaroc": {"p_min": (0, 0.5, 0.75, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 2, 3.33)},
 }
@@ -99,6 +118,7 @@ def tune(
     objective: str = "response_time",
     priority: str | None = None,
     replications: int = REPLICATIONS,
+    finalists: int | None = None,
     seed: int = 0,
     workers: int | None = None,
     progress: Callable[[Trial], None] | None = None,
@@ -117,6 +137,8 @@ def tune(
         objective: "response_time", "on_time" or "survival".
         priority: Judge by the calls of this priority alone.
         replications: How many independent runs each trial gets.
+        finalists: Give whole trials to only this many points of each grid, and find those by
+            successive halving on fewer calls. By default every point gets one.
         seed: The seed of the validation calls.
         workers: The most processes to use, by default one for each core. The results are the same
             for any number. A policy of your own always runs in this process.
@@ -133,6 +155,8 @@ def tune(
     level = judged_level(scenario, objective, priority)
     if not isinstance(policy, str):
         raise InputError(f"Give the policy to tune as text, such as 'dmexclp', not {policy!r}.")
+    if finalists is not None:
+        require_count("The number of finalists", finalists)
     parts = JOINER.split(policy.strip())
     grids = _default_grids(parts, scenario) if grid is None else grids_by_part(grid, parts)
     if not any(grids):
@@ -152,6 +176,9 @@ def tune(
         )
         untried = [text for text in dict.fromkeys(joined) if text not in trials]
         report = partial(meter, f"Tuning {parts[place]}") if meter and texts else lambda _: None
+        if finalists and len(untried) > finalists:
+            untried = runner.screened(untried, finalists, objective, part_of(report, 0, 1, 2))
+            report = part_of(report, 1, 1, 2)
         with closing(runner.trials(untried, report)) as results:
             for trial in results:
                 trials[trial.policy] = trial
@@ -174,6 +201,25 @@ class _TrialRunner(NamedTuple):
     replications: int
     seed: int
     workers: int
+
+    def screened(
+        self, policies: list[str], finalists: int, objective: str, progress: Progress
+    ) -> list[str]:
+        """Return the few policies that deserve a trial, in their order."""
+        short = for_screening(self.scenario)
+        replications = require_count("The number of replications", self.replications)
+        calls = replications * self.scenario.calls_per_replication / 3  # A trial is the last round.
+        best = screen(
+            short,
+            policies,
+            partial(replication_loss, objective, self.level),
+            replications=math.ceil(calls / short.calls_per_replication),
+            finalists=3 * finalists,
+            seed=self.seed,
+            workers=self.workers,
+            progress=progress,
+        )
+        return sorted(list(best)[:finalists], key=policies.index)
 
     def trials(self, policies: list[str], progress: Progress) -> Generator[Trial, None, None]:
         """Yield each policy's trial. The time that the first takes decides how the rest are run."""
@@ -220,7 +266,7 @@ class _TrialRunner(NamedTuple):
         return call_measures(calls) | fleet_measures(run)
 
 
-def _name_and_settings(part: str) -> tuple[str, dict[str, str]]:
+def name_and_settings(part: str) -> tuple[str, dict[str, str]]:
     """Split `name:a=1,b=2` at its last colon, since a user's `file.py:Class` has one too."""
     name, _, given = part.rpartition(":")
     if "=" not in given:
@@ -234,13 +280,18 @@ def _default_grids(parts: list[str], scenario: Scenario) -> list[Grid]:
     grids: list[Grid] = []
     for part in parts:
         load_policy(part)
-        name, settings = _name_and_settings(part)
+        name, settings = name_and_settings(part)
         grid = {key: values for key, values in GRIDS.get(name, {}).items() if key not in settings}
         for key, values in grid.items():
             if isinstance(values, Multiples):
-                grid[key] = np.outer(values.by, values.of(scenario)).round(2).tolist()
+                grid[key] = values.values(scenario)
         grids.append(grid)
     return grids
+
+
+def default_variants(part: str, scenario: Scenario) -> list[str]:
+    """Return one policy's text, and then its text at each point of its default grid."""
+    return list(dict.fromkeys([part, *variants_of(part, _default_grids([part], scenario)[0])]))
 
 
 def grids_by_part(grid: Grid, parts: list[str]) -> list[Grid]:
@@ -248,7 +299,7 @@ def grids_by_part(grid: Grid, parts: list[str]) -> list[Grid]:
     owners: dict[str, list[int]] = {}
     for place, part in enumerate(parts):
         for key in parameters(type(load_policy(part))):
-            for label in (key, f"{_name_and_settings(part)[0]}.{key}"):
+            for label in (key, f"{name_and_settings(part)[0]}.{key}"):
                 owners.setdefault(label, []).append(place)
     for label, values in grid.items():
         if label not in owners:
@@ -263,7 +314,7 @@ def grids_by_part(grid: Grid, parts: list[str]) -> list[Grid]:
 
 def variants_of(part: str, grid: Grid) -> Iterator[str]:
     """Yield a policy's text with each combination of the grid's values."""
-    name, settings = _name_and_settings(part)
+    name, settings = name_and_settings(part)
     for values in itertools.product(*grid.values()) if grid else ():
         chosen = settings | dict(zip(grid, map(as_text, values), strict=True))
         yield f"{name}:" + ",".join(f"{key}={value}" for key, value in chosen.items())

@@ -42,6 +42,10 @@ def tune(
         str, typer.Option(help="response_time, on_time or survival.")
     ] = "response_time",
     priority: Annotated[str | None, typer.Option(help="Judge by this priority alone.")] = None,
+    finalists: Annotated[
+        int | None,
+        typer.Option(help="Screen the grid on fewer calls, and give only this many a whole trial."),
+    ] = None,
     search: Annotated[
         Path | None,
         typer.Option(
@@ -85,6 +89,7 @@ def tune(
             objective=objective,
             priority=priority,
             replications=replications,
+            finalists=finalists,
             seed=seed,
             workers=workers,
             progress=keep,

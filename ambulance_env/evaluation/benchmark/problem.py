@@ -51,6 +51,16 @@ class Problem:
         terms = Terms(*(getattr(settings, name) for name in Terms._fields))
         return cls(task_scenario(task), terms, task.replications, task.seed, task=task)
 
+    def cost(self, run: Records) -> float:
+        """Return what a call costs in one replication, or NaN if it has no call."""
+        calls, terms = run.counted, self.terms
+        total = terms.relocation_cost * float(run.units["relocations"].sum())
+        for level, weight in enumerate(terms.weights(self.scenario)):
+            if (means := call_measures(calls[calls["priority"] == level]))["calls"]:
+                each = loss(means, terms.objective) + terms.delay_cost * means["mean_response"]
+                total += weight * each * means["calls"]
+        return total / len(calls) if len(calls) else math.nan
+
     def measure(
         self, policy: Policy, workers: int | None = None, progress: Progress | None = None
     ) -> Samples:
@@ -77,7 +87,7 @@ class Problem:
         rows = summarise_replications(
             prepared,
             policy,
-            _Summariser(self.terms, self.terms.weights(self.scenario)),
+            self._summary,
             replications=self.replications,
             seed=self.seed,
             stream=self.stream,
@@ -87,6 +97,11 @@ class Problem:
         if masked := sum(agent.masked_actions for agent in agents_in(policy)) - masked_before:
             warnings.warn(f"In {self.scenario.name}, {spell_masked(masked)}", stacklevel=2)
         return {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+
+    def _summary(self, run: Records) -> dict[str, float]:
+        urgent = call_measures(run.counted[run.counted["priority"] == 0])
+        urgent = {f"urgent_{name}": value for name, value in urgent.items()}
+        return {"cost": self.cost(run)} | measures(run) | urgent
 
 
 def _within_rules(task: BenchmarkTask, policy: Policy, same_scenario: bool) -> Policy:
@@ -106,22 +121,3 @@ def _within_rules(task: BenchmarkTask, policy: Policy, same_scenario: bool) -> P
     policy = copy.copy(policy)
     policy.stations_only = True
     return policy
-
-
-@dataclass(frozen=True)
-class _Summariser:
-    """Reduces a replication to its measures. `weights` has each priority's weight in the cost."""
-
-    terms: Terms
-    weights: list[float]
-
-    def __call__(self, run: Records) -> dict[str, float]:
-        calls, terms = run.counted, self.terms
-        levels = [call_measures(calls[calls["priority"] == p]) for p in range(len(self.weights))]
-        total = terms.relocation_cost * float(run.units["relocations"].sum())
-        for weight, means in zip(self.weights, levels, strict=True):
-            if means["calls"]:
-                each = loss(means, terms.objective) + terms.delay_cost * means["mean_response"]
-                total += weight * each * means["calls"]
-        urgent = {f"urgent_{name}": value for name, value in levels[0].items()}
-        return {"cost": total / len(calls) if len(calls) else math.nan} | measures(run) | urgent

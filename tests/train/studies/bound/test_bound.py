@@ -56,8 +56,15 @@ def test_with_no_driving_it_is_erlangs_chance_of_a_short_wait():
     assert summary["broken_assumptions"] == []
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_fleet_that_moves_instantly_comes_near_it_and_no_higher(seed):
+@pytest.mark.parametrize(
+    ("seed", "others"),
+    [
+        (0, ["ddsm:cover=5", "priority-list"]),
+        (1, ["station-values", "mexclp"]),
+        (2, ["composite+compliance", "dynaroc"]),
+    ],
+)
+def test_a_fleet_that_moves_instantly_comes_near_it_and_no_higher(seed, others):
     operations = {"dispatch_on_the_way": False}
     scenario = town(seed, zones=30, stations=7, operations=operations, horizon={"calls": 1000})
     scenario = scenario.replace(
@@ -66,7 +73,7 @@ def test_a_fleet_that_moves_instantly_comes_near_it_and_no_higher(seed):
         fleet=[unit.replace(pace=1) for unit in scenario.fleet],
     )
     bound = cover_bound(scenario, replications=20).summary()
-    policies = ["closest", "dmexclp", "compliance", "compliance:busy=0.05"]
+    policies = ["closest", "dmexclp", "compliance", "compliance:busy=0.05", *others]
     results = evaluate(scenario, policies, replications=20).summary()["results"]
     best = max(result["on_time"]["mean"] for result in results)
     assert bound["broken_assumptions"] == []
