@@ -19,13 +19,14 @@ from .stage import (
     ADVANCED,
     CENTRE,
     COLUMNS,
+    FORCED,
     PRIORITY,
     ZONE,
     Stage,
     period_of,
 )
 
-ITERATIONS = 50
+ITERATIONS, TD_LAMBDA = 50, 0.8
 _LONGEST_DAYS = 1.25  # a day, and enough of the next that its last hours still look ahead
 _MOST_VALUES = 2_000_000
 
@@ -53,6 +54,9 @@ class Passes:
     A forward pass simulates the planner with the present values. The backward pass then works out
     what one more unit would have earned at each centre and period, and the values average that.
 
+    A value counts all the jobs that the unit will do before the horizon ends, so it can be several
+    times the largest reward. What a call must outweigh is the fall in value while the unit is away.
+
     Args:
         scenario: The service. Each pass meets new calls, sampled from its demand.
         reward: The minutes that serving a call of weight 1 is worth.
@@ -60,6 +64,9 @@ class Passes:
         seed: The seed of the calls.
         known_calls: If given, every pass meets the calls of this many evaluation replications, and
             each gets its own values. They say nothing of how the policy does on other calls.
+        td_lambda: The weight that the backward pass gives to its own estimates for later periods,
+            as in TD(λ). The rest goes to the learned values, which are less noisy. The paper's
+            steps use those alone.
 
     Attributes:
         values: A free unit's worth in minutes, [1 or `known_calls`, periods, centres].
@@ -76,7 +83,9 @@ class Passes:
         moving_cost: float = MOVING_COST,
         seed: int = 0,
         known_calls: int | None = None,
+        td_lambda: float = TD_LAMBDA,
     ) -> None:
+        self._td_lambda = td_lambda
         self._seed, self._known = require_count("The seed", seed, least=0), known_calls is not None
         scenario = scenario if self._known else _sampled(scenario)
         if scenario.horizon.days is None:
@@ -117,46 +126,56 @@ class Passes:
     def _backward(self, index: int) -> Floats:
         """Work out what one unit would have added, from each period to the end of the last pass.
 
-        It is one unit more, except where a relocation ended, where it is one fewer.
+        It is one unit more, except where a relocation ended, where it is one fewer. Each period's
+        units are assigned as the planner would assign them, by the learned values, and the result
+        is priced by what this pass went on to bring. To assign them by the latter would be to use
+        hindsight, which overrates a unit, and so turns away calls that are worth serving.
 
         Returns:
             The marginal values for one replication, [periods, centres].
         """
         model, seen = self._forward.model, self._forward.seen[index]
-        found = np.zeros(self.values.shape[1:])
-        calls, first, last = self._calls(index)
+        learned = self.values[index]
+        found, returns = np.zeros_like(learned), np.zeros_like(learned)
+        calls, periods = self._calls(index)
+        unforced = calls.copy()  # What forces a call to be served is no part of its reward.
+        unforced[:, FORCED] = False
         relocated = self._relocations(index)
         centres = np.arange(len(model.station_zones))
         extras = np.zeros((len(centres), COLUMNS), np.int64)
         extras[:, ZONE], extras[:, CENTRE], extras[:, ADVANCED] = model.station_zones, centres, True
-        for period in reversed(range(len(found))):
+        for period in reversed(range(len(learned))):
             units, receiving = seen.get(period) or (extras[:0], np.ones(len(centres), bool))
-            waiting = calls[(first <= period) & (period <= last)]
+            time, due = period * model.period, periods == period
             with_extras = np.concatenate([units, extras])
-            stage = Stage(model, found, period * model.period, with_extras, waiting, receiving)
+            planned = Stage(model, learned, time, with_extras, calls[due], receiving)
+            realised = Stage(model, returns, time, with_extras, unforced[due], receiving)
             rows = np.arange(len(units) + 1)
-            worth = stage.worth(rows[:-1])
+            worth = realised.worth(rows[:-1], planned)
             for centre, zone in enumerate(model.station_zones.tolist()):
                 if (period, zone) in relocated and centre in units[:, CENTRE]:
                     fewer = np.delete(rows[:-1], np.argmax(units[:, CENTRE] == centre))
-                    found[period, centre] = worth - stage.worth(fewer)
+                    found[period, centre] = worth - realised.worth(fewer, planned)
                 else:
                     rows[-1] = len(units) + centre
-                    found[period, centre] = stage.worth(rows) - worth
+                    found[period, centre] = realised.worth(rows, planned) - worth
+            returns[period] = learned[period] + self._td_lambda * (found[period] - learned[period])
         return found
 
-    def _calls(self, index: int) -> tuple[Ints, Floats, Floats]:
-        """Return the table of a pass's calls, and the first and last period that each waited in."""
+    def _calls(self, index: int) -> tuple[Ints, Floats]:
+        """Return the table of a pass's calls, and the period in which each got a unit or was lost.
+
+        A call that was held counts in that period alone. In every period that it waited, an extra
+        unit would earn its reward once more.
+        """
         calls = self._engine.calls(index)
         calls = calls.repeat(calls["needed"])
+        may_reject = np.array([priority.reject for priority in self._engine.scenario.priorities])
         table = np.zeros((len(calls), COLUMNS), np.int64)
         table[:, ZONE], table[:, PRIORITY] = calls["zone"], calls["priority"]
-        table[:, ADVANCED] = calls["advanced"]
-        gone = np.where(calls["rejected"], calls["closed"], calls["dispatched"])
-        first, last = np.floor(
-            np.array([calls["ready"], gone]) / self._forward.model.period + ROUNDING
-        )
-        return table, first, last
+        table[:, ADVANCED], table[:, FORCED] = calls["advanced"], ~may_reject[calls["priority"]]
+        settled = np.where(calls["rejected"], calls["closed"], calls["dispatched"])
+        return table, np.floor(settled / self._forward.model.period + ROUNDING)
 
     def _relocations(self, index: int) -> set[tuple[int, int]]:
         """Return the period and the zone in which each of a pass's relocations ended."""

@@ -87,16 +87,18 @@ class Stage:
 
     Attributes:
         staying: What each unit is worth if it stays, [units].
-        gains: What it adds by taking an option instead, or 0 if it had better stay, [units,
-            options].
+        changes: What it adds or loses by taking an option instead, or 0 if it cannot take it,
+            [units, options].
+        gains: The same, but 0 if it had better stay.
     """
 
     def __init__(
         self, model: Model, values: Floats, time: float, units: Ints, calls: Ints, receiving: Bools
     ) -> None:
         self.staying = np.empty(len(units))
-        self.gains = np.zeros((len(units), len(calls) + len(receiving)))
-        _price(*model, values, time, units, calls, receiving, self.staying, self.gains)
+        self.changes = np.zeros((len(units), len(calls) + len(receiving)))
+        _price(*model, values, time, units, calls, receiving, self.staying, self.changes)
+        self.gains = np.maximum(self.changes, 0.0)
 
     def best(self) -> Ints:
         """Return each unit's option in the best assignment, or NOTHING if it stays, [units]."""
@@ -105,11 +107,34 @@ class Stage:
         chosen[units] = np.where(self.gains[units, options] > 0, options, NOTHING)
         return chosen
 
-    def worth(self, units: Ints) -> float:
-        """Return the most that the units in these rows can earn together, now and later."""
-        gains = self.gains[units]
-        best = gains[linear_sum_assignment(gains, maximize=True)]
-        return float(best.sum() + self.staying[units].sum())
+    def worth(self, units: Ints, planned_by: "Stage") -> float:
+        """Return what some units earn together, now and later, by this stage's values.
+
+        Args:
+            units: Their rows.
+            planned_by: The stage whose best assignment of them they follow. It has the same units
+                and options, and may have other values.
+
+        Returns:
+            The minutes earned.
+        """
+        rows, options = linear_sum_assignment(planned_by.gains[units], maximize=True)
+        return _earned(self.staying, self.changes, planned_by.gains, units, rows, options)
+
+
+@kernel
+def _earned(
+    staying: Floats, changes: Floats, gains: Floats, units: Ints, rows: Ints, options: Ints
+) -> float:
+    """Return the worth of some units, if those in `rows` of them take any option that is a gain."""
+    earned = 0.0
+    for unit in units:
+        earned += staying[unit]
+    for place in range(len(rows)):
+        unit, option = units[rows[place]], options[place]
+        if gains[unit, option] > 0:
+            earned += changes[unit, option]
+    return earned
 
 
 @kernel(inline=True)
@@ -137,9 +162,9 @@ def _price(
     calls: Ints,
     receiving: Bools,
     staying: Floats,
-    gains: Floats,
+    changes: Floats,
 ) -> None:
-    """Fill in a stage's `staying` and `gains`. The arguments are `Model`'s, then `Stage`'s."""
+    """Fill in a stage's `staying` and `changes`. The arguments are `Model`'s, then `Stage`'s."""
     for row in range(len(units)):
         zone, centre = units[row, ZONE], units[row, CENTRE]
         staying[row] = _value(values, period, time, 0.0, centre)
@@ -151,9 +176,9 @@ def _price(
             away = minutes + rest_of_job[priority, scene, centre]
             gain = rewards[priority] - minutes + _value(values, period, time, away, centre)
             gain += _FORCE * calls[column, FORCED] + _OLDER_FIRST * (len(calls) - column)
-            gains[row, column] = max(gain - staying[row], 0.0)
+            changes[row, column] = gain - staying[row]
         for other in range(len(receiving)):
             if receiving[other] and other != centre:
                 minutes = slow[zone, station_zones[other]]
                 gain = _value(values, period, time, minutes, other) - moving_cost * minutes
-                gains[row, len(calls) + other] = max(gain - staying[row], 0.0)
+                changes[row, len(calls) + other] = gain - staying[row]

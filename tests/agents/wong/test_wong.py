@@ -1,9 +1,12 @@
 import itertools
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from agents import load_policy, simulate
+from agents.learning.runs import read_record
 from agents.wong.passes import Passes
 from agents.wong.planner import Planner
 from agents.wong.stage import ADVANCED, CENTRE, COLUMNS, PRIORITY, ZONE, Stage, make_model
@@ -14,6 +17,7 @@ from ambulance_env.scenario import load_scenario
 from tests.agents.advisor.following import assert_same
 from tests.agents.advisor.town import town
 from tests.agents.towns import Masked, watch
+from train import train
 
 NINE = load_scenario("nine-zones")
 BUSY = NINE.with_calls_per_day(600 * 6)
@@ -32,6 +36,12 @@ def earned(calls):
     served = calls[~calls["rejected"]]
     travel = served["time"] + served["response"] - served["dispatched"]
     return (20.0 * (3 - served["priority"]) - travel).sum()
+
+
+def estimates_for_myopic(scenario, td_lambda):
+    passes = Passes(scenario, known_calls=1, td_lambda=td_lambda)
+    passes.iterate(1)
+    return passes.values[0]
 
 
 def test_nine_zones_is_the_papers_network():
@@ -68,7 +78,7 @@ def test_a_stage_is_solved_as_well_as_by_trying_every_plan():
             if all(option == 7 or plan.count(option) == 1 for option in plan)
         )
         stage = Stage(model, values, 5.0, units, calls, np.ones(4, bool))
-        assert stage.worth(np.arange(3)) == pytest.approx(best, abs=1e-4)
+        assert stage.worth(np.arange(3), stage) == pytest.approx(best, abs=1e-4)
         assert worths[range(3), stage.best()].sum() == pytest.approx(best, abs=1e-4)
 
 
@@ -104,18 +114,47 @@ def test_a_freed_unit_passes_over_a_held_call_for_a_new_urgent_one():
 
 def test_one_backward_pass_finds_what_another_unit_would_have_earned():
     # The only unit is busy from 0 to 30, so the urgent call at 20, in period 4, is lost.
-    passes = Passes(listed(["NW"], (0, 0, 2), (20, 0, 0)), known_calls=1)
+    passes = Passes(listed(["NW"], (0, 0, 2), (20, 0, 0)), known_calls=1, td_lambda=1)
+    passes.values[0, 4, 0] = 3  # enough for the planner to move a free unit there
     passes.iterate(1)
     assert passes.values[0, 4].tolist() == pytest.approx([55, 50, 50, 45], abs=1e-4)
     assert passes.values[0, 2, 3] == pytest.approx(55 - 0.2 * 10, abs=1e-4)  # by relocating
     assert not passes.values[0, 5:].any()
 
 
-def test_with_known_calls_a_unit_is_kept_back_and_moved_to_the_urgent_call():
+def test_an_estimate_fades_by_td_lambda_with_each_period_that_it_is_carried_back():
+    found = estimates_for_myopic(listed(["NW"], (0, 0, 2), (20, 0, 0)), td_lambda=0.5)
+    assert found[2:5, 0].tolist() == pytest.approx([55 / 4, 55 / 2, 55], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("calls", "worth"),
+    [
+        pytest.param([(5, 0, 2)], 0, id="a held call that is served anyway adds nothing"),
+        pytest.param([(5, 0, 1)], 35, id="a held call that is lost counts once"),
+        pytest.param([(5, 0, 1), (20, 0, 0)], 35, id="the unit does not foresee a better call"),
+        pytest.param([(5, 0, 0), (40, 0, 0), (40, 0, 0)], 110, id="its jobs add up"),
+    ],
+)
+def test_a_value_is_what_a_simulation_with_one_more_unit_earns(calls, worth):
+    alone, with_another = (listed(["NW"] * units, (0, 0, 0), *calls) for units in (1, 2))
+    before, after = (earned(simulate(each, "myopic")[0].calls) for each in (alone, with_another))
+    assert after - before == worth
+    assert estimates_for_myopic(alone, td_lambda=1)[0, 0] == pytest.approx(worth, abs=1e-4)
+
+
+def test_below_capacity_adaptive_turns_few_calls_away_and_earns_no_less_than_myopic():
+    myopic, adaptive = (simulate(NINE, p, replications=20) for p in ("myopic", "adaptive"))
+    calls = np.concatenate([run.calls for run in adaptive])
+    assert calls["rejected"][calls["priority"] == 2].mean() < 0.15
+    assert earned(calls) > 0.995 * sum(earned(run.calls) for run in myopic)
+
+
+def test_with_known_calls_a_unit_is_kept_back_and_moved_towards_the_urgent_call():
     scenario = listed(["SE"], (0, 8, 2), (20, 0, 0))
     assert simulate(scenario, "myopic")[0].calls["rejected"].tolist() == [False, True]
     run = simulate(scenario, Passes(scenario, known_calls=1).learn(5))[0]
-    assert run.calls["response"][1] == 5
+    assert run.calls["response"][1] < 15  # which it would take from SE
     assert run.units["relocations"].sum() >= 1
 
 
@@ -150,6 +189,16 @@ def test_the_advisor_takes_the_calls_of_a_period_together():
 def test_bad_parameters_are_refused(text):
     with pytest.raises(InputError, match=text.split(":")[1].split("=")[0]):
         load_policy(text)
+
+
+def test_a_run_of_the_first_release_decides_as_it_did_and_resumes(tmp_path):
+    stored = Path(__file__).with_name("format_1")  # It must never be written again.
+    record = read_record(stored)
+    calls = simulate(NINE, stored, stream="validation")[0].calls
+    assert calls["response"].mean() == pytest.approx(record["best"]["mean_response"])
+    folder = shutil.copytree(stored, tmp_path / "run")
+    train("adaptive", "nine-zones", folder, resume=True, steps=record["settings"]["steps"] + 1)
+    assert read_record(folder)["curve"][:-1] == record["curve"]
 
 
 def test_a_run_resumes_loads_and_keeps_to_its_own_stations(cli, tmp_path):
