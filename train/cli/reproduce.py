@@ -10,7 +10,7 @@ from train.cli.interrupts import on_interrupt
 from train.experiments.papers import PAPERS, STUDIES, reproduce_paper
 from train.output import JsonFlag, note, say, show_json
 
-QUICK_NOTE = "This was a quick run, so its figures are rough and a close finding may go either way."
+QUICK_NOTE = "This was a quick run, so its figures are rough and more findings are inconclusive."
 
 
 def reproduce(

@@ -1,10 +1,14 @@
 """What rerunning a paper gives: tables, findings and plots, printed and written one way."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ambulance_env.evaluation.intervals import Interval, interval
+from ambulance_env.scenario.values import Array
 from train.output import say, show_table, write_csv, write_json
 
 
@@ -39,13 +43,55 @@ class Table:
         return format(value, (self.formats or {}).get(column, ".4g" if value % 1 else ".0f"))
 
 
+Verdict = bool | None
+"""Whether a claim holds, or None if the measurements are too noisy to tell."""
+
+
+def above(estimate: Interval, bound: float = 0.0) -> Verdict:
+    """Return whether a quantity is above a bound, or None if its interval spans the bound."""
+    if estimate["low"] > bound:
+        return True
+    return False if estimate["high"] <= bound else None
+
+
+def below(estimate: Interval, bound: float = 0.0) -> Verdict:
+    """Return whether a quantity is below a bound, or None if its interval spans the bound."""
+    if estimate["high"] < bound:
+        return True
+    return False if estimate["low"] >= bound else None
+
+
+def every(verdicts: Iterable[Verdict]) -> Verdict:
+    """Return the verdict on a claim with several parts, which one clear failure refutes."""
+    found = set(verdicts)
+    if False in found:
+        return False
+    return True if found == {True} else None
+
+
+def rises(samples: Array) -> Verdict:
+    """Return whether each row of paired samples, [steps, replications], is above the one before."""
+    return every(above(interval(step)) for step in np.diff(samples, axis=0))
+
+
 @dataclass(frozen=True)
 class Finding:
     """One of the paper's claims, what we measured, and whether that bears the claim out."""
 
     claim: str
     measured: str
-    holds: bool
+    holds: Verdict
+
+    @property
+    def verdict(self) -> str:
+        """The verdict in words: "holds", "does not hold" or "inconclusive"."""
+        if self.holds is None:
+            return "inconclusive"
+        return "holds" if self.holds else "does not hold"
+
+    def summary(self) -> dict[str, Any]:
+        """Return the finding for JSON, in which `holds` is false if it is inconclusive."""
+        return vars(self) | {"holds": bool(self.holds), "verdict": self.verdict}
 
 
 @dataclass(frozen=True)
@@ -73,7 +119,7 @@ class Reproduction:
             "quick": quick,
             "notes": list(self.notes),
             "tables": {table.name: list(table.rows) for table in self.tables},
-            "findings": [asdict(finding) for finding in self.findings],
+            "findings": [finding.summary() for finding in self.findings],
             "plots": list(self.plots),
         }
 
@@ -87,7 +133,7 @@ class Reproduction:
             table.show()
         say()
         for finding in self.findings:
-            say(f"{'Holds' if finding.holds else 'Does not hold'}: {finding.claim}")
+            say(f"{finding.verdict.capitalize()}: {finding.claim}")
             say(f"    {finding.measured}")
 
     def write(self, out: Path, quick: bool) -> None:

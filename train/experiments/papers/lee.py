@@ -14,7 +14,15 @@ from ambulance_env.scenario.grids import HOT_ZONES
 from ambulance_env.scenario.values import Array
 from ambulance_env.spatial.aggregates import AGGREGATES
 from train.experiments.papers.curves import plot_curves
-from train.experiments.papers.findings import Finding, Reproduction, Table
+from train.experiments.papers.findings import (
+    Finding,
+    Reproduction,
+    Table,
+    above,
+    below,
+    every,
+    rises,
+)
 
 PATTERNS, FLEETS, MINUTES = tuple(HOT_ZONES), (2, 4, 6, 8, 10), tuple(range(9))
 THRESHOLDS = {"δ = 1": 1, "δ = 3": 3, "δ = 5": 5, "δ = ∞": "inf"}
@@ -155,24 +163,26 @@ def _on_preparedness(results: Results) -> list[Finding]:
     pure = PREPAREDNESS["δ = ∞"]
     cases = [interval(row) for pattern in PATTERNS for row in results.increase(pattern, pure)]
     worse = sum(case["low"] > 0 for case in cases)
-    by_threshold = np.array([results.overall(each).mean() for each in PREPAREDNESS.values()])
-    by_fleet = results.overall(pure).mean(axis=1)
+    better = sum(case["high"] < 0 for case in cases)
+    by_threshold = np.array([results.overall(each).mean(axis=0) for each in PREPAREDNESS.values()])
+    by_fleet = results.overall(pure)
     return [
         Finding(
             "Preparedness alone is worse than closest in every test condition.",
             f"With δ = ∞ it is clearly worse in {worse} of {len(cases)}, by up to "
-            f"{max(case['mean'] for case in cases):.0f}%.",
-            worse == len(cases),
+            f"{max(case['mean'] for case in cases):.0f}%, and clearly better in {better}.",
+            every(map(above, cases)),
         ),
         Finding(
             "It gets worse as the threshold grows.",
-            f"Mean response changes by {_listed(by_threshold)} with δ = 1, 3, 5 and ∞.",
-            bool((np.diff(by_threshold) > 0).all()),
+            f"Mean response changes by {_listed(by_threshold.mean(axis=1))} with δ = 1, 3, 5 "
+            "and ∞.",
+            rises(by_threshold),
         ),
         Finding(
             "It gets worse as the fleet grows.",
-            f"Mean response changes by {_listed(by_fleet)} with 2 to 10 units.",
-            bool((np.diff(by_fleet) > 0).all()),
+            f"Mean response changes by {_listed(by_fleet.mean(axis=1))} with 2 to 10 units.",
+            rises(by_fleet),
         ),
     ]
 
@@ -180,23 +190,23 @@ def _on_preparedness(results: Results) -> list[Finding]:
 def _on_composite(results: Results) -> list[Finding]:
     """Test the paper's claims on the composite of preparedness and travel time."""
     overall = interval(results.overall(MISERY).mean(axis=0))
-    by_fleet = results.overall(MISERY).mean(axis=1)
+    by_fleet = results.overall(MISERY)
     few = results.increase("centred", MISERY)[: FLEETS.index(6) + 1]
     return [
         Finding(
             "The composite beats closest overall.",
             f"Mean response changes by {_percent(overall)} over the 20 conditions.",
-            overall["high"] < 0,
+            below(overall),
         ),
         Finding(
             "Its gain grows with the fleet.",
-            f"Mean response changes by {_listed(by_fleet)} with 2 to 10 units.",
-            bool((np.diff(by_fleet) < 0).all()),
+            f"Mean response changes by {_listed(by_fleet.mean(axis=1))} with 2 to 10 units.",
+            rises(-by_fleet),
         ),
         Finding(
             "It loses to closest in the centred pattern with up to 6 units.",
             f"With 2, 4 and 6 units: {', '.join(_percent(interval(row)) for row in few)}.",
-            interval(few.mean(axis=0))["low"] > 0,
+            every(above(interval(row)) for row in few),
         ),
     ]
 
@@ -205,17 +215,20 @@ def _on_aggregates(results: Results) -> list[Finding]:
     """Test the paper's claims on which aggregate of preparedness suits which call pattern."""
     findings = []
     for pattern, best in BEST_AGGREGATES.items():
-        means = {name: results.increase(pattern, p).mean() for name, p in AGGREGATED.items()}
+        changes = {n: results.increase(pattern, p).mean(axis=0) for n, p in AGGREGATED.items()}
+        means = {name: samples.mean() for name, samples in changes.items()}
         order = sorted(means, key=means.__getitem__)
+        pairs = [(name, other) for name in best for other in order if other not in best]
         findings.append(
             Finding(
                 f"The {pattern} pattern is served best by {' and '.join(best)}.",
                 "Over the fleets: " + ", ".join(f"{n} {means[n]:+.2f}%" for n in order) + ".",
-                set(order[: len(best)]) == set(best),
+                every(below(interval(changes[name] - changes[other])) for name, other in pairs),
             )
         )
     overall = {name: results.overall(policy).mean(axis=0) for name, policy in AGGREGATED.items()}
-    average = interval(overall.pop("average"))
+    of_average = overall.pop("average")
+    average = interval(of_average)
     by_pattern = np.array([results.increase(p, AGGREGATED["average"]).mean() for p in PATTERNS])
     others = np.array([samples.mean() for samples in overall.values()])
     return [
@@ -223,12 +236,12 @@ def _on_aggregates(results: Results) -> list[Finding]:
         Finding(
             "Average is in general the worst aggregate.",
             f"Over the 20 conditions: {_percent(average)}, against {_listed(others)}.",
-            bool(average["low"] > others.max()),
+            every(above(interval(of_average - samples)) for samples in overall.values()),
         ),
         Finding(
             "Average is even worse than closest.",
             f"Over the 20 conditions: {_percent(average)}. By pattern: {_listed(by_pattern)}.",
-            average["low"] > 0,
+            above(average),
         ),
     ]
 

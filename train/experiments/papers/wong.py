@@ -9,17 +9,18 @@ from agents.wong.passes import ITERATIONS, Passes
 from agents.wong.planner import REWARD, Myopic
 from ambulance_env.engine.state import ROUNDING
 from ambulance_env.evaluation.intervals import interval, spell
+from ambulance_env.evaluation.measures import fleet_measures
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.scenario import Scenario, load_scenario
 from ambulance_env.scenario.nine_zones import PERIOD
 from ambulance_env.scenario.values import Array
 from train.experiments.papers.curves import plot_curves
-from train.experiments.papers.findings import Finding, Reproduction, Table
+from train.experiments.papers.findings import Finding, Reproduction, Table, above, every
 
 POLICIES = ("myopic", "adaptive, known", "adaptive, sampled")
 MYOPIC, KNOWN, SAMPLED = range(3)
-IN_5, IN_10, EARNED, SERVED = range(4)
+IN_5, IN_10, EARNED, SERVED, BUSY, *REJECTED = range(8)  # The last three are by priority.
 # For each number of calls, the percentages of urgent calls that the myopic policy reaches within 5
 # and 10 minutes, and then the same two for the adaptive policy.
 TABLE_2 = {
@@ -38,6 +39,7 @@ TABLE_2 = {
     650: (52.4, 61.6, 92.2, 97.8),
     700: (49.4, 58.3, 92.4, 98.0),
 }
+FULL, QUICK = (tuple(TABLE_2), 20, ITERATIONS), ((50, 300, 600), 4, 20)  # loads, runs, passes
 CAPACITY = 320  # calls, by the paper's own estimate
 
 NOTES = (
@@ -55,7 +57,7 @@ Samples = dict[int, Array]  # for each number of calls: [policies, measures, rep
 
 def reproduce(out: Path, quick: bool) -> Reproduction:
     """Run the paper's experiments, at three loads if `quick`, and save the plots in `out`."""
-    loads, runs, iterations = ((50, 300, 600), 2, 8) if quick else (tuple(TABLE_2), 20, ITERATIONS)
+    loads, runs, iterations = QUICK if quick else FULL
     samples = {calls: run(calls, runs, iterations) for calls in loads}
     return Reproduction(
         "Wong and others: An adaptive approach to the dynamic vehicle dispatching problem",
@@ -88,8 +90,9 @@ def _measure(scenario: Scenario, policy: Policy, replications: int) -> Array:
     """Simulate one policy.
 
     Returns:
-        Four percentages for each run, [measures, replications]: the urgent calls reached in 5
-        minutes, and in 10; the reward, out of the most possible; and the calls served.
+        Percentages for each run, [measures, replications]: the urgent calls reached in 5 minutes,
+        and in 10; the reward, out of the most possible; the calls served; the fleet's time that is
+        busy; and the calls rejected, of each priority.
     """
     rewards = REWARD * np.array([priority.weight for priority in scenario.priorities])
     rows = []
@@ -104,6 +107,8 @@ def _measure(scenario: Scenario, policy: Policy, replications: int) -> Array:
                 *((reached <= minutes + ROUNDING).sum() / len(urgent) for minutes in (5, 10)),
                 (rewards[served["priority"]] - travel).sum() / most,
                 len(served) / len(calls),
+                fleet_measures(each)["utilisation"],
+                *(calls["rejected"][calls["priority"] == p].mean() for p in range(len(rewards))),
             ]
         )
     return 100 * np.array(rows).T
@@ -128,7 +133,21 @@ def _tables(samples: Samples) -> list[Table]:
             for calls, ours in samples.items()
         ]
         tables.append(Table(name, title, rows, dict.fromkeys(POLICIES, ".1f")))
-    return tables
+    return [*tables, _rejections(samples)]
+
+
+def _rejections(samples: Samples) -> Table:
+    """Return the share of each priority that each policy rejects, beside how busy its fleet is."""
+    columns = {f"priority {level}": measure for level, measure in enumerate(REJECTED, 1)}
+    columns["fleet busy"] = BUSY
+    rows = [
+        {"calls": calls, "policy": policy}
+        | {column: measured[measure].mean() for column, measure in columns.items()}
+        for calls, ours in samples.items()
+        for policy, measured in zip(POLICIES, ours, strict=True)
+    ]
+    title = "Not in the paper: calls rejected (%)"
+    return Table("rejected", title, rows, dict.fromkeys(columns, ".1f"))
 
 
 _FIGURES = {
@@ -144,7 +163,7 @@ def _lead(claim: str, samples: Samples, policy: int, measure: int, loads: list[i
     where = where if len(loads) > 1 else str(loads[0])
     points = spell(lead, 1, sign="+")
     measured = f"At {where} calls, {POLICIES[policy]} calls, less myopic: {points} points."
-    return Finding(claim, measured, lead["low"] > 0)
+    return Finding(claim, measured, above(lead))
 
 
 def _findings(samples: Samples) -> list[Finding]:
@@ -152,24 +171,27 @@ def _findings(samples: Samples) -> list[Finding]:
     over = [calls for calls in samples if calls > CAPACITY]
     under = [calls for calls in samples if 150 <= calls <= CAPACITY]
     myopic, known, sampled = (interval(row) for row in samples[600][:, IN_5])
-    light = samples[50][:2, EARNED].mean(axis=-1)
+    light = samples[50][:2, EARNED]
     return [
         Finding(
             "At 600 calls the adaptive policy reaches at least 90% of urgent calls in 5 minutes.",
             f"{spell(known, 1)}% with known calls, against {spell(myopic, 1)}% for myopic (paper: "
             f"92.9% and 56.1%). With sampled calls it is {spell(sampled, 1)}%.",
-            known["mean"] >= 90,
+            above(known, 90),
         ),
         Finding(
             "At 50 calls both policies earn all the reward that is possible.",
-            f"Myopic earns {light[MYOPIC]:.1f}% and adaptive {light[KNOWN]:.1f}%.",
-            bool(light.min() >= 99.5),
+            f"Myopic earns {light[MYOPIC].mean():.1f}% and adaptive {light[KNOWN].mean():.1f}%.",
+            every(above(interval(earned), 99.5) for earned in light),
         ),
         _lead("Adaptive earns more than myopic above capacity.", samples, KNOWN, EARNED, over),
         _lead("Adaptive earns more than myopic below capacity.", samples, KNOWN, EARNED, under),
         _lead("Adaptive serves more calls than myopic.", samples, KNOWN, SERVED, list(samples)),
         _lead(
             "Above capacity it earns more with sampled calls too.", samples, SAMPLED, EARNED, over
+        ),
+        _lead(
+            "Below capacity it earns more with sampled calls too.", samples, SAMPLED, EARNED, under
         ),
     ]
 

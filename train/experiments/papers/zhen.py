@@ -1,12 +1,13 @@
 """Zhen, Sheng, Xie and Wang (2015): Tables 2 and 3, on the generated metropolis."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.tuning import tune
+from agents.tuning import GRIDS, tune
 from ambulance_env.evaluation.catalogue import load_policy
 from ambulance_env.evaluation.intervals import interval, spell
 from ambulance_env.evaluation.measures import call_measures
@@ -14,12 +15,13 @@ from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.scenario import Scenario, load_scenario
 from ambulance_env.scenario.values import Array
 from train.experiments.papers.curves import plot_curves
-from train.experiments.papers.findings import Finding, Reproduction, Table
+from train.experiments.papers.findings import Finding, Reproduction, Table, above, below, every
 
 STRATEGIES = ("Strategy 1", "Strategy 2", "DSS")
 CLOSEST, TO_HOSPITAL, DSS = range(3)
 MEAN, WITHIN = range(2)
 FULL, QUICK = (10, 7, 1), (4, 0.5, 3)  # replications, days, and the step through the tables' rows
+WEIGHTS = {"alpha": (0, 1, 3, 10, 30), "beta": (0, 0.3, 1, 3, 10)}  # The paper has no margin.
 # A claim of no gain holds if the whole interval is below this many percentage points. Asking only
 # that the interval include 0 would let noise alone bear the claim out.
 _NO_GAIN = 1
@@ -83,7 +85,9 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
     """Tune the DSS, run Tables 2 and 3 (in part if `quick`), and save the plots in `out`."""
     replications, days, every = QUICK if quick else FULL
     city = load_scenario("metropolis", days=days)
-    rule = tune(city, "zhen", objective="on_time", replications=replications)
+    tuned = partial(tune, city, objective="on_time", replications=replications)
+    rule = tuned("zhen", grid=WEIGHTS)
+    with_margin = tuned(rule, grid={"margin": GRIDS["zhen"]["margin"]})
     policies = ("closest", "soonest-to-hospital", rule)
     table_2, table_3 = (dict(list(table.items())[::every]) for table in (TABLE_2, TABLE_3))
     by_load = [run(city.with_calls_per_day(calls), policies, replications) for calls in table_2]
@@ -92,7 +96,7 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
     fleets = Series("table-3", "ambulances", table_3, np.array(by_fleet))
     return Reproduction(
         "Zhen, Sheng, Xie and Wang: A framework and decision rules for EMS scheduling DSS",
-        [_table(loads), _table(fleets)],
+        [_table(loads), _table(fleets), _margin(city, (rule, with_margin), replications)],
         [*_on_load(loads), *_on_fleet(fleets)],
         [_plot(loads, out), _plot(fleets, out)],
         (*NOTES, f"The DSS is {load_policy(rule)}, tuned for the share in time on other calls."),
@@ -120,6 +124,20 @@ def _table(series: Series) -> Table:
     return Table(series.name, _title(series), rows, dict.fromkeys(columns, ".1f"))
 
 
+def _margin(city: Scenario, rules: tuple[str, str], replications: int) -> Table:
+    """Return a table of the rule's changes from closest, without a safety margin and with one."""
+    closest, *others = run(city, ("closest", *rules), replications)
+    rows = [
+        {
+            "policy": rule,
+            "mean": spell(interval(samples[MEAN] - closest[MEAN]), sign="+"),
+            "% in 15": spell(interval(samples[WITHIN] - closest[WITHIN]), sign="+"),
+        }
+        for rule, samples in zip(rules, others, strict=True)
+    ]
+    return Table("margin", "Not in the paper: a tuned safety margin, less Strategy 1", rows)
+
+
 def _title(series: Series) -> str:
     """Return the heading of a series' table and plot."""
     return f"{series.name.replace('table-', 'Table ')}: by the number of {series.varied}"
@@ -133,7 +151,7 @@ def _ahead(claim: str, series: Series, measure: int, *pairs: tuple[int, int]) ->
         f"{STRATEGIES[first]} less {STRATEGIES[second]}: {spell(lead, sign='+')} {unit}"
         for (first, second), lead in zip(pairs, leads, strict=True)
     )
-    return Finding(claim, f"{measured}.", all(lead["low"] > 0 for lead in leads))
+    return Finding(claim, f"{measured}.", every(map(above, leads)))
 
 
 def _trend(claim: str, series: Series, direction: int) -> Finding:
@@ -147,7 +165,7 @@ def _trend(claim: str, series: Series, direction: int) -> Finding:
         f"{means.max():+.1f} minutes and shares by {shares.min():+.1f} to {shares.max():+.1f} "
         "points."
     )
-    return Finding(claim, measured, all(interval(samples)["low"] > 0 for samples in worse))
+    return Finding(claim, measured, every(above(interval(samples)) for samples in worse))
 
 
 def _on_load(loads: Series) -> list[Finding]:
@@ -176,7 +194,7 @@ def _on_load(loads: Series) -> list[Finding]:
             "The DSS's lead within 15 minutes grows with the number of requests.",
             f"From the fewest to the most it changes by {spell(over_first, sign='+')} points over "
             f"Strategy 1, and by {spell(over_second, sign='+')} over Strategy 2.",
-            over_first["low"] > 0 and over_second["low"] > 0,
+            every(map(above, (over_first, over_second))),
         ),
     ]
 
@@ -198,7 +216,7 @@ def _on_fleet(fleets: Series) -> list[Finding]:
         Finding(
             "Beyond that, more ambulances do not raise Strategy 2's share within 15 minutes.",
             f"From {sizes[sizes > 78][0]} to {sizes[-1]} units: {spell(gain, sign='+')} points.",
-            gain["high"] < _NO_GAIN,
+            below(gain, _NO_GAIN),
         ),
     ]
 

@@ -5,7 +5,9 @@ import json
 import numpy as np
 import pytest
 
+from tests.agents.towns import town
 from train.experiments.papers import andersson, curves, lee, reproduce_paper, zhen
+from train.experiments.papers.andersson_runs import Case, run
 
 
 @pytest.fixture
@@ -32,11 +34,63 @@ def test_lee(tmp_path, monkeypatch):
 
 
 def test_andersson(tmp_path, monkeypatch, undrawn):
-    monkeypatch.setattr(andersson, "QUICK", ((200, 400), 2, 6))
+    monkeypatch.setattr(andersson, "QUICK", ((200, 800), 2, 4))
     monkeypatch.setitem(andersson.GRIDS, "dynaroc", {"p_min": (1.2, 1.3)})
-    tables, holds = verdicts("andersson", tmp_path)
-    assert [row["calibrated_published"] for row in tables["table-3"]] == [105.5, 331.4]
-    assert holds["A higher P_min takes more relocations."]
+    tables, _ = verdicts("andersson", tmp_path)
+    assert [row["calibrated_published"] for row in tables["table-3"]] == [105.5, 819.6]
+    assert all(row["calibrated"] > row["home"] for row in tables["table-3"])
+    quiet, busy = tables["time-above"]
+    assert quiet["time_above"] > busy["time_above"]
+
+
+def andersson_findings(without=(0.8, 0.9, 0.97), within=(0.9, 0.97, 0.995), failures=0.384):
+    """The verdicts on results that are the paper's, but for these."""
+
+    def cases(shares, relocations):
+        rows = zip(
+            relocations, np.linspace(0.961, 0.0022, 13), np.linspace(0, failures, 13), strict=True
+        )
+        twice = np.ones(2)
+        return [
+            Case(np.outer(shares, twice), moves * twice, above * twice, 0 * twice, failed * twice)
+            for moves, above, failed in rows
+        ]
+
+    results = {
+        "none": cases(without, [0] * 13),
+        "home": cases(np.mean([without, within], axis=0), andersson.TABLE_3["home"]),
+        "calibrated": cases(within, andersson.TABLE_3["calibrated"]),
+    }
+    tests = andersson._on_waiting, andersson._on_relocations, andersson._on_keeping_the_level
+    return [finding.holds for test in tests for finding in test(results, andersson.LOADS)]
+
+
+def test_anderssons_own_figures_bear_out_its_claims():
+    assert andersson_findings() == [True] * 10
+
+
+def test_targets_show_nothing_if_they_are_met_without_relocation():
+    assert andersson_findings(without=(0.8, 0.96, 0.991))[3] is None
+    assert andersson_findings(within=(0.9, 0.97, 0.98))[3] is False
+
+
+@pytest.mark.parametrize("failures", [0.05, 0.97])
+def test_a_share_of_failed_searches_far_from_the_papers_does_not_pass(failures):
+    assert andersson_findings(failures=failures)[-1] is False
+
+
+def test_the_time_above_p_min_of_a_lone_unit_is_the_time_for_which_it_is_free():
+    # With one zone, the level is kept just while the unit is free: 1 - 2/60 x 12 of the time.
+    job = {"target": 8, "on_scene": 12}
+    scenario = town(priorities=3, units=1, horizon={"days": 5}).replace(
+        zones={"x": [0], "y": [0]},
+        travel={"sirens": [[0]]},
+        demand=np.full((3, 1), 2 / 3),
+        priorities=[job | {"name": name} for name in "123"],
+        stations=[{"name": "s0", "zone": 0}],
+        hospitals=[],
+    )
+    assert run(scenario, 1, replications=8).time_above.mean() == pytest.approx(0.6, abs=0.04)
 
 
 def test_zhen(tmp_path, monkeypatch):
@@ -66,4 +120,4 @@ def test_zhens_own_tables_bear_out_its_claims_and_their_mirror_image_does_not():
 def test_noise_alone_does_not_show_that_strategy_2_stops_gaining():
     samples = np.reshape(list(zhen.TABLE_3.values()), (-1, 3, 2, 1)) * [1, 1]
     samples[-1] += [-5, 5]
-    assert not zhen._on_fleet(zhen.Series("", "", zhen.TABLE_3, samples))[-1].holds
+    assert zhen._on_fleet(zhen.Series("", "", zhen.TABLE_3, samples))[-1].holds is None
