@@ -12,6 +12,7 @@ from .messages import (
     StandDown,
     StatusReport,
     Tick,
+    Traffic,
 )
 from .replay import replay
 
@@ -27,6 +28,7 @@ __all__ = [
     "StandDown",
     "StatusReport",
     "Tick",
+    "Traffic",
     "estimate",
     "replay",
 ]

@@ -29,6 +29,7 @@ from .messages import (
     StandDown,
     as_message,
 )
+from .paces import RECENT_TRIPS, RunningPaces
 from .retiming import Correction, evidence_in_history
 from .store import Store
 from .timekeeping import MAX_STEP, DoubtfulTime, Reading, read_time
@@ -47,6 +48,8 @@ class Advisor:
         policy: A `Policy`, or the text of one as `ambulance evaluate` takes it.
         database: An SQLite file for the history. If it exists, the advisor carries on from it.
         alternatives: How many choices to list with each instruction and posting.
+        learn_paces: Whether to update each crew's pace from its drives as they are reported, and
+            from those in the database. Otherwise the paces stay the scenario's.
 
     Attributes:
         scenario: The scenario, as the policy has prepared it.
@@ -64,6 +67,7 @@ class Advisor:
         *,
         database: str | Path | None = None,
         alternatives: int = 5,
+        learn_paces: bool = False,
     ) -> None:
         self._listed = require_count("alternatives", alternatives, least=0)
         self.policy = load_policy(policy)
@@ -73,7 +77,9 @@ class Advisor:
         self._live, self._names = board.live, board.directory
         self._watching_since: float | None = None
         self._guarded = GuardedPolicy(self.policy, self._engine)
-        self._store = None
+        self._store, self._paces = None, None
+        if learn_paces:
+            self._paces = RunningPaces(self.scenario, self._names, self._live.units["pace"])
         self.policy.reset(self._engine)
         if database is not None:
             self._store = Store(Path(database), self._names.layout, to_write=True)
@@ -91,6 +97,13 @@ class Advisor:
             self._board.recall(store.rows("requests", REMEMBERED))
             if "evidence" not in store.last_state:
                 self._board.evidence = evidence_in_history(self._board.clock, store)
+        if self._paces:
+            self._paces.learn(map(dict, store.latest_trips(RECENT_TRIPS)))
+
+    @property
+    def paces(self) -> dict[str, float]:
+        """Each crew's driving time as a multiple of the usual, by its unit's name."""
+        return dict(zip(self._names.units.names, self._live.units["pace"].tolist(), strict=True))
 
     def advise(self, *messages: Message | Mapping[str, Any]) -> Advice:
         """Take the messages of one instant, and then decide all that is due.
@@ -99,8 +112,8 @@ class Advisor:
         default, and the advice has a warning.
 
         Args:
-            *messages: Messages, or dicts whose "type" is "request", "status", "cancel" or "tick".
-                The instant is the latest of their times.
+            *messages: Messages, or dicts whose "type" is "request", "status", "cancel", "traffic"
+                or "tick". The instant is the latest of their times.
 
         Returns:
             The advice, which is already in the database if there is one.
@@ -133,6 +146,8 @@ class Advisor:
             if deciding:
                 policy.reset()
             raise
+        if self._paces:
+            self._paces.learn(row for table, row in board.rows if table == "trips")
         return advice
 
     def _read_time(self, clock: Clock | None, messages: list[Message]) -> Reading:

@@ -20,6 +20,7 @@ from .messages import (
     Message,
     Request,
     StatusReport,
+    Traffic,
     as_plain,
 )
 from .retiming import Correction
@@ -34,12 +35,21 @@ _ARRIVALS = {
 
 
 class _Drive(NamedTuple):
-    """A drive that a unit has reported starting: its status, the minute, and the two zones."""
+    """A drive that a unit has reported starting: its status, minute, two zones and traffic."""
 
     status: int
     time: float
     origin: int
     destination: int
+    traffic: float = 1.0  # Format 1 kept none.
+
+
+class _TrafficReport(NamedTuple):
+    """The latest report of traffic: its factor, the minute at which it began, and its length."""
+
+    factor: float
+    time: float
+    minutes: float
 
 
 def _as_own_deadline(given: float, usual: np.float32) -> np.float32:
@@ -75,6 +85,13 @@ class Board:
         """History that is not yet saved."""
         self._scenario = engine.scenario
         self._drives: dict[int, _Drive] = {}  # by unit
+        self._traffic_report: _TrafficReport | None = None
+
+    @property
+    def traffic(self) -> float:
+        """The factor on the usual driving times that holds now."""
+        report = self._traffic_report
+        return report.factor if report and self.clock.now < report.time + report.minutes else 1.0
 
     def make_room(self, requests: int) -> bool:
         """Make room for more requests, and return whether that gave the calls new numbers."""
@@ -105,12 +122,18 @@ class Board:
                 unit: drive._replace(time=correction(drive.time))
                 for unit, drive in self._drives.items()
             }
+            if report := self._traffic_report:
+                began = min(correction(report.time), reading.clock.now)
+                self._traffic_report = report._replace(time=began)
         self.clock, self.evidence, self.started = reading.clock, reading.evidence, True
-        self.live.move_clock(self.clock.now, self.clock.offset)
+        self.live.move_clock(self.clock.now, self.clock.offset, self.traffic)
         return correction
 
     def take(self, messages: Sequence[Message]) -> None:
         """Apply the messages of the present instant, or raise an InputError part of the way."""
+        for message in messages:  # Traffic first, since it holds for every drive of the instant.
+            if isinstance(message, Traffic):
+                self._take_traffic(message)
         for message in messages:
             if isinstance(message, Request):
                 self._open_request(message)
@@ -176,6 +199,14 @@ class Board:
             advanced=request.advanced,
             units=request.units,
         )
+
+    def _take_traffic(self, message: Traffic) -> None:
+        """Add a report of traffic to the history, and drive by it unless a later one is known."""
+        time, latest = self.clock.minutes(message.time), self._traffic_report
+        if latest is None or time >= latest.time:
+            self._traffic_report = _TrafficReport(message.factor, time, message.minutes)
+            self.live.move_clock(self.clock.now, self.clock.offset, self.traffic)
+        self.record("traffic", minute=time + self.clock.offset, **vars(message))
 
     def _take_report(self, report: StatusReport) -> None:
         """Check a status report, and bring the unit into line with it."""
@@ -256,7 +287,7 @@ class Board:
         origin, destination = int(unit["origin"]), int(unit["destination"])
         if status in _ARRIVALS:
             if not drive or (drive.status, drive.destination) != (status, destination):
-                drive = _Drive(int(status), time, origin, destination)
+                drive = _Drive(int(status), time, origin, destination, self.traffic)
             self._drives[index] = drive
         elif (
             drive
@@ -272,6 +303,7 @@ class Board:
                 "destination": self.directory.zones[destination],
                 "sirens": responding and self._scenario.priorities[priority].sirens,
                 "minutes": time - drive.time,
+                "traffic": drive.traffic,
             }
             self.rows.append(("trips", trip))
 
@@ -282,6 +314,7 @@ class Board:
             "evidence": {name: as_plain(value) for name, value in vars(self.evidence).items()},
             "requests": list(self.requests.items()),
             "drives": list(self._drives.items()),
+            "traffic": self._traffic_report,
             "engine": self.live.state(),
         }
 
@@ -294,4 +327,6 @@ class Board:
         self.evidence = Evidence(**evidence | {"rival": from_plain(evidence.get("rival"))})
         self.requests = dict(state["requests"])
         self._drives = {unit: _Drive(*drive) for unit, drive in state["drives"]}
+        report = state.get("traffic")  # Format 1 kept none.
+        self._traffic_report = report and _TrafficReport(*report)
         self.live.restore(state["engine"])

@@ -20,10 +20,9 @@ from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
 
 from .directory import Directory
+from .paces import PRIOR_TRIPS, expected_minutes, is_plausible
 from .store import Store
 
-PRIOR_TRIPS = 5  # what the scenario's speed or pace counts for; its demand counts for a day
-IMPLAUSIBLE = 4.0  # A trip this many times slower or faster than expected was misreported.
 _ROUNDS = 20
 
 
@@ -100,7 +99,7 @@ def _fit_demand(demand: Demand, counts: Array, spans: Sequence[Row]) -> Demand:
         was, seen = old[priority], counts[priority]
         weight = np.count_nonzero(was)  # one request a zone, spread as the scenario has them
         shares = (seen + weight * was / was.sum()) / (seen.sum() + weight)
-        day = 24 * was.sum()
+        day = 24 * was.sum()  # The scenario's demand counts for a day.
         new = shares * was.sum() * (seen.sum() + day) / (expected[priority] + day)
         scaled = rates[:, priority] * np.divide(new, was, out=np.zeros_like(new), where=was > 0)
         rates[:, priority] = np.where(was > 0, scaled, new / profile[priority])
@@ -124,13 +123,9 @@ def _fit_speeds(
     factors, paces = np.resize(travel.factors, periods), np.array([u.pace for u in scenario.fleet])
     period = np.array([int(trip["minute"] // length) % periods for trip in trips])
     unit = np.array([names.units.index(trip["unit"]) for trip in trips])
-    ends = [[names.zones.index(trip[end]) for trip in trips] for end in ("origin", "destination")]
-    at = (period % len(travel.sirens), *ends)
-    normal = (travel.sirens if travel.normal is None else travel.normal)[at] * travel.normal_factor
-    expected = np.where([trip["sirens"] for trip in trips], travel.sirens[at], normal)
-    expected = expected * factors[period] * paces[unit]
+    expected = np.array([expected_minutes(scenario, names, dict(trip)) for trip in trips])
     actual = np.array([trip["minutes"] for trip in trips])
-    used = (actual < expected * IMPLAUSIBLE) & (expected < actual * IMPLAUSIBLE)
+    used = is_plausible(actual, expected)
     if not used.any():
         return {}, 0
     period, unit, expected, actual = (each[used] for each in (period, unit, expected, actual))

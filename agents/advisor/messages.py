@@ -158,10 +158,28 @@ class Cancel(Message):
     request: Name
 
 
+class Traffic(Message):
+    """A report of how long drives are taking, which replaces any earlier one.
+
+    Args:
+        time: When it begins to hold: minutes after Monday 00:00, or a date and time.
+        factor: Driving times over those that the scenario expects at this time of day, from 0.1 to
+            10. At 1.5 every drive that starts takes half as long again.
+        minutes: How long it holds, unless another report comes first.
+
+    Raises:
+        InputError: If a field is unknown, missing or malformed.
+    """
+
+    factor: Annotated[float, Field(ge=0.1, le=10, allow_inf_nan=False)]
+    minutes: Minutes = 60.0
+
+
 TYPES: dict[str, type[Message]] = {
     "request": Request,
     "status": StatusReport,
     "cancel": Cancel,
+    "traffic": Traffic,
     "tick": Tick,
 }
 

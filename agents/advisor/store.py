@@ -13,8 +13,9 @@ from filelock import BaseFileLock, FileLock, Timeout
 from ambulance_env.errors import InputError
 from ambulance_env.files import check_format
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"AMBU")
+# The tables of format 1, which `_MIGRATIONS` brings up to date in a new file as in an old one.
 # `minute`, `start` and `end` are local minutes after Monday 00:00 of the first week.
 _TABLES = (
     "advisor (layout TEXT NOT NULL, answers INTEGER NOT NULL, state TEXT, checksum INTEGER)",
@@ -30,6 +31,12 @@ _TABLES = (
     """trips (minute REAL NOT NULL, unit TEXT NOT NULL, origin TEXT NOT NULL,
         destination TEXT NOT NULL, sirens INTEGER NOT NULL, minutes REAL NOT NULL)""",
 )
+_MIGRATIONS = {  # the statements that make each format from the one before
+    2: (
+        "ALTER TABLE trips ADD COLUMN traffic REAL NOT NULL DEFAULT 1",
+        "CREATE TABLE traffic (minute REAL NOT NULL, time, factor REAL NOT NULL, minutes REAL)",
+    ),
+}
 
 Row = tuple[str, Mapping[str, Any]]  # a table's name, and a value for each column
 
@@ -58,8 +65,8 @@ class Store:
     Args:
         path: The SQLite file.
         layout: The digest of the service's names, from `Directory.layout`.
-        to_write: Whether this is the one advisor that writes to it, which makes it if need be. Any
-            number of others may read it meanwhile.
+        to_write: Whether this is the one advisor that writes to it, which makes it or brings it to
+            the present format if need be. Any number of others may read it meanwhile.
 
     Attributes:
         last_state: The state as of the last answer before it was opened, or None if it is new.
@@ -93,15 +100,15 @@ class Store:
         """Return the first cell of a query's result, or None if it has no rows."""
         return (self._connection.execute(query, values).fetchone() or (None,))[0]
 
-    def _open(self, layout: str, create: bool) -> None:
-        """Make the tables if `create` and there are none, check the file, and read `last_state`."""
+    def _open(self, layout: str, to_write: bool) -> None:
+        """Check the file and read `last_state`. A writer also makes or migrates the tables."""
         run = self._connection.execute
-        if create and not self._scalar("SELECT count(*) FROM sqlite_master"):
+        if to_write and not self._scalar("SELECT count(*) FROM sqlite_master"):
             run("PRAGMA journal_mode = WAL")  # So that it can be read while the advisor runs.
             with self._connection:
                 run("BEGIN IMMEDIATE")
                 run(f"PRAGMA application_id = {_APPLICATION}")
-                run(f"PRAGMA user_version = {FORMAT}")
+                run("PRAGMA user_version = 1")
                 for table in _TABLES:
                     run(f"CREATE TABLE {table}")
                 run("INSERT INTO advisor (layout, answers) VALUES (?, 0)", (layout,))
@@ -121,7 +128,16 @@ class Store:
         if text is not None and zlib.crc32(str(text).encode()) != checksum:
             raise StoreError(f"{self._path}: the saved state is damaged. Restore it from a copy.")
         self.last_state: dict[str, Any] | None = text and json.loads(text)
-        """The state as of the last answer before it was opened."""
+        if to_write:
+            self._migrate()
+
+    def _migrate(self) -> None:
+        """Bring the tables to the present format, in one transaction for each format."""
+        for version in range(self._scalar("PRAGMA user_version") + 1, FORMAT + 1):
+            with self._connection as connection:
+                connection.execute("BEGIN IMMEDIATE")
+                for statement in (*_MIGRATIONS[version], f"PRAGMA user_version = {version}"):
+                    connection.execute(statement)
 
     def save(
         self,
@@ -164,11 +180,20 @@ class Store:
 
     def rows(self, table: str, latest: int = -1) -> list[sqlite3.Row]:
         """Return a table's rows, oldest first: all of them, or only so many of the `latest`."""
-        query = f"SELECT * FROM {table} ORDER BY rowid DESC LIMIT ?"
+        return self._select(f"SELECT * FROM {table} ORDER BY rowid DESC LIMIT ?", latest)[::-1]
+
+    def latest_trips(self, count: int) -> list[sqlite3.Row]:
+        """Return so many of each unit's latest trips, oldest first."""
+        age = "row_number() OVER (PARTITION BY unit ORDER BY rowid DESC)"
+        query = f"SELECT * FROM (SELECT *, {age} AS age FROM trips) WHERE age <= ? ORDER BY -age"
+        return self._select(query, count)
+
+    def _select(self, query: str, *values: float) -> list[sqlite3.Row]:
+        """Return the rows of a query's result."""
         with self._as_store_error():
-            cursor = self._connection.execute(query, (latest,))
+            cursor = self._connection.execute(query, values)
             cursor.row_factory = sqlite3.Row
-            return cursor.fetchall()[::-1]
+            return cursor.fetchall()
 
     def last_request_before(self, minute: float) -> float | None:
         """Return the `minute` of the latest request before this one, or None if there is none."""

@@ -44,6 +44,8 @@ class Live:
         engine._adopt(engine._state, engine._own)
         self._set_room(_FIRST_ROOM)
         link(engine._state, "recorded", engine._shared["recorded"][:0], shared=True)
+        self._travel_factors = engine._shared["travel_factors"].copy()  # Others share the original.
+        link(engine._state, "travel_factors", self._travel_factors, shared=True)
         self._sim["warm_up"] = 0.0
         self._sim["next_arrival"], self._sim["end"] = _SOME_DAY, math.inf
         self._sim["next_review"] = math.inf
@@ -99,8 +101,12 @@ class Live:
         self._set_calls(np.arange(len(kept)), records, waiting, len(kept))
         return kept
 
-    def move_clock(self, now: float, offset: float) -> None:
-        """Set the clock. Adding `offset` minutes gives local time, as when summer time begins."""
+    def move_clock(self, now: float, offset: float, traffic: float = 1.0) -> None:
+        """Set the clock, and the factor on the usual driving times that `traffic` now makes.
+
+        Adding `offset` minutes gives local time, as when summer time begins.
+        """
+        np.multiply(self.engine._shared["travel_factors"], traffic, out=self._travel_factors)
         set_clock(self.engine.sims, now, offset)
 
     @property

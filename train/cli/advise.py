@@ -29,13 +29,16 @@ def advise(
         Path | None, typer.Option(help="An SQLite file to keep the history in and carry on from.")
     ] = None,
     alternatives: Annotated[int, typer.Option(help="Choices to list with each advice.")] = 5,
+    learn_paces: Annotated[
+        bool, typer.Option("--learn-paces", help="Update crews' paces from their reported drives.")
+    ] = False,
     estimate: Annotated[
         Path | None,
         typer.Option(help="Give no advice, but fit the scenario to --database and save it here."),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Answer requests and status reports, one JSON line for each line.
+    """Answer requests, status reports and reports of traffic, one JSON line for each line.
 
     This is for study and planning. It is not certified for dispatch.
     """  # noqa: DOC501
@@ -46,7 +49,9 @@ def advise(
     if estimate:
         _estimate(service, database, estimate, as_json)
         return
-    with Advisor(service, policy, database=database, alternatives=alternatives) as advisor:
+    with Advisor(
+        service, policy, database=database, alternatives=alternatives, learn_paces=learn_paces
+    ) as advisor:
         answers = _answers(advisor, _lines(messages))
         if not as_json:
             for answer in answers:

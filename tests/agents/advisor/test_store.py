@@ -36,10 +36,49 @@ def test_format_1_carries_on_and_can_be_estimated_from(database):
     assert (found.requests, found.trips, found.days) == (3, 1, pytest.approx(30 / 1440))
 
 
+def contents(database):
+    """The format, and every table's rows by its name."""
+    with closing(sqlite3.connect(database)) as connection:
+        run = connection.execute
+        names = run("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        tables = {name: run(f"SELECT * FROM {name}").fetchall() for (name,) in names}
+        return run("PRAGMA user_version").fetchone()[0], tables
+
+
+def test_an_advisor_migrates_format_1_whole_and_a_reader_leaves_it_be(database):
+    _, old = contents(database)
+    before = estimate(street(), database)
+    assert contents(database) == (1, old)
+    with Advisor(street(), database=database, learn_paces=True) as advisor:
+        # 6 minutes for a drive of 4, with five usual drives added to both.
+        assert advisor.paces == {"W1": pytest.approx(26 / 24), "E1": 1}
+    trips = [(*trip, 1.0) for trip in old["trips"]]
+    assert contents(database) == (2, old | {"trips": trips, "traffic": []})
+    assert estimate(street(), database) == before
+
+
+def test_a_migration_that_fails_part_of_the_way_leaves_format_1(database):
+    change(database, "CREATE TABLE traffic (somebodys_own)")
+    before = contents(database)
+    with pytest.raises(InputError, match="traffic already exists"):
+        Advisor(street(), database=database)
+    assert contents(database) == before
+
+
+def test_format_2_carries_on_with_its_traffic_and_its_crews_paces(tmp_path):
+    """From 08:00 drives take twice as long for an hour. W1 took 12 minutes over a usual 4."""
+    database = shutil.copy(FORMAT_1.with_name("format-2.sqlite"), tmp_path)
+    assert estimate(street(), database).trips == 1
+    with Advisor(street(), database=database, learn_paces=True) as advisor:
+        assert advisor.paces == {"W1": pytest.approx(52 / 48), "E1": 1}
+        (instruction,) = advisor.advise(request("2026-03-02T08:30", "2", "e")).instructions
+    assert instruction.due_at_scene.isoformat() == "2026-03-02T08:39:00"
+
+
 @pytest.mark.parametrize(
     ("statement", "words"),
     [
-        ("PRAGMA user_version = 2", "has format 2.*Upgrade"),
+        ("PRAGMA user_version = 3", "has format 3.*Upgrade"),
         ("PRAGMA application_id = 7", "not an advisor's database"),
         ("UPDATE advisor SET state = replace(state, '1', '9')", "damaged"),
         ("UPDATE advisor SET layout = 'other'", "other zones"),

@@ -103,3 +103,7 @@ def request(time, id, zone, **more):
 
 def status(time, unit, status, **more):
     return {"type": "status", "time": time, "unit": unit, "status": status, **more}
+
+
+def traffic(time, factor, **more):
+    return {"type": "traffic", "time": time, "factor": factor, **more}

@@ -7,7 +7,7 @@ import pytest
 
 from agents.advisor import Advisor
 from ambulance_env.scenario import load_scenario
-from tests.agents.advisor.town import request, status, street
+from tests.agents.advisor.town import request, status, street, traffic
 
 
 @pytest.fixture
@@ -45,6 +45,16 @@ def test_a_file_of_messages_is_answered_stored_and_estimated_from(cli, folder, t
     assert cli(*common, "--estimate", tmp_path / "fitted").json["trips"] == 1
     assert min(load_scenario(tmp_path / "fitted").travel.factors) > 1
     assert "--database" in cli("advise", folder, "--estimate", tmp_path / "other").err
+
+
+def test_traffic_and_learned_paces_set_when_a_unit_is_due(cli, folder, tmp_path):
+    messages = [request(0, "1", "c"), status(0, "W1", "to_scene"), status(10, "W1", "on_scene")]
+    messages += [status(20, "W1", "idle", station="West"), traffic(30, 2), request(30, "2", "b")]
+    (tmp_path / "log").write_text("\n".join(map(json.dumps, messages)))
+    command = ("advise", folder, "--messages", tmp_path / "log", "--json")
+    for flags, pace in (((), 1), (("--learn-paces",), (10 + 20) / (4 + 20))):
+        (sent,) = cli(*command, *flags).json["answers"][-1]["instructions"]
+        assert sent["due_at_scene"] == 30 + 1 + 2 * 2 * pace
 
 
 def test_a_fault_in_a_policy_gets_the_default_and_the_stream_goes_on(cli, folder, tmp_path):
