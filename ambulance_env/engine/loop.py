@@ -72,7 +72,7 @@ def _next_instant(sim: Sim) -> bool:
     """Move the clock to the next events and carry them all out. Return False at the end."""
     due = sim.due
     soonest = earliest(due)
-    now = min(soonest, sim.next_arrival, sim.next_review, sim.next_shift, sim.next_timer)
+    now = min(sim.next_arrival, sim.next_review, sim.next_shift, sim.next_timer, soonest)
     if now > sim.end and sim.busy == 0 and sim.waiting_count == 0:
         return False
     sim.now = now

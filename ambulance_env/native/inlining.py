@@ -7,7 +7,8 @@ an inline kernel both are done again in each caller, and its own machine code ne
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+
+from ambulance_env.native.indexing import KernelCompiler
 
 
 class _CodegenWithoutCode:
@@ -37,8 +38,8 @@ class _LinkOnlyLibrary(JITCodeLibrary):
         self._finalized = True
 
 
-class InlineCompiler(Compiler):
-    """numba's usual pipeline, with its output in a link-only library."""
+class InlineCompiler(KernelCompiler):
+    """The pipeline of all kernels, with its output in a link-only library."""
 
     def compile_extra(self, function: Any) -> Any:
         """Compile a Python function."""

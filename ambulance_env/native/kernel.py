@@ -9,6 +9,7 @@ from numba import types
 from numba.extending import register_jitable
 
 from ambulance_env.native.compile_cache import cache_on_disk
+from ambulance_env.native.indexing import KernelCompiler
 from ambulance_env.native.inlining import InlineCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -17,6 +18,7 @@ INTERPRETED: bool = bool(numba.config.DISABLE_JIT)
 """Whether `NUMBA_DISABLE_JIT=1` is set, so that kernels run as plain Python."""
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CALLABLE_OPTIONS = _OPTIONS | {"pipeline_class": KernelCompiler}
 _INLINE_OPTIONS = _OPTIONS | {
     "forceinline": True,
     "no_cpython_wrapper": True,
@@ -38,6 +40,9 @@ def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = F
     walrus operator. Import what it calls with `from module import name`, since that is the only
     form that the cache follows to notice a change.
 
+    In the packages that indexing.py lists, only a literal index such as `row[-1]` counts from the
+    end. A variable that is negative is out of bounds there.
+
     Args:
         function: The function, when the decorator is used without arguments.
         inline: Merge the function into its callers. Python cannot then call it.
@@ -54,7 +59,7 @@ def kernel(function: Any = None, /, *, inline: bool = False, allocates: bool = F
         if inline:
             dispatcher = numba.njit(_nrt=allocates, **_INLINE_OPTIONS)(function)
         else:
-            dispatcher = numba.njit(_nrt=allocates, **_OPTIONS)(function)
+            dispatcher = numba.njit(_nrt=allocates, **_CALLABLE_OPTIONS)(function)
             cache_on_disk(dispatcher)
         _compile_once_for_all_integers(dispatcher)
         return dispatcher

@@ -12,7 +12,6 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 WIDTH = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_FENCE = f"llvm.arithmetic.fence.v{WIDTH}f32"
 _INDEX = ir.IntType(32)
 
 
@@ -56,6 +55,16 @@ def lesser_of(builder: Any, a: Any, b: Any) -> Any:
 
 def _greater_of(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def store_whole(builder: Any, lanes: Any, pointer: Any, align: int) -> None:
+    """Emit the store of a vector of floats, which writes every lane even if few have changed."""
+    # The fence keeps LLVM from making it a masked store. On AMD's processors that is several times
+    # slower, and a load that follows it must wait until it has reached the cache.
+    vector = lanes.type
+    name = f"llvm.arithmetic.fence.v{vector.count}{vector.element.intrinsic_name}"
+    fence = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
+    builder.store(builder.call(fence, [lanes]), pointer, align=align)
 
 
 def fold(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
@@ -146,12 +155,7 @@ def _load(_: Any, row: Any, at: Any) -> Any:
 @intrinsic
 def _store(_: Any, row: Any, at: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        # The fence keeps LLVM from turning the store of a minimum into a masked store, which is
-        # several times slower on AMD's processors.
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        fence = cgutils.get_or_insert_function(builder.module, kind, _FENCE)
-        lanes = builder.call(fence, [args[2]])
-        builder.store(lanes, vector_pointer(context, builder, row, args), align=4)
+        store_whole(builder, args[2], vector_pointer(context, builder, row, args), align=4)
 
     return (types.none(row, types.intp, _LANES), build) if _is_row(row) else None
 

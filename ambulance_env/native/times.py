@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from ambulance_env.native.arrays import Floats
 from ambulance_env.native.kernel import compiled_as, kernel
-from ambulance_env.native.llvm_vectors import fold, lesser_of, splat, vector_pointer
+from ambulance_env.native.llvm_vectors import fold, lesser_of, splat, store_whole, vector_pointer
 
 BLOCK = 8
 _TIMES = ir.VectorType(ir.DoubleType(), BLOCK)
@@ -54,7 +54,7 @@ def _llvm_put(_: Any, times: Any, at: Any, place: Any, time: Any) -> Any:
         block = builder.select(
             here, splat(builder, args[3], _TIMES), builder.load(pointer, align=8)
         )
-        builder.store(block, pointer, align=8)
+        store_whole(builder, block, pointer, align=8)
 
     return types.none(times, types.intp, types.int64, types.float64), build
 
