@@ -3,9 +3,10 @@
 import math
 
 from ambulance_env.engine.reward import counted_minutes
-from ambulance_env.engine.state import NOTHING, Purpose, Sim, Status
+from ambulance_env.engine.state import NOTHING, Purpose, Sim, Sims, Status, sim_at
 from ambulance_env.engine.status import is_driving, is_for_call
 from ambulance_env.engine.waypoints import waypoint
+from ambulance_env.native.arrays import Int32s
 from ambulance_env.native.kernel import kernel
 from ambulance_env.native.times import set_time
 
@@ -59,6 +60,18 @@ def locate(sim: Sim, index: int) -> int:
         unit.zone = waypoint(sim, unit.matrix, unit.origin, unit.destination, done)
         unit.located = sim.now
     return unit.zone
+
+
+@kernel
+def write_present_zones(sims: Sims, zones: Int32s) -> None:
+    """Fill [replications, units] with the zone that each unit is in now, and change no record."""
+    for replication in range(len(sims)):
+        sim = sim_at(sims, replication)
+        for index in range(len(sim.units)):
+            unit = sim.units[index]
+            before = unit.zone, unit.located
+            zones[replication, index] = locate(sim, index)
+            unit.zone, unit.located = before
 
 
 @kernel(inline=True)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ambulance_env.checks import require_index
+from ambulance_env.engine.driving import write_present_zones
 from ambulance_env.engine.state import Kind, Sims
 from ambulance_env.native.arrays import Bools, Floats, Int32s, Ints, read_only
 from ambulance_env.scenario.service import MINUTES_PER_DAY
@@ -29,7 +30,9 @@ class EngineView:
         call: [size] The call that a dispatch is for.
         unit: [size] The unit that a next call or a post is for.
         moves: [size] How many units have been chosen in this round of move-ups.
-        units: [size, units] The units' records.
+        units: [size, units] The units' records. While a unit drives, its `zone` lags behind: it
+            is where the drive began, or where the unit was when it was last looked up, as every
+            candidate of a dispatch or a move-up has just been. `present_zones` has no such lag.
         now: [size] The minutes since the replication began.
         start: [size] The minutes after Monday 00:00 at which it began.
         arrived: [size] How many calls it has had.
@@ -81,6 +84,16 @@ class EngineView:
     def done(self) -> Bools:
         """Whether each replication has ended, as a new [size] array."""
         return self.kind == Kind.NONE.value
+
+    def present_zones(self) -> Int32s:
+        """Return the zone that each unit is in now, even if it is driving.
+
+        Returns:
+            [size, units] A new array. A driving unit is in the zone that lies nearest to its way.
+        """
+        zones = np.empty(self.units.shape, np.int32)
+        write_present_zones(self.sims, zones)
+        return zones
 
     def calls(self, index: int) -> Array:
         """Return the records of the calls that one replication has had so far.

@@ -55,3 +55,23 @@ def test_a_unit_that_zigzags_makes_headway_and_no_more_than_it_could():
     points = [(10 * x, 10 * y) for x in range(12) for y in range(12)]
     engine = redirected(points, itertools.cycle([11, 132]), minutes=60)
     assert 20 < np.hypot(*points[engine.zones[0, 1]]) < 60
+
+
+def test_present_zones_follows_a_drive_that_the_unit_s_record_lags_behind():
+    x = 10.0 * np.arange(9)
+    scenario = Scenario(
+        zones={"x": x, "y": 0 * x},
+        travel={"sirens": abs(x[:, None] - x)},
+        demand=np.ones(9),
+        calls={"time": [0, 31], "zone": [8, 1]},
+        priorities=[{"name": "A", "target": 5}],
+        fleet=[{"zone": 0}, {"zone": 1}],
+    )
+    engine = Engine(scenario, 2)
+    engine.reset()
+    engine.step([1, 0])  # Unit 0 sets out from zone 0 in one replication, and unit 1 in the other.
+    before = engine.units.copy()
+    assert engine.now.tolist() == [31, 31]
+    assert engine.present_zones().tolist() == [[3, 1], [0, 4]]  # a zone every 10 minutes
+    assert engine.units["zone"].tolist() == [[0, 1], [0, 1]]
+    assert (engine.units == before).all()
