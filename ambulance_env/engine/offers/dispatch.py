@@ -52,17 +52,19 @@ def _time_units(sim: Sim, call_index: int) -> tuple[int, int]:
     """Fill `sim.eligible` and `eligible_minutes`. Return how many, and the soonest's place."""
     call, units, eligible, count = sim.calls[call_index], sim.units, sim.eligible, 0
     # Whether a unit is free cannot be predicted, so the list grows by arithmetic, not by a branch.
-    is_plain = not call.advanced and call.assigned == 0 and not _may_reassign(sim, call)
-    if is_plain and sim.dispatch_on_the_way and not sim.limited:
+    if call.assigned == 0 and sim.dispatch_on_the_way and not sim.limited:
+        any_type, may_reassign = not call.advanced, _may_reassign(sim, call)
         for index in range(len(units)):
-            eligible[count] = index
-            count += is_free(units[index].status)
+            unit, eligible[count] = units[index], index
+            if may_reassign and unit.status == Status.TO_SCENE:
+                count += is_eligible(sim, unit, call)
+            else:
+                count += is_free(unit.status) & (any_type | unit.advanced)
     else:
         for index in range(len(units)):
             eligible[count] = index
-            count += is_eligible(sim, units[index], call) and not has_attended(
-                sim, index, call_index
-            )
+            is_new = not has_attended(sim, index, call_index)
+            count += is_eligible(sim, units[index], call) & is_new
     matrix, factor = mode(sim, sim.priorities[call.priority].sirens)
     travel, times = sim.travel[matrix], sim.eligible_minutes  # Stations' rows stay in the cache.
     turn_out = mean_minutes(sim, call.priority, Draw.TURN_OUT)
