@@ -51,12 +51,12 @@ nav:
           - how-to/training.md
           - how-to/libraries.md
           - how-to/own-environment.md
+          - how-to/generated-cities.md
           - how-to/single-vehicle.md
       - Test a policy:
           - how-to/evaluation.md
           - how-to/own-agent.md
-          - how-to/generated-cities.md
-      - how-to/own-rule.md
+          - how-to/own-rule.md
           - how-to/tuning.md
       - Model a service:
           - how-to/your-city.md
