@@ -7,19 +7,17 @@ fallback, so it cannot hold stale code. A file that cannot be read or written on
 
 import hashlib
 import os
-import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
 from platformdirs import user_cache_path
 
-_PROJECT_IMPORT = re.compile(rb"^from ((?:ambulance_env|agents|\.)[\w.]*) import", re.MULTILINE)
+from ambulance_env.native.imports import project_imports
 
 
 def cache_on_disk(dispatcher: Any) -> None:
@@ -38,8 +36,7 @@ def _source(module: str) -> bytes:
 def _digest(module: str) -> str:
     """Hash a module's name and source, with those of all that it imports from this project."""
     source, package = _source(module), getattr(sys.modules.get(module), "__package__", None)
-    imported = [resolve_name(name.decode(), package) for name in _PROJECT_IMPORT.findall(source)]
-    digests = "".join(_digest(name) for name in imported)
+    digests = "".join(map(_digest, project_imports(source, package)))
     return hashlib.sha256(source + (module + digests).encode()).hexdigest()[:16]
 
 
