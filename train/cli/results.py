@@ -18,9 +18,11 @@ def results(
             help="Scenarios' names or folders, or tasks' ids. Default: all built-in scenarios.",
         ),
     ] = None,
-    out: Annotated[Path, typer.Option(help="The Markdown page to write.")] = Path("results.md"),
+    out: Annotated[
+        Path, typer.Option(help="The page to write. Its picture goes in images/ beside it.")
+    ] = Path("results.md"),
     work: Annotated[
-        Path, typer.Option(help="Keeps finished work for a rerun. Empty it if the code changes.")
+        Path, typer.Option(help="Keeps finished work, which a rerun uses unless its code changed.")
     ] = Path("runs/results"),
     calls: Annotated[
         int, typer.Option(min=1, help="Calls to evaluate each policy on. A task has its own.")
@@ -31,7 +33,7 @@ def results(
         bool, typer.Option("--benchmark", help="Measure every task of the benchmark.")
     ] = False,
     references: Annotated[
-        Path | None, typer.Option(help="A folder to write each task's reference scores into.")
+        Path | None, typer.Option(help="A folder to write each case's measures into, as data.")
     ] = None,
     no_training: Annotated[
         bool, typer.Option("--no-training", help="Use only the seeds already trained in --work.")
@@ -40,7 +42,6 @@ def results(
     as_json: JsonFlag = False,
 ) -> None:
     """Tune every rule, train every learner, and write one page that compares them."""
-    from ambulance_env.errors import InputError
     from ambulance_env.evaluation.benchmark.standings import write_references
     from ambulance_env.evaluation.benchmark.tasks import TASKS
     from ambulance_env.scenario.catalogue import BUILT_IN
@@ -48,17 +49,15 @@ def results(
     from train.experiments.results.cases import cases_named, measure_case
     from train.experiments.results.limits import WITH_LIMITS, measure_with_limits
     from train.experiments.results.measuring import Study
-    from train.experiments.results.page import page, write_page
+    from train.experiments.results.page import write_page
 
     names = [*(TASKS if benchmark else ()), *(scenarios or ())]
     cases = [case for name in dict.fromkeys(names or BUILT_IN) for case in cases_named(name, calls)]
-    if references and not any(case.problem.task for case in cases):
-        raise InputError("Only tasks have references. Add --benchmark, or name a task by its id.")
     cache, measured, with_limits = Cache(work, note), [], {}
     for case in cases:
         study = Study(case.problem, cache, seeds, steps, no_training, workers)
         measured.append(standings := measure_case(case, study))
-        if references and case.problem.task:
+        if references:
             write_references(standings, references)
         if standings.title in WITH_LIMITS:
             with_limits[standings.title] = measure_with_limits(standings, study)
@@ -68,17 +67,17 @@ def results(
     command = ["ambulance", "results", *(scenarios or ()), *["--benchmark"] * benchmark]
     command += [] if all(case.problem.task for case in cases) else ["--calls", str(calls)]
     command += ["--seeds", str(seeds), *(["--steps", str(steps)] if steps else [])]
-    write_page(out, page(shlex.join(command), measured, with_limits))
+    picture = write_page(out, shlex.join(command), measured, with_limits)
     if not as_json:
-        say(f"Wrote {out}")
+        say(f"Wrote {out}" + (f" and {picture}" if picture else ""))
         return
     rows = [
         {"scenario": case.scenario.name, "ambulances": len(case.scenario.fleet)}
         | {"policy": entry.policy or entry.name, "training_seconds": entry.seconds}
         | {"task": case.problem.task and case.problem.task.id, "seeds": entry.seeds}
-        | {"score": standings.score(entry)}
+        | {"score": standings.score(entry), "gap_closed": standings.gap_closed(entry)}
         | {measure: entry.mean(measure) for measure in entry.samples}
         for case, standings in zip(cases, measured, strict=True)
         for entry in standings.entries
     ]
-    show_json({"page": out, "results": rows})
+    show_json({"page": out, "picture": picture, "results": rows})

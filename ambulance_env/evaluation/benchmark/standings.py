@@ -1,10 +1,11 @@
 """What was measured of several policies on one problem, and the files of the references."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,7 +19,10 @@ from ambulance_env.native.arrays import Floats
 REFERENCES = Path(__file__).with_name("references")
 FORMAT = 1
 BEST_RULE = "best tuned rule"
-KEPT_MEASURES = ("cost", "mean_response", "on_time", "urgent_on_time", "relocations_per_day")
+KEPT_MEASURES = (
+    *("cost", "mean_response", "on_time", "urgent_on_time"),
+    *("relocations_per_day", "rejected"),
+)
 _DECIMALS = 5
 
 
@@ -29,10 +33,11 @@ class Entry:
     Attributes:
         name: What tables call it, such as "PPO" or "composite, tuned".
         samples: Each measure's values. A rule has one row. [training seeds, replications]
-        policy: A rule's text, with its tuned parameters. It is empty for a learner.
+        policy: A built-in policy's text, with any tuned parameters. It is empty for a learner.
         validation_cost: A rule's cost for a call on the validation stream.
         steps: How many steps each of a learner's seeds was trained for.
         seconds: The processor time of a learner's training, for its slowest seed.
+        is_variant: Whether it is the entry of the same name at another price of a relocation.
     """
 
     name: str
@@ -41,6 +46,7 @@ class Entry:
     validation_cost: float | None = None
     steps: int = 0
     seconds: float = 0.0
+    is_variant: bool = False
 
     @classmethod
     def of_runs(cls, name: str, runs: Sequence[Samples]) -> Self:
@@ -67,12 +73,13 @@ class Standings:
     """The entries of several policies that met the same calls.
 
     Attributes:
-        title: The task's name, or else the scenario's with the size of its fleet.
+        title: The name of the task or the scenario.
         synthetic: Whether the scenario's data is invented.
         terms: What the cost counts.
         calls: How many calls were counted, over all the replications.
         hardware: The machine on which the learners were trained.
         entries: The entries. The first is closest.
+        bound: The summary of the cover bound on the same calls, if the scenario has stations.
     """
 
     title: str
@@ -81,6 +88,7 @@ class Standings:
     calls: int
     hardware: str
     entries: tuple[Entry, ...]
+    bound: dict[str, Any] | None = None
 
     @property
     def closest(self) -> Entry:
@@ -96,7 +104,7 @@ class Standings:
     @property
     def references(self) -> list[Entry]:
         """The entries that an agent is placed among: closest, the best rule and the learners."""
-        learners = [entry for entry in self.entries if not entry.policy]
+        learners = [e for e in self.entries if e.validation_cost is None and not e.is_variant]
         return [self.closest, replace(self.best_rule, name=BEST_RULE), *learners]
 
     def scores(self, entry: Entry) -> Floats:
@@ -115,6 +123,17 @@ class Standings:
         """Return how much higher a measure is under an entry than under closest."""
         return interval_over_runs(entry.samples[measure], self.closest.samples[measure])
 
+    def gap_closed(self, entry: Entry) -> float | None:
+        """Return an entry's gain on time as a share of the cover bound's, if that has a gain."""
+        if self.bound is None or not self.bound["gap"]["low"] > 0:
+            return None
+        return (entry.mean("on_time") - self.closest.mean("on_time")) / self.bound["gap"]["mean"]
+
+
+def _path(title: str, folder: Path) -> Path:
+    """Return the file of a title, which may be the name of a user's scenario."""
+    return folder / (re.sub(r"[^\w-]+", "-", title) + ".json")
+
 
 def write_references(standings: Standings, folder: Path) -> None:
     """Write standings into a folder under their title, as JSON with one line for each entry."""
@@ -123,13 +142,14 @@ def write_references(standings: Standings, folder: Path) -> None:
         for entry in map(Entry.as_stored, standings.entries)
     ]
     lines = ",\n".join(json.dumps(entry, separators=(",", ":")) for entry in entries)
-    head = json.dumps({"format": FORMAT, **vars(standings), "entries": []}).removesuffix("]}")
-    write_text(folder / f"{standings.title}.json", f"{head}\n{lines}\n]}}\n")
+    others = {name: value for name, value in vars(standings).items() if name != "entries"}
+    head = json.dumps({"format": FORMAT, **others, "entries": []}).removesuffix("]}")
+    write_text(_path(standings.title, folder), f"{head}\n{lines}\n]}}\n")
 
 
 def read_references(title: str, folder: Path = REFERENCES) -> Standings:
     """Return the standings of a title, such as a task's name, by default from the package."""
-    path = folder / f"{title}.json"
+    path = _path(title, folder)
     stored = json.loads(path.read_bytes())
     check_format(stored.pop("format"), FORMAT, path)
     entries = tuple(

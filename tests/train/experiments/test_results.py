@@ -9,12 +9,20 @@ from ambulance_env import TASKS, evaluate, load_policy, load_scenario
 from ambulance_env.engine.terms import Terms
 from ambulance_env.evaluation.benchmark import tasks
 from ambulance_env.evaluation.benchmark.problem import Problem
-from ambulance_env.evaluation.benchmark.standings import Entry, Standings, read_references
+from ambulance_env.evaluation.benchmark.standings import (
+    KEPT_MEASURES,
+    REFERENCES,
+    Entry,
+    Standings,
+    read_references,
+)
+from tests.agents.towns import town
 from train.experiments.results import measuring
 from train.experiments.results.cache import Cache
+from train.experiments.results.frontier import points_of
 from train.experiments.results.limits import WITH_LIMITS
 from train.experiments.results.measuring import Study, problem_of
-from train.experiments.results.page import KEPT_BELOW, page
+from train.experiments.results.page import KEPT_BELOW, PICTURE, page, write_page
 
 GRID = load_scenario("grid-centred")
 QUICK = ("--seeds", 1, "--steps", 1, "--workers", 1, "--json")
@@ -45,7 +53,7 @@ def test_the_page_compares_everything_and_keeps_its_work(cli, short_validation):
     assert rows[0]["mean_response"] == pytest.approx(direct["mean_response"]["mean"])
     assert {"random", "PPO", "Q-learning, aggregate"} <= {row["policy"] for row in rows}
     written = Path("page.md").read_text("utf-8")
-    assert "| grid-centred, 8 |" in written
+    assert "| grid-centred |" in written
     Path("page.md").write_text(f"Old figures\n{KEPT_BELOW}\nMy notes\n", "utf-16")
     again = cli(*command)
     assert Path("page.md").read_text("utf-8") == f"{written}\n{KEPT_BELOW}\nMy notes\n"
@@ -69,7 +77,6 @@ def test_a_tasks_references_are_written_as_data(cli, short_validation, monkeypat
     shipped = read_references(task.name)
     assert [e.name for e in written.references] == [e.name for e in shipped.references]
     assert (written.closest.samples["cost"] == shipped.closest.samples["cost"][:, :3]).all()
-    assert cli("results", "county", "--references", "data").code == 2
 
 
 def test_a_policy_trained_with_another_fleet_is_not_mistaken_for_the_cases_own(short_validation):
@@ -87,13 +94,34 @@ def test_a_city_has_its_rules_tuned_and_joined():
     answering = ("random", "preparedness, tuned", "composite, tuned", "andersson, tuned")
     best = min((rules[name] for name in answering), key=lambda entry: entry.validation_cost)
     posting = [rules[f"closest+{name}, tuned"].policy for name in ("dmexclp", "priority-list")]
+    posting.append(rules["closest+priority-list, searched"].policy)
+    assert "order=" in posting[-1]
     assert rules["best pair"].policy in [p.replace("closest", best.policy) for p in posting]
 
 
-def entry(name, cost, **fields):
+def test_a_citys_page_has_every_rule_the_bound_and_the_picture(cli, monkeypatch):
+    monkeypatch.setattr("train.experiments.results.rules.SEARCH_CALLS", 1)
+    monkeypatch.setattr("train.experiments.results.rules.default_variants", lambda text, _: [text])
+    town(horizon={"calls": 100}, name="a/b").save("town")
+    command = "results", "town", "--calls", 400, "--no-training", "--references", "data", *QUICK
+    written = cli(*command).json
+    assert Path(written["picture"]).read_bytes().startswith(b"\x89PNG")
+    city = read_references("a/b", Path("data"))
+    assert (
+        Path("results.md").read_text("utf-8").endswith(page("", [city]).partition("```\n\n```")[2])
+    )
+    for rule in ("dmexclp", "priority-list", "compliance", "dynaroc"):
+        assert len(points_of(city, f"closest+{rule}")) == 1
+    for rule in ("ddsm", "station-values"):
+        relocations = [x for x, _ in points_of(city, f"closest+{rule}")]
+        assert len(relocations) == 4
+        assert relocations[0] > relocations[-1]
+
+
+def entry(name, cost, rejected=0.0, **fields):
     costs = cost + 0.01 * np.random.default_rng(len(name)).normal(size=(1, 20))
-    names = ("cost", "mean_response", "on_time", "urgent_on_time", "relocations_per_day")
-    return Entry(name, dict.fromkeys(names, costs), **fields)
+    samples = dict.fromkeys(KEPT_MEASURES, costs) | {"rejected": np.full((1, 20), rejected)}
+    return Entry(name, samples, **fields)
 
 
 def test_the_best_rule_is_chosen_on_validation_calls_and_its_wins_are_told():
@@ -115,11 +143,41 @@ def test_the_best_rule_is_chosen_on_validation_calls_and_its_wins_are_told():
 def test_a_rule_that_repeats_another_has_no_row():
     closest = entry("closest", 2, policy="closest", validation_cost=2)
     rule = entry("rule", 1.5, policy="rule", validation_cost=1.5)
-    entries = (closest, replace(closest, policy="idle"), rule, replace(rule, policy="idle+rule"))
+    nearly = entry("similar", 2.002, policy="nearly", validation_cost=2)
+    entries = (
+        closest,
+        replace(closest, policy="idle"),
+        nearly,
+        rule,
+        replace(rule, policy="idle+rule"),
+    )
     case = Standings("city, 3", False, Terms("response_time", 0, 0), 100, "1 core", entries)
     text = page("ambulance results", [case])
     assert re.findall(r"^\| `(.*?)`", text, re.M) == ["rule"]
-    assert "just what `closest` did: `idle`." in " ".join(text.split())
+    assert "no different from `closest`: `idle`, `nearly`." in " ".join(text.split())
+    assert "Rejected" not in text
+
+
+def test_a_row_has_its_share_of_the_gap_and_of_calls_rejected():
+    def written(rejected, broken):
+        entries = (
+            entry("closest", 0.6, policy="closest", validation_cost=2),
+            entry("placing", 0.65, rejected, policy="placing", validation_cost=1),
+        )
+        shares = [{"mean": m, "low": m - 0.01, "high": m + 0.01} for m in (0.8, 0.2)]
+        bound = {"on_time": shares[0], "gap": shares[1], "broken_assumptions": broken}
+        case = Standings("city", False, Terms("on_time", 0, 0), 100, "1 core", entries, bound)
+        write_page(Path("page.md"), "", [case])
+        return " ".join(Path("page.md").read_text("utf-8").split())
+
+    rejecting = written(0.125, ["Calls may be held."])
+    assert "| 25% | 12.5% |" in rejecting
+    assert "only a yardstick. Calls may be held." in rejecting
+    assert not Path(PICTURE).exists()
+    serving = written(0, [])
+    assert "| +20.0 | +5.0 (25%, 1) |" in serving
+    assert "yardstick" not in serving
+    assert Path(PICTURE).exists()
 
 
 def test_the_share_that_survives_limits_is_a_ratio_of_scores():
@@ -131,7 +189,7 @@ def test_the_share_that_survives_limits_is_a_ratio_of_scores():
         return Standings(title, False, Terms("response_time", 0, 0), 100, "1 core", entries)
 
     text = page("", [case("city", 200, 120)], {"city": case("city-limits", 400, 360)})
-    assert "| `rule` |  | 40.0 ± 0.0 | 10.0 ± 0.0 | 25% |" in text
+    assert "| `rule` | 40.0 ± 0.0 | 10.0 ± 0.0 | 25% |" in text
 
 
 @pytest.mark.parametrize(("task", "name"), WITH_LIMITS.items())
@@ -147,5 +205,7 @@ def test_the_manuals_page_is_written_from_the_shipped_references():
     text = (Path(__file__).parents[3] / "docs/results.md").read_text("utf-8")
     command = re.search(r"```\n(.*)\n```", text)[1]
     with_limits = {task: read_references(scenario) for task, scenario in WITH_LIMITS.items()}
-    written = page(command, [read_references(task.name) for task in TASKS.values()], with_limits)
+    titles = [task.name for task in TASKS.values()]
+    titles += sorted({p.stem for p in REFERENCES.glob("*.json")} - {*titles, *WITH_LIMITS.values()})
+    written = page(command, list(map(read_references, titles)), with_limits)
     assert text.startswith(f"{written}\n{KEPT_BELOW}")

@@ -15,6 +15,8 @@ from ambulance_env.scenario.model import Scenario
 class Cache:
     """Files named by a scenario, a readable label, and a digest of all else that decides them.
 
+    That includes the code, whose digests `sources.py` makes.
+
     Attributes:
         folder: The work folder.
         announce: Is told of each piece of work as it starts.

@@ -19,6 +19,7 @@ from train.experiments.results.measuring import (
     Study,
     problem_of,
 )
+from train.experiments.results.rules import BEST_PAIR
 
 _LEES_FLEETS = (6, 8, 10)
 
@@ -27,11 +28,13 @@ class Case(NamedTuple):
     """One section of the page.
 
     Attributes:
+        title: The task's or the scenario's name, with the fleet's size where that is varied.
         scenario: The scenario that the learners train on.
         problem: What every policy is measured on.
         other_fleet: The scenario with another fleet, if learners from that are to be tried too.
     """
 
+    title: str
     scenario: Scenario
     problem: Problem
     other_fleet: Scenario | None = None
@@ -40,13 +43,18 @@ class Case(NamedTuple):
 def cases_named(name: str, calls: int) -> list[Case]:
     """Return the case of a task or a scenario, or for one of Lee's grids a case for each fleet."""
     if not Path(name).exists() and (name.startswith(NAMESPACE) or NAMESPACE + name in TASKS):
-        problem = Problem.of(find_task(name))
-        return [Case(problem.scenario, problem)]
+        problem = Problem.of(task := find_task(name))
+        return [Case(task.name, problem.scenario, problem)]
     scenario = load_scenario(name)
     if BUILT_IN.get(name, ())[:2] != ("grids", "grid"):
-        return [Case(scenario, problem_of(scenario, calls))]
+        return [Case(scenario.name, scenario, problem_of(scenario, calls))]
     return [
-        Case(resized, problem_of(resized, calls), None if resized is scenario else scenario)
+        Case(
+            f"{scenario.name}, {len(resized.fleet)}",
+            resized,
+            problem_of(resized, calls),
+            None if resized is scenario else scenario,
+        )
         for resized in map(scenario.with_ambulances, _LEES_FLEETS)
     ]
 
@@ -55,6 +63,7 @@ def measure_case(case: Case, study: Study) -> Standings:
     """Return the standings of a case's rules and learners, as its study measures them."""
     scenario, task = case.scenario, case.problem.task
     entries = list(study.rules())
+    entries += [point for e in entries if e.name != BEST_PAIR for point in study.curve(e)]
     for name in (STOCK_PPO, *PICKING_UNITS) if task else OUR_LEARNERS:
         if entry := study.learner(name, scenario):
             entries.append(entry)
@@ -63,12 +72,13 @@ def measure_case(case: Case, study: Study) -> Standings:
             units = len(case.other_fleet.fleet)
             entries.append(replace(entry, name=f"{name}, trained with {units} units"))
     return Standings(
-        title=task.name if task else f"{scenario.name}, {len(scenario.fleet)}",
+        title=case.title,
         synthetic=scenario.synthetic,
         terms=case.problem.terms,
         calls=int(entries[0].samples["calls"].sum()),
         hardware=_hardware(),
         entries=tuple(entries),
+        bound=study.bound(),
     )
 
 

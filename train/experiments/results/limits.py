@@ -21,18 +21,19 @@ def measure_with_limits(standings: Standings, study: Study) -> Standings:
         study: The study that measured them.
 
     Returns:
-        The standings of closest, the rules that beat it, our learners, and Q-learning trained
-        again with the limits. Their title is the name of the scenario with limits.
+        The standings of closest, the built-in policies that beat it, our learners, and Q-learning
+        trained again with the limits. Their title is the name of the scenario with limits.
     """
     free, limited = study.problem.scenario, load_scenario(WITH_LIMITS[standings.title])
     study = replace(study, problem=replace(study.problem, scenario=limited, task=None))
     entries = [
         study.rule(Rule(entry.name, entry.policy, entry.validation_cost))
         for entry in standings.entries
-        if entry.validation_cost is not None
+        if entry.policy
+        and not entry.is_variant
         and (entry is standings.closest or standings.score(entry)["low"] > 0)
     ]
     entries += [entry for name in PICKING_UNITS if (entry := study.learner(name, free))]
     if retrained := study.learner("Q-learning", limited):
         entries.append(replace(retrained, name=TRAINED_WITH_LIMITS))
-    return replace(standings, title=limited.name, entries=tuple(entries))
+    return replace(standings, title=limited.name, entries=tuple(entries), bound=None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,9 @@ from ambulance_env.evaluation.catalogue import load_policy
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.scenario.model import Scenario
 from train.experiments.results.cache import Cache
-from train.experiments.results.rules import Rule, Tuner
+from train.experiments.results.rules import Rule, Tuner, dearer_relocations, untuned_for
+from train.experiments.results.sources import agent_source, learner_source, policy_source
+from train.studies.bound.study import cover_bound
 
 STOCK_PPO = "stock MaskablePPO"
 STOCK_SETTINGS: dict[str, Any] = {
@@ -40,18 +43,13 @@ Trained = tuple[Policy, float]
 
 def problem_of(scenario: Scenario, calls: int) -> Problem:
     """Return the problem of a scenario that is no task: our learners' cost, on about `calls`."""
-    short, replications = _shortened(scenario, calls)
-    # Where replications are long, a few would make up the calls, and the interval be wide.
-    replications = max(replications, min(_REPLICATIONS, calls // 1000))
-    return Problem(short, tuned_settings("ppo", scenario).terms, replications)
-
-
-def _shortened(scenario: Scenario, calls: int) -> tuple[Scenario, int]:
-    """Return a scenario with short replications, and how many of them make about `calls`."""
     days = max(1, calls / _REPLICATIONS / scenario.demand.calls_per_day)
     # Recorded calls would be the same for tuning and for evaluation.
     short = scenario.replace(calls=None).in_short_replications(days)
-    return short, max(2, round(calls / short.calls_per_replication))
+    # Where replications are long, a few would make up the calls, and the interval be wide.
+    fewest = max(2, min(_REPLICATIONS, calls // 1000))
+    replications = max(fewest, round(calls / short.calls_per_replication))
+    return Problem(short, tuned_settings("ppo", scenario).terms, replications)
 
 
 @dataclass(frozen=True)
@@ -75,18 +73,28 @@ class Study:
     workers: int | None = None
 
     def rules(self) -> Iterator[Entry]:
-        """Yield the entry of every rule that applies. The first is closest."""
+        """Yield the entry of every rule and shipped policy that applies. The first is closest."""
+        tuner = Tuner.of(self.problem, self.cache, self.workers)
+        for rule in chain(tuner.rules(), untuned_for(self.problem.scenario)):
+            yield self.rule(rule)
+
+    def curve(self, entry: Entry) -> list[Entry]:
+        """Return the entries of a policy at higher prices of a relocation, if it has a price."""
+        texts = dearer_relocations(entry.policy, self.problem.scenario)
+        return [replace(self.rule(Rule(entry.name, text)), is_variant=True) for text in texts]
+
+    def bound(self) -> dict[str, Any] | None:
+        """Return the cover bound's summary on the problem's calls, or None with no stations."""
         problem = self.problem
-        # The rules get as many validation calls as choose a learner's model.
-        calls = min(
-            round(problem.replications * problem.scenario.calls_per_replication),
-            tuned_settings("ppo", problem.scenario).validation_calls,
-        )
-        short, replications = _shortened(problem.scenario, calls)
-        validation = Problem(
-            short, problem.terms, replications, stream="validation", task=problem.task
-        )
-        yield from map(self.rule, Tuner(validation, self.cache, self.workers).rules())
+        if not problem.scenario.stations:
+            return None
+
+        def work() -> dict[str, Any]:
+            calls = {"replications": problem.replications, "seed": problem.seed}
+            return cover_bound(problem.scenario, **calls).summary()
+
+        key = (problem.replications, problem.seed, policy_source("closest", cover_bound.__module__))
+        return self.cache.kept(problem.scenario, "bound", key, work)
 
     def learner(self, name: str, trained_on: Scenario) -> Entry | None:
         """Return a learner's entry over its seeds, or None if `no_training` leaves it none."""
@@ -98,9 +106,9 @@ class Study:
         return replace(entry, steps=runs[0]["steps"], seconds=max(run["seconds"] for run in runs))
 
     def rule(self, rule: Rule) -> Entry:
-        """Return the entry of one rule that has been tuned."""
-        label = rule.policy.partition(":")[0]
-        run = self._measured(label, rule.policy, lambda: (load_policy(rule.policy), 0.0))
+        """Return the entry of one built-in policy."""
+        label, key = rule.policy.partition(":")[0], (rule.policy, policy_source(rule.policy))
+        run = self._measured(label, key, lambda: (load_policy(rule.policy), 0.0))
         entry = Entry.of_runs(rule.name, [run["samples"]])
         return replace(entry, policy=rule.policy, validation_cost=rule.validation_cost)
 
@@ -108,7 +116,8 @@ class Study:
         learner, choose = OUR_LEARNERS[name]
         given: dict[str, Any] = {"choose": choose, "seed": seed, "steps": self.steps}
         settings, label = tuned_settings(learner, scenario, **given), f"{learner}-{choose}-{seed}"
-        folder = self.cache.path(scenario, label, settings.model_dump_json())
+        key = (settings.model_dump_json(), learner_source(settings))
+        folder = self.cache.path(scenario, label, key)
         if self.no_training and _steps_trained(folder) < settings.steps:
             return None
 
@@ -127,7 +136,8 @@ class Study:
         task, label = self.problem.task, f"stock-ppo-{seed}"
         assert task, "Only a task has an environment with no arguments to choose."
         settings = STOCK_SETTINGS | {"steps": self.steps or STOCK_SETTINGS["steps"]}
-        folder = self.cache.path(scenario, label, (task.id, settings))
+        source = agent_source("train.experiments.results.stock_ppo", "ambulance_env.envs.vector")
+        folder = self.cache.path(scenario, label, (task.id, settings, source))
         if self.no_training and not (folder / MODEL).exists():
             return None
 
