@@ -122,7 +122,10 @@ def _show(summary: dict[str, Any]) -> None:
         header = (title, "calls", "mean", "difference (95%)", "90th percentile", "on time")
         show_table(header, [_row(name, group) for name, group in summary[key].items()])
     if summary["whole_minutes"]:
-        say("\nThe log is in whole minutes, so the simulated responses are rounded likewise.")
+        say(
+            "\nThe log is in whole minutes, so the simulated responses are rounded likewise, and "
+            "percentiles are interpolated within their minute."
+        )
 
 
 def _row(name: str, group: dict[str, Any]) -> list[str]:

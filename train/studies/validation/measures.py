@@ -1,11 +1,13 @@
 """Comparing the recorded and the simulated responses of one group of calls."""
 
+from collections.abc import Callable
 from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 
 from ambulance_env.engine.state import ROUNDING
+from ambulance_env.importers.calls.replay import in_whole_minutes
 from ambulance_env.scenario.values import Array
 
 
@@ -36,13 +38,9 @@ def compare(
     observed, targets = calls.on_scene.to_numpy()[rows], calls.target.to_numpy()
     paired = cells is None
     cells = np.broadcast_to(rows, simulated.shape) if cells is None else cells
-    recorded = _measures(observed, targets[rows])
-    model = _measures(simulated[cells], np.broadcast_to(targets, simulated.shape)[cells])
-    if paired and (simulated[:, rows] % 1 == 0).all():
-        # A percentile of whole minutes jumps by a minute, so take the mean of what each replay's
-        # own log would show.
-        percentiles = np.quantile(simulated[:, rows], (0.5, 0.9), axis=1).mean(axis=1)
-        model["median"], model["p90"] = percentiles.tolist()
+    quantiles = grouped_quantiles if in_whole_minutes(calls.on_scene) else np.quantile
+    recorded = _measures(observed, targets[rows], quantiles)
+    model = _measures(simulated[cells], np.broadcast_to(targets, simulated.shape)[cells], quantiles)
     difference = {name: model[name] - recorded[name] for name in recorded}
     days = calls.time.to_numpy()[rows] // 1440
     if paired:
@@ -67,11 +65,32 @@ def margin_of(group: Group) -> float:
     return margin if np.isfinite(margin) else np.inf
 
 
-def _measures(responses: Array, targets: Array) -> dict[str, float]:
+def grouped_quantiles(minutes: Array, shares: tuple[float, ...]) -> Array:
+    """Estimate quantiles from times in whole minutes, by the formula for grouped data.
+
+    A plain quantile of such times jumps by a minute when a few calls change. Here the times of k
+    minutes are spread evenly from k - 1/2 to k + 1/2.
+
+    Args:
+        minutes: The times, of shape [calls].
+        shares: The share of them that is to lie below each quantile, from 0 to 1.
+
+    Returns:
+        The quantiles, none of which is below 0.
+    """
+    values, counts = np.unique(minutes.round(), return_counts=True)
+    ranks, through = np.multiply(shares, len(minutes)), counts.cumsum()
+    group = np.searchsorted(through, ranks)
+    return np.maximum(values[group] + 0.5 - (through[group] - ranks) / counts[group], 0)
+
+
+def _measures(
+    responses: Array, targets: Array, quantiles: Callable[..., Array]
+) -> dict[str, float]:
     """Return the mean, median, 90th percentile and share on time, or NaN for no responses."""
     if not len(responses):
         return dict.fromkeys(("mean", "median", "p90", "on_time"), np.nan)
-    median, p90 = np.quantile(responses, (0.5, 0.9)).tolist()
+    median, p90 = quantiles(responses, (0.5, 0.9)).tolist()
     on_time = float(np.mean(responses <= targets + ROUNDING))
     return {"mean": float(responses.mean()), "median": median, "p90": p90, "on_time": on_time}
 
