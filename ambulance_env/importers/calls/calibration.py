@@ -12,20 +12,26 @@ import numpy as np
 import pandas as pd
 
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
+from ambulance_env.importers.calls.place_effects import PlaceEffects
 from ambulance_env.importers.calls.report import Report
 from ambulance_env.importers.calls.speeds import (
     LEAST_SCALE,
     MOST_NORMAL_FACTOR,
     Speeds,
+    fit_places,
     fit_speeds,
     infer_turn_out,
 )
 from ambulance_env.importers.calls.spread import MOST_NOISE
 from ambulance_env.importers.calls.tracking import Roster, Tracker
 from ambulance_env.scenario import Duration, Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
 
 _FIRST_ERROR = 0.25
+# A slow day's trips are longer than usual by this share, and by this many days' deviations.
+_SLOW_DAY_SHARE, _SLOW_DAY_DEVIATIONS = 0.15, 4.0
+_LEAST_DAYS = 14
 
 
 class Calibration:
@@ -39,6 +45,7 @@ class Calibration:
 
     def __init__(self, draft: Scenario, jobs: pd.DataFrame) -> None:
         self.draft, self.jobs = draft, jobs
+        self._places = PlaceEffects(draft.zones.planar())
         self.at_rest = np.ones(len(jobs), bool)
         """Whether each job's unit set out from its station."""
         turn_out = np.array([priority.turn_out.expected for priority in draft.priorities])
@@ -65,7 +72,7 @@ class Calibration:
         """Return the draft with the travel times, sirens and mean turn-outs fitted so far."""
         speeds = self.speeds
         priorities = [
-            priority.replace(sirens=bool(sirens), turn_out=Duration(mean=turn_out))
+            priority.replace(sirens=bool(sirens), turn_out=Duration(mean=round(turn_out, 3)))
             for priority, sirens, turn_out in zip(
                 self.draft.priorities, speeds.sirens, speeds.turn_out, strict=True
             )
@@ -78,20 +85,42 @@ class Calibration:
 
     def refit(self, roster: Roster, rounds: int, by_place: bool = False) -> None:
         """Infer the origins under this fleet and regress the trips on them, so many times."""
-        jobs, points = self.jobs, self.draft.zones.planar() if by_place else None
+        jobs = self.jobs
+        carried = jobs[(jobs.at_hospital > jobs.left_scene) & (jobs.ward >= 0)]
         for _ in range(rounds):
-            origin, done = self.tracker().origins(roster)
-            self.at_rest = done >= 1
-            trips = jobs[["trip", "zone", "priority", "hour"]].assign(
-                origin=origin, done=done, at_rest=self.at_rest, given=self._given[origin, jobs.zone]
-            )[(origin >= 0) & jobs.trip.notna()]
+            trips = self._infer_trips(roster)
             if len(trips) < ENOUGH_CALLS // 2:
                 return
             self.speeds = replace(self.speeds, turn_out=self._recorded_turn_out())
-            self.speeds = fit_speeds(trips, self.speeds, points)
-            if not by_place and not jobs.recorded_turn_out.count():
+            self.speeds = fit_speeds(trips, self.speeds)
+            if not jobs.recorded_turn_out.count():
                 self.speeds = replace(self.speeds, turn_out=infer_turn_out(trips, self.speeds))
+                self.speeds = fit_speeds(trips, self.speeds)
+            if by_place:
+                self.speeds = fit_places(trips, carried, self.speeds, self._places, self._given)
             self.speeds = replace(self.speeds, normal_factor=self._normal_factor())
+
+    def slow_days(self, roster: Roster) -> Array:
+        """Return the days since 1970 on which driving was far slower than usual, as in snow."""
+        trips = self._infer_trips(roster)
+        ratios = np.log((trips.trip + 1) / (self.speeds.expected(trips) + 1))
+        days = ratios.groupby(self.jobs.time // MINUTES_PER_DAY).agg(["median", "size"])
+        slowness = days["median"][days["size"] >= ENOUGH_CALLS]
+        if len(slowness) < _LEAST_DAYS:
+            return np.empty(0)
+        slowness -= slowness.median()
+        deviation = 1.48 * slowness.abs().median()  # as the standard deviation, but robust
+        slow = slowness > max(np.log1p(_SLOW_DAY_SHARE), _SLOW_DAY_DEVIATIONS * deviation)
+        return slowness.index[slow].to_numpy()
+
+    def _infer_trips(self, roster: Roster) -> pd.DataFrame:
+        """Infer the origins under this fleet, and return the trips as `fit_speeds` takes them."""
+        jobs = self.jobs
+        origin, done = self.tracker().origins(roster)
+        self.at_rest = done >= 1
+        return jobs[["trip", "zone", "priority", "hour"]].assign(
+            origin=origin, done=done, at_rest=self.at_rest, given=self._given[origin, jobs.zone]
+        )[(origin >= 0) & jobs.trip.notna()]
 
     def _recorded_turn_out(self) -> Array:
         """Return each priority's mean turn-out, from the crews that were at rest."""
@@ -107,7 +136,7 @@ class Calibration:
         jobs, speeds = self.jobs, self.speeds
         if not speeds.sirens.all():
             return speeds.normal_factor
-        recorded = jobs.to_hospital[jobs.end_zone != jobs.zone].dropna()
+        recorded = jobs.to_hospital[jobs.chance > 0.5].dropna()
         if len(recorded) < ENOUGH_CALLS:
             return self.draft.travel.normal_factor
         carried = jobs.loc[recorded.index]

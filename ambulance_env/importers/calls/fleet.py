@@ -159,6 +159,25 @@ def _promising_changes(added: Array, removed: Array, between: Array) -> Iterator
         yield change
 
 
+def thinner_fleets(counts: Array, calls: Array, least: int) -> list[Array]:
+    """List ever smaller fleets, none of which leaves another station empty.
+
+    Args:
+        counts: The units at each station in the first fleet.
+        calls: The calls that are nearest to each station.
+        least: The fewest units in a fleet.
+
+    Returns:
+        The units by station. Each fleet has one fewer where a unit had the fewest calls.
+    """
+    fleets = [counts]
+    while counts.sum() > least and counts.max() > 1:
+        spare = np.where(counts > 1, calls / (2 * counts - 1), np.inf).argmin()
+        counts = counts - (np.arange(len(counts)) == spare)
+        fleets.append(counts)
+    return fleets
+
+
 def empty_stations(scenario: Scenario) -> str | None:
     """Say which stations are the nearest to some calls and have no unit, if any are."""
     if not scenario.stations:

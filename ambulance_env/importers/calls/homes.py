@@ -16,6 +16,7 @@ _SURELY_HOME_MINUTES = 25
 _LEAST_SHARE_TAKEN = 0.25
 _SHIFT_EVIDENCE = 12.0  # in log-likelihood
 _SHORTEST_SHIFT_HOURS = 4
+_WIDEST_AREA = 2.0  # how much farther than the nearest its own station can be, in typical drives
 
 
 def positions_of(labels: pd.Series, places: tuple[Place, ...]) -> Array:
@@ -61,6 +62,28 @@ def stations_that_went(
             "or as the one that best explains a unit's trips."
         )
     return home
+
+
+def outside_their_areas(jobs: pd.DataFrame, scenario: Scenario) -> Array:
+    """Mark the calls whose position is far from the station whose area the log says they are in.
+
+    Such an address was probably geocoded to the wrong street. Its trip is of the usual length
+    however remote it seems, so a few of them make long drives look quick.
+
+    Args:
+        jobs: As `list_jobs` gives them, with `zone`.
+        scenario: Gives the stations and the travel times.
+
+    Returns:
+        A mask of the jobs. It is empty unless most of the names are of the nearest station.
+    """
+    by_station, by_unit = (positions_of(jobs[c], scenario.stations) for c in ("station", "unit"))
+    area = np.where(by_station >= 0, by_station, by_unit)
+    minutes = scenario.travel.sirens[0][[station.zone for station in scenario.stations]]
+    nearest = minutes.min(axis=0)[jobs.zone]
+    farther = np.where(area >= 0, minutes[area, jobs.zone] - nearest, np.nan)
+    names_areas = np.mean(farther == 0) > 0.5
+    return names_areas & (farther > _WIDEST_AREA * np.median(nearest))
 
 
 def _misfit_by_station(jobs: pd.DataFrame, scenario: Scenario, minutes: Array) -> Array:

@@ -3,7 +3,7 @@
 The regression on inferred origins is close, but some origins are inferred wrongly, which flattens
 it, and a real service does not always send the closest unit. So the log's calls are replayed with
 their recorded lengths, and a few numbers are adjusted by the method of simulated moments. The
-moments are the mean trip at each level of load and of distance, and the mean delay to dispatch.
+moments are the mean trip, overall and at each level of load and of distance, and the mean delay.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ambulance_env.importers.calls.hospitals import drives_to_hospital
-from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, under_way
+from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
 from ambulance_env.importers.calls.replay import JobReplay, mean_and_error
 from ambulance_env.importers.calls.spread import find_lag, with_noise
 from ambulance_env.importers.calls.stages import with_fleet
@@ -21,8 +21,9 @@ from ambulance_env.scenario import Scenario
 from ambulance_env.scenario.values import Array
 
 _MOST_STEPS = 8
+_LEVEL_WEIGHT = 3.0
 _LEAST_TWO_TIER_FLEET = 12
-_FADE = 1.0  # in typical drives from the nearest unit's home
+_FADE = 3.0  # in typical drives from the nearest unit's home
 
 
 class _Adjustment(NamedTuple):
@@ -35,14 +36,14 @@ class _Adjustment(NamedTuple):
     between_zones: float
     """Drives to a zone are multiplied by this power of its distance from the nearest home."""
     within_zone: float
-    """How much more it costs, in proportion, to come from beyond that home. The gain fades over
-    long drives, of which the log has too few to overrule the regression."""
+    """How much more it costs, in proportion, to come from beyond that home. Wrong origins flatten
+    the regression over all of the drives in a log, so the gain fades only beyond those."""
     advanced: float
     """The share of the most urgent calls that only an advanced unit may take."""
 
 
 _PRIOR_SD = np.array(_Adjustment(0.3, 0.3, 0.1, 0.3, 0.5))
-_STEP = np.array(_Adjustment(0.04, 0.08, 0.08, 0.25, 0.3))
+_STEP = np.array(_Adjustment(0.04, 0.08, 0.08, 0.15, 0.3))
 _LOW = np.array(_Adjustment(-3, -1, -0.3, -0.6, 0))
 _HIGH = np.array(_Adjustment(3, 1, 0.3, 1.5, 1))
 
@@ -80,13 +81,17 @@ def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
     def moments(change: Array) -> tuple[Array, Array]:
         trips, delays = excesses(change)
         found = np.array([mean_and_error(x) for x in (*(trips[g] for g in groups), delays)])
+        # Quiet moments have the smallest errors, and would otherwise set each kind's level.
+        levels = np.array([mean_and_error(trips[kind == each]) for each in np.unique(kind)])
+        found = np.vstack([found, levels / (1, _LEVEL_WEIGHT)])
         return found[:, 0], found[:, 1]
 
     urgent = (calls.priority == 0).to_numpy()
     two_tiers = len(scenario.fleet) >= _LEAST_TWO_TIER_FLEET and _clearly_slower(
         excesses(np.zeros(len(_STEP)))[0], urgent, sirens & ~urgent, calls.trip.mean()
     )
-    groups = _groups(calls, jobs, scenario, sirens + 1 * (urgent & two_tiers))
+    kind = sirens + 1 * (urgent & two_tiers)
+    groups = _groups(replay, scenario, kind)
     free = np.flatnonzero(_Adjustment(True, not sirens.all(), True, True, two_tiers))
     matched = adjusted(_minimise(moments, free))
     return find_lag(with_noise(matched, replay), replay)
@@ -162,14 +167,10 @@ def _clearly_slower(excess: Array, urgent: Array, others: Array, mean_trip: floa
     return bool(other - own > max(0.05 * mean_trip, 4 * np.hypot(own_error, other_error)))
 
 
-def _groups(
-    calls: pd.DataFrame, jobs: pd.DataFrame, scenario: Scenario, kind: Array
-) -> list[Array]:
+def _groups(replay: JobReplay, scenario: Scenario, kind: Array) -> list[Array]:
     """Return masks of the calls whose mean trips are matched: by `kind`, distance and load."""
+    calls, load = replay.calls, replay.load
     distance = scenario.travel.sirens[0][scenario.home_zones].min(axis=0)[calls.zone]
-    # Recorded loads are partly the effect of long trips, so each job gets the usual trip.
-    usual_end = jobs.time + jobs.trip.mean() + jobs.length.fillna((jobs.end - jobs.start).mean())
-    load = under_way(jobs.time.to_numpy(), usual_end.to_numpy(), calls.time.to_numpy())
     level = np.searchsorted(np.quantile(load, (0.4, 0.75, 0.92)), load)
     cell = 8 * kind + 2 * level + (distance > np.median(distance))
     sizes = np.bincount(cell[calls.trip.notna()])

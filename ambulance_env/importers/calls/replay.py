@@ -5,7 +5,7 @@ import pandas as pd
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.importers.calls.hospitals import drives_to_hospital
-from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, longest_plausible
+from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, longest_plausible, under_way
 from ambulance_env.importers.calls.times import minute_of_week
 from ambulance_env.scenario import Calls, Horizon, Scenario
 from ambulance_env.scenario.service import MINUTES_PER_DAY
@@ -55,6 +55,10 @@ class JobReplay:
         longest = longest_plausible(calls.trip) + calls.start - calls.time
         self.recorded = calls.on_scene.clip(upper=longest).to_numpy()
         """The recorded responses, with NaN for unknown."""
+        # Recorded loads are partly the effect of long trips, so each job gets the usual trip.
+        end = jobs.time + jobs.trip.mean() + jobs.length.fillna((jobs.end - jobs.start).mean())
+        self.load = under_way(jobs.time.to_numpy(), end.to_numpy(), calls.time.to_numpy())
+        """The number of jobs under way as each call came."""
         self.replications = int(np.clip(_SIMULATED_CALLS // len(calls), 1, _MOST_REPLICATIONS))
 
     def run(self, scenario: Scenario) -> tuple[Array, Array]:
@@ -80,14 +84,27 @@ class JobReplay:
             responses.append(simulated["response"].copy())
         return np.array(delays), np.array(responses)
 
+    def missing_rise(self, scenario: Scenario) -> tuple[float, float]:
+        """Return how much faster recorded responses grow with the load than simulated ones.
 
-def mean_and_error(differences: Array) -> tuple[float, float]:
+        The slope is in minutes for each job under way, and its standard error comes with it. It is
+        taken within each day, since a day of snow has both long jobs and slow drives.
+        """
+        cell = [self.calls.time.to_numpy() // MINUTES_PER_DAY, self.calls.priority.to_numpy()]
+        lacking = self.recorded - self.run(scenario)[1].mean(axis=0)
+        both = pd.DataFrame({"lacking": lacking, "load": self.load})
+        both = (both - both.groupby(cell).transform("mean")).dropna()
+        slopes = both.lacking * both.load / max((both.load**2).mean(), 1e-9)
+        return mean_and_error(slopes.to_numpy(), least_error=1e-3)
+
+
+def mean_and_error(differences: Array, least_error: float = 0.01) -> tuple[float, float]:
     """Return the mean of the values that are not NaN, and its standard error by batch means."""
     known = differences[~np.isnan(differences)]
     if len(known) < ENOUGH_CALLS:
         return 0.0, np.inf
     batches = [batch.mean() for batch in np.array_split(known, min(_BLOCKS, len(known) // 2))]
-    return known.mean(), max(np.std(batches, ddof=1) / np.sqrt(len(batches)), 0.01)
+    return known.mean(), max(np.std(batches, ddof=1) / np.sqrt(len(batches)), least_error)
 
 
 def in_whole_minutes(responses: pd.Series) -> bool:

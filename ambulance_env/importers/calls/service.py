@@ -29,8 +29,10 @@ from ambulance_env.importers.calls.places import Places
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.importers.calls.staffing import Staffing, is_too_small
 from ambulance_env.importers.calls.stages import had_no_trip, with_fleet, with_lag, with_stages
+from ambulance_env.importers.calls.times import to_text
 from ambulance_env.importers.calls.transport import find_transports
 from ambulance_env.scenario import Ambulance, Duration, Priority, Scenario, Travel
+from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import MAX_AMBULANCES, Array
 
 NORMAL_FACTOR = 1.3
@@ -169,22 +171,24 @@ def _with_endings(jobs: pd.DataFrame, scenario: Scenario, report: Report) -> pd.
         report: Is told what had to be assumed.
 
     Returns:
-        The jobs with `transport` (1, 0 or NaN), `end_zone`, where the unit came free, and
-        `to_hospital`, the minutes of the drive there if the log shows them in any way.
+        The jobs with `transport` (1, 0 or NaN), the `chance` that it is 1, `end_zone`, where the
+        unit came free if so, and `to_hospital`, the minutes of the drive there if the log shows
+        them in any way.
     """
     if not scenario.hospitals:
         report.assumed.append(
             "There are no hospitals (--hospitals), so a unit spends the whole job at the scene."
         )
-        return jobs.assign(transport=0.0, end_zone=jobs.zone, to_hospital=np.nan)
+        return jobs.assign(transport=0.0, chance=0.0, end_zone=jobs.zone, to_hospital=np.nan)
     drives = drives_to_hospital(scenario, jobs)
-    carried, assumption, pace = find_transports(jobs, drives)
+    carried, assumption, pace, chance = find_transports(jobs, drives)
     report.assumed += [assumption] if assumption else []
     ward = jobs.ward.where(jobs.ward >= 0, usual_hospitals(scenario, jobs))
     zones = np.array([hospital.zone for hospital in scenario.hospitals])
     return jobs.assign(
         transport=carried,
-        end_zone=jobs.zone.where(carried == 0, zones[ward]),
+        chance=np.nan_to_num(carried, nan=1) if chance is None else chance,
+        end_zone=zones[ward],
         to_hospital=jobs.at_hospital - jobs.left_scene if pace is None else pace * drives,
     )
 
@@ -199,19 +203,37 @@ def _calibrated(
     rough = calibration.scenario()
     homes = stations_that_went(calibration.jobs, rough, staffing.possible_homes, report)
     staffing.fit(calibration, homes)
-    # With the right fleet the speeds are nearly right, and the drives to hospital can be told.
-    jobs = _with_endings(jobs, calibration.scenario(), report)
-    calibration.jobs = _to_learn_from(jobs).assign(home=calibration.jobs.home)
-    calibration.refit(staffing.roster, 2)
-    calibration.refit(staffing.roster, 5, by_place=True)
+    slow = _on_slow_days(jobs, calibration.slow_days(staffing.roster), report)
+    calibration.jobs = calibration.jobs.assign(trip=calibration.jobs.trip.mask(slow))
+    # Better speeds show better which jobs went to hospital and to which, and so where units were.
+    for rounds, by_place, account in ((2, False, Report()), (3, True, Report()), (4, True, report)):
+        jobs = _with_endings(jobs, calibration.scenario(), account)
+        calibration.jobs = _to_learn_from(jobs).assign(**calibration.jobs[["home", "trip"]])
+        calibration.refit(staffing.roster, rounds, by_place)
 
     jobs = jobs.assign(at_rest=jobs.index.isin(calibration.jobs.index[calibration.at_rest]))
     scenario = calibration.scenario().replace(fleet=fleet_of(staffing.roster, draft))
     first_fit = with_stages(scenario, jobs, Report(), calibrated=True)
-    scenario, lag = match_log(first_fit, _latest(jobs))
+    latest = _latest(jobs.assign(**jobs[["delay", "trip", "on_scene"]].mask(slow, axis=0)))
+    if staffing.thin_out(first_fit, latest):
+        first_fit = with_fleet(first_fit, fleet_of(staffing.roster, draft))
+        # That fleet was sized by whole responses, so those are matched, and not only the trips.
+        latest = latest.assign(delay=np.nan)
+    scenario, lag = match_log(first_fit, latest)
     explain_calibration(scenario, calibration, lag, report)
     # The drive to hospital is part of a recorded job, so the stages follow the final travel times.
     return with_lag(with_stages(scenario, jobs, report, calibrated=True), lag)
+
+
+def _on_slow_days(jobs: pd.DataFrame, days: Array, report: Report) -> pd.Series:
+    """Mark the jobs of these days since 1970, and warn that they are not learned from."""
+    if len(days):
+        dates = some(to_text(MINUTES_PER_DAY * day).split()[0] for day in days)
+        report.warnings.append(
+            f"Driving was far slower than usual on {dates}, as in snow. No speed is fitted to "
+            "those days, so the scenario is of ordinary ones."
+        )
+    return (jobs.time // MINUTES_PER_DAY).isin(days)
 
 
 def _latest(jobs: pd.DataFrame) -> pd.DataFrame:

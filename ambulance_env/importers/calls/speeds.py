@@ -8,13 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.optimize import lsq_linear
-from scipy.spatial import KDTree
 
 from ambulance_env.importers.calls.durations import USUAL_TURN_OUT_MINUTES
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
-from ambulance_env.importers.calls.network import route_factors
+from ambulance_env.importers.calls.place_effects import Drives, PlaceEffects
 from ambulance_env.importers.calls.tracking import ERROR_FLOOR_MINUTES
 from ambulance_env.scenario import Travel
 from ambulance_env.scenario.values import Array
@@ -25,7 +23,8 @@ MOST_NORMAL_FACTOR = 3.0
 _CLEARLY_SLOWER = 1.1
 _KNOT_QUANTILES = (0.3, 0.75)
 _TRIPS_FOR_KNOTS = 500
-_NEIGHBOURS = 12
+_LEAST_TRIPS_AT_REST = 500
+_LEAST_TRIPS_FOR_PLACES = 300
 _NOISE_PER_ERROR = 1.3  # since the error is relative to a trip plus a floor
 _PRIOR_TRIPS = (np.inf, 300, 100, 30, 10, 3)
 # The turn-out that is assumed counts for as much as this many trips that show it.
@@ -64,6 +63,24 @@ class Speeds:
             minutes += slope * np.minimum(given, knot)
         return minutes
 
+    def slowness(self, trips: pd.DataFrame) -> Array:
+        """Return each trip's factor for its `hour`, times that for its `priority`'s sirens."""
+        by_priority = np.where(self.sirens, 1, self.normal_factor)
+        return self.by_hour[trips.hour] * by_priority[trips.priority]
+
+    def pair_factors(self, trips: pd.DataFrame) -> Array:
+        """Return each trip's factor for its `origin` and `zone`."""
+        return self.by_pair[trips.origin, trips.zone] if self.by_pair.size > 1 else np.ones(1)
+
+    def turn_outs(self, trips: pd.DataFrame) -> Array:
+        """Return each trip's mean turn-out, which is 0 unless its crew was `at_rest`."""
+        return self.turn_out[trips.priority] * trips.at_rest.to_numpy()
+
+    def expected(self, trips: pd.DataFrame) -> Array:
+        """Return each trip's expected minutes from dispatch to the scene."""
+        drive = self.curve(trips.given.to_numpy()) * self.pair_factors(trips) * self.slowness(trips)
+        return self.turn_outs(trips) + drive
+
     def travel(self, given: Array) -> Travel:
         """Return the scenario's travel, from the given minutes of shape [zones, zones]."""
         minutes = self.curve(given) * self.by_pair.astype(np.float32)
@@ -77,63 +94,108 @@ class Speeds:
         )
 
 
-def fit_speeds(trips: pd.DataFrame, previous: Speeds, points: Array | None) -> Speeds:
-    """Fit the curve and the factors in turn, starting from an earlier fit.
+def fit_speeds(trips: pd.DataFrame, previous: Speeds) -> Speeds:
+    """Fit the curve and the factors for the hour and for sirens, starting from an earlier fit.
 
     Args:
-        trips: Their recorded minutes `trip`, and `given`, `origin`, `zone`, `at_rest`, `priority`
-            and `hour`.
-        previous: The fit from which the origins were inferred.
-        points: The zones on a plane, of shape [zones, 2], or None for no factors by place.
+        trips: Their recorded minutes `trip`, and `given`, `origin`, `zone`, `at_rest`, `priority`,
+            `hour` and `done`, the share of the unit's drive home.
+        previous: The fit from which the origins were inferred. Its factors by place are kept.
 
     Returns:
         The new fit.
     """
-    given, rest = trips.given.to_numpy(), trips.at_rest.to_numpy()
-    priority, hour = trips.priority.to_numpy(), trips.hour.to_numpy()
-    origin, zone, recorded = trips.origin.to_numpy(), trips.zone.to_numpy(), trips.trip.to_numpy()
-
-    def by_pair(fit: Speeds) -> Array:
-        return fit.by_pair[origin, zone] if fit.by_pair.size > 1 else np.ones(len(trips))
-
-    def by_mode(fit: Speeds) -> Array:
-        return np.where(fit.sirens[priority], 1, fit.normal_factor)
-
-    driven = recorded - previous.turn_out[priority] * rest
-    with_sirens = previous.curve(given) * by_pair(previous) * previous.by_hour[hour]
+    # Where a moving unit was is a guess. It was sent because it was near, so it was mostly nearer
+    # than the guess, and its trip would flatten the curve.
+    if (~_moving(trips)).sum() >= _LEAST_TRIPS_AT_REST:
+        trips = trips[~_moving(trips)]
+    given, hour, priority = (trips[name].to_numpy() for name in ("given", "hour", "priority"))
+    turn_out, by_pair = previous.turn_outs(trips), previous.pair_factors(trips)
+    driven = trips.trip.to_numpy() - turn_out
+    with_sirens = previous.curve(given) * by_pair * previous.by_hour[hour]
     fit = _with_sirens_split(previous, priority, driven, with_sirens)
-    fit = _with_curve(fit, trips, by_pair(fit) * fit.by_hour[hour] * by_mode(fit))
+    fit = _with_curve(fit, trips, by_pair * fit.slowness(trips))
 
-    turn_out = fit.turn_out[priority] * rest
-    expected = np.maximum(fit.curve(given) * by_mode(fit), 0.01)
-    # A few stray records must not set the factor of a whole zone.
+    expected = np.maximum(
+        fit.curve(given) * by_pair * fit.slowness(trips) / fit.by_hour[hour], 0.01
+    )
+    # A few stray records must not set the factor of a whole hour.
     margin = 5 * fit.error * (expected + turn_out + ERROR_FLOOR_MINUTES)
-    driven = np.clip(recorded - turn_out, expected - margin, expected + margin)
+    driven = np.clip(driven, expected - margin, expected + margin)
     level = max(driven.sum() / expected.sum(), 0.01)
-    one, hours = sparse.csr_array(np.ones((1, 1))), sparse.eye_array(24, format="csr")
-    by_hour = _shrunk_ratios(driven, level * expected, (0 * hour, hour), (one, hours))[0]
-    fit = replace(fit, by_hour=by_hour)
-    expected *= by_hour[hour]
-    if points is not None:
-        fit = replace(fit, by_pair=_place_factors(driven, level * expected, origin, zone, points))
-    expected = expected * by_pair(fit) + turn_out
+    fit = replace(fit, by_hour=_shrunk_ratios(driven, level * expected, hour, 24))
+    return replace(fit, error=_typical_error(trips.trip.to_numpy(), fit.expected(trips)))
+
+
+def fit_places(
+    trips: pd.DataFrame, carried: pd.DataFrame, fit: Speeds, places: PlaceEffects, given: Array
+) -> Speeds:
+    """Refit the factors by place.
+
+    Args:
+        trips: As `fit_speeds` takes them.
+        carried: The jobs with a recorded drive `to_hospital`, from `zone` to `end_zone` in `hour`.
+        fit: The fit so far.
+        places: The effects of place so far, which are improved.
+        given: The minutes before calibration, of shape [zones, zones].
+
+    Returns:
+        The fit with its new factors, or as it was if the trips are few.
+    """
+    if len(trips) < _LEAST_TRIPS_FOR_PLACES:
+        return fit
+    plain, parts = fit.curve(given), []
+    for moving, own in trips.groupby(_moving(trips)):
+        recorded, expected = own.trip.to_numpy(), fit.expected(own)
+        if moving:  # Such a trip shows only whether its place is slower than others.
+            recorded = recorded - _trend(expected, recorded - expected)
+        slowness = fit.slowness(own)
+        error = _typical_error(recorded, expected) * (expected + ERROR_FLOOR_MINUTES) / slowness
+        minutes = (recorded - fit.turn_outs(own)) / slowness
+        parts.append(Drives(own.origin.to_numpy(), own.zone.to_numpy(), minutes, error))
+    if len(carried) >= ENOUGH_CALLS:
+        scene, ward = carried.zone.to_numpy(), carried.end_zone.to_numpy()
+        expected = (plain * fit.by_pair)[scene, ward]
+        minutes = carried.to_hospital.to_numpy() / fit.by_hour[carried.hour]
+        minutes /= max(np.median(minutes / np.maximum(expected, 0.01)), 0.01)
+        error = _typical_error(minutes, expected) * (expected + ERROR_FLOOR_MINUTES)
+        parts.append(Drives(scene, ward, minutes, error))
+    drives = Drives(*map(np.concatenate, zip(*parts, strict=True)))
+    return replace(fit, by_pair=places.refit(drives, plain))
+
+
+def _moving(trips: pd.DataFrame) -> Array:
+    """Mark the trips of units that were on their way home."""
+    return trips.done.between(0, 1, inclusive="neither").to_numpy()
+
+
+def _trend(expected: Array, misses: Array) -> Array:
+    """Return each miss as a line through the medians of the short and the long trips has it."""
+    long = expected > np.median(expected)
+    if not long.any():
+        return np.median(misses)
+    (x0, y0), (x1, y1) = (np.median([expected[h], misses[h]], axis=1) for h in (~long, long))
+    return y0 + (y1 - y0) * (expected - x0) / (x1 - x0)
+
+
+def _typical_error(recorded: Array, expected: Array) -> float:
+    """Return the scale of the errors, in proportion to the expected minutes plus a floor."""
     misses = np.abs(recorded - expected) / (expected + ERROR_FLOOR_MINUTES)
     # The median of |t| with three degrees of freedom is 0.765.
-    return replace(fit, error=max(float(np.median(misses)) / 0.765, 0.02))
+    return max(float(np.median(misses)) / 0.765, 0.02)
 
 
 def infer_turn_out(trips: pd.DataFrame, fit: Speeds) -> Array:
     """Estimate the turn-out from how much later a crew at rest arrives than one that is driving.
 
     Args:
-        trips: As `fit_speeds` takes them, with `done`, the share of the unit's drive home.
-        fit: It must have no factors by place, since those of the stations would hide the turn-out.
+        trips: As `fit_speeds` takes them.
+        fit: The fit to those trips.
 
     Returns:
         Each priority's mean minutes, which are all the same.
     """
-    slowness = fit.by_hour[trips.hour] * np.where(fit.sirens[trips.priority], 1, fit.normal_factor)
-    late = trips.trip - slowness * fit.curve(trips.given.to_numpy())
+    late = trips.trip - fit.expected(trips) + fit.turn_outs(trips)
     resting, driving = late[trips.at_rest], late[trips.done.between(*_SURELY_DRIVING)]
     count = min(len(resting), len(driving))
     seen = max(resting.median() - driving.median(), 0) if count else 0
@@ -160,8 +222,7 @@ def _with_sirens_split(fit: Speeds, priority: Array, driven: Array, expected: Ar
 
 def _with_curve(fit: Speeds, trips: pd.DataFrame, factor: Array) -> Speeds:
     """Refit the curve by robust least squares, given each trip's product of factors."""
-    given, rest = trips.given.to_numpy(), trips.at_rest.to_numpy()
-    turn_out = fit.turn_out[trips.priority] * rest
+    given, turn_out = trips.given.to_numpy(), fit.turn_outs(trips)
     driven = trips.trip.to_numpy() - turn_out
     bends = _KNOT_QUANTILES if len(trips) >= _TRIPS_FOR_KNOTS else ()
     knots = np.append(np.quantile(given, bends), np.inf)
@@ -191,70 +252,31 @@ def _with_curve(fit: Speeds, trips: pd.DataFrame, factor: Array) -> Speeds:
     )
 
 
-def _place_factors(
-    driven: Array, expected: Array, origin: Array, zone: Array, points: Array
-) -> Array:
-    """Return factors of shape [zones, zones], from the broadest pattern to the finest.
-
-    The patterns are the route, the area of the scene, that of the origin, the pair of areas in
-    either direction, the scene's zone, and the pair of zones.
-    """
-    zones = len(points)
-    km, nearest = KDTree(points).query(points, k=np.arange(min(_NEIGHBOURS, zones)) + 1)
-    closeness = np.exp(-2 * (km / np.maximum(km[:, -1:], 1e-9)) ** 2)
-    rows = np.repeat(np.arange(zones), nearest.shape[1])
-    area = sparse.csr_array((closeness.ravel(), (rows, nearest.ravel())), shape=(zones, zones))
-    own, anywhere = sparse.eye_array(zones, format="csr"), sparse.csr_array(np.ones((1, zones)))
-    factors = route_factors(driven, expected, origin, zone, points)
-    for pools in ((anywhere, area), (area, anywhere), (area, area), (anywhere, own), (own, own)):
-        so_far = expected * factors[origin, zone]
-        factors *= _shrunk_ratios(driven, so_far, (origin, zone), pools, pools[0] is pools[1])
-    return factors
-
-
-def _shrunk_ratios(
-    seen: Array,
-    due: Array,
-    cell: tuple[Array, Array],
-    pools: tuple[sparse.csr_array, sparse.csr_array],
-    symmetric: bool = False,
-) -> Array:
-    """Divide recorded by expected minutes in each cell of a table, and draw the result towards 1.
+def _shrunk_ratios(seen: Array, due: Array, cell: Array, cells: int) -> Array:
+    """Divide recorded by expected minutes in each cell, and draw the result towards 1.
 
     How far it is drawn is chosen by cross-validation, so that noise alone leaves every ratio at 1.
 
     Args:
         seen: The recorded minutes of each trip.
         due: The expected minutes.
-        cell: Each trip's row and column.
-        pools: For rows and for columns, the weights with which each pools the trips of others.
-            One that has a single row pools them all.
-        symmetric: Whether a trip also counts for the opposite direction.
+        cell: Each trip's cell.
+        cells: How many there are.
 
     Returns:
-        The ratios, with as many rows and columns as the two pools have rows.
+        The ratios, of shape [cells].
     """
-    down, across = pools
-    shape, at = (
-        (down.shape[1], across.shape[1]),
-        (cell[0] % down.shape[0], cell[1] % across.shape[0]),
-    )
 
-    def pooled(minutes: Array) -> sparse.csr_array:
-        sums = sparse.csr_array((minutes, cell), shape=shape)
-        return (down @ (sums + sums.T if symmetric else sums) @ across.T).tocsr()
+    def ratios(used: Array, prior: float) -> Array:
+        excess, total = (np.bincount(cell, minutes * used, cells) for minutes in (seen - due, due))
+        return np.maximum(1 + excess / (total + prior), 0.25)
 
     # Trips close in time share their errors, so the halves are made of runs of them.
     half = np.arange(len(seen)) // 10 % 2 == 1
-    excess, total = (
-        np.where(half, pooled(minutes * ~half)[at], pooled(minutes * half)[at])
-        for minutes in (seen - due, due)
-    )
 
     def held_out_error(prior: float) -> float:
-        return float(((seen - due * (1 + excess / (total + prior))) ** 2 / due).sum())
+        predicted = due * np.where(half, ratios(~half, prior)[cell], ratios(half, prior)[cell])
+        return float(((seen - predicted) ** 2 / due).sum())
 
     prior = min(np.multiply(_PRIOR_TRIPS, due.mean()), key=held_out_error)
-    ratios = pooled(due).astype(np.float32)
-    ratios.data = 1 / (ratios.data + prior)
-    return np.maximum(1 + ratios.multiply(pooled(seen - due)).astype(np.float32).toarray(), 0.25)
+    return ratios(np.ones(len(seen)), prior)

@@ -1,5 +1,7 @@
 """Choosing the fleet from what is known of it: the flags, the station list and the log."""
 
+from bisect import bisect_left
+
 import numpy as np
 import pandas as pd
 
@@ -7,14 +9,18 @@ from ambulance_env.importers.calls.calibration import Calibration
 from ambulance_env.importers.calls.fleet import (
     FleetSize,
     explain_size,
+    fleet_of,
     likeliest_fleet,
     share_beyond,
+    thinner_fleets,
     units_by_station,
     useful_stations,
 )
-from ambulance_env.importers.calls.homes import observed_roster
+from ambulance_env.importers.calls.homes import observed_roster, outside_their_areas
 from ambulance_env.importers.calls.places import Places
+from ambulance_env.importers.calls.replay import JobReplay
 from ambulance_env.importers.calls.report import Report
+from ambulance_env.importers.calls.stages import with_fleet
 from ambulance_env.importers.calls.tracking import Roster
 from ambulance_env.scenario import Ambulance, Scenario
 from ambulance_env.scenario.values import MAX_AMBULANCES, Array
@@ -24,6 +30,7 @@ _SWEEP_WORK, _ROUND_WORK = 2e8, 3e8
 _LEAST_SEARCH_JOBS = 2000
 _SEARCH_ROUNDS = 3
 _CLEARLY_WORSE = 20.0  # in log-likelihood
+_CLEARLY_STEEPER = 4.0  # in standard errors
 
 
 def is_too_small(size: int, jobs: pd.DataFrame) -> bool:
@@ -61,6 +68,7 @@ class Staffing:
             self._minutes, np.bincount(jobs.zone, None, len(draft.zones))
         )
         self._source: str | None = None
+        self._searched = False
         least = self._seen.least
         if given is not None and not is_too_small(given, jobs):
             self._sizes = range(given, given + 1)
@@ -130,14 +138,23 @@ class Staffing:
             named = calibration.tracker().log_likelihood(self.roster)
             if named > unnamed.log_likelihood(self.roster) - _CLEARLY_WORSE:
                 return
-            self._report.warnings.append(
-                "The units or stations that the log names explain its trips worse than the "
-                "closest free unit does, so they are not used. They may name the call's area, or "
-                "units may wait away from home."
-            )
-            calibration.jobs, self.roster, self._source = jobs, roster, None
+            calibration.jobs, self.roster, self._source = self._as_areas(jobs), roster, None
         if not self._as_listed:
             self._search(calibration)
+
+    def _as_areas(self, jobs: pd.DataFrame) -> pd.DataFrame:
+        """Report that the names are not of who went, and blank the trips that they put in doubt."""
+        self._report.warnings.append(
+            "The units or stations that the log names explain its trips worse than the closest "
+            "free unit does, so they are not taken for who went. They may name the call's area, or "
+            "units may wait away from home."
+        )
+        if (misplaced := outside_their_areas(jobs, self._draft)).any():
+            self._report.guessed.append(
+                f"The log mostly names the nearest station, but {misplaced.sum():,} calls lie far "
+                "from the one named. Their positions may be wrong, so no speed is fitted to them."
+            )
+        return jobs.assign(trip=jobs.trip.mask(misplaced))
 
     def _search(self, calibration: Calibration) -> None:
         """Find the fleet that best explains the trips, refitting the speeds as it changes."""
@@ -153,6 +170,42 @@ class Staffing:
                 break
             calibration.refit(self.roster, 2)
         self._source = "the units are based where they best explain the recorded trips"
+        self._searched = True
+
+    def thin_out(self, scenario: Scenario, jobs: pd.DataFrame) -> bool:
+        """Take units away if the log's responses grow clearly faster with load than this fleet's.
+
+        The search counts whoever kept trips short, such as a fire engine that stops the clock. With
+        so many units the scenario would hardly feel more calls or longer jobs.
+
+        Args:
+            scenario: The fit so far, with its stages.
+            jobs: As `JobReplay` takes them.
+
+        Returns:
+            Whether the roster has changed.
+        """
+        counts = units_by_station(scenario)
+        calls = np.bincount(self._minutes.argmin(axis=0)[jobs.zone], minlength=len(counts))
+        fleets = thinner_fleets(counts, calls, self._sizes[0])
+        if not self._searched or len(fleets) == 1:
+            return False
+        replay = JobReplay(jobs, self._sizes[0])
+        missing, error = replay.missing_rise(scenario)
+        if missing < _CLEARLY_STEEPER * error:
+            return False
+
+        def is_thin_enough(fleet: Array) -> bool:
+            units = fleet_of(Roster.round_the_clock(fleet), scenario)
+            return replay.missing_rise(with_fleet(scenario, units))[0] < error
+
+        chosen = fleets[bisect_left(fleets[:-1], True, key=is_thin_enough)]
+        self.roster = Roster.round_the_clock(chosen)
+        self._source = (
+            f"{counts.sum()} would best explain the recorded trips, but responses would then grow "
+            "too little with the load"
+        )
+        return True
 
     def final_roster(self) -> Roster:
         """Return the scenario's fleet, and report how it was chosen."""

@@ -25,6 +25,7 @@ ERROR_FLOOR_MINUTES = 2.0
 """A trip's error is in proportion to its expected minutes plus these."""
 # A unit that seems this much slower than the closest, in proportion, is sent 1/16 as often.
 _CHOICE_WIDTH = 0.08
+_MOVING_ERROR = 0.08  # what the unknown route of a unit on its way home adds to a trip's error
 _OTHER_STATION_MINUTES = 60.0
 _NO_UNIT_LIKELIHOOD = math.exp(-8)
 _FEWEST_PARTICLES, _MOST_PARTICLES = 8, 48
@@ -62,7 +63,8 @@ class _Jobs(NamedTuple):
     end: Array
     hour: Array
     zone: Array
-    end_zone: Array
+    end_zone: Array  # that of its hospital
+    chance: Array  # that it ended there, and not at the scene
     station: Array  # -1 where the log does not say
     trip: Array  # NaN where it is not to be predicted
     turn_out: Array  # the mean minutes, for a unit at rest
@@ -82,8 +84,8 @@ class Tracker:
     """Follows any fleet through one log, under one scenario's travel times.
 
     Args:
-        jobs: As `list_jobs` gives them, with `zone`, `end_zone` and `home`, which is the station
-            that went or -1.
+        jobs: As `list_jobs` gives them, with `zone`, the hospital's `end_zone`, the `chance` that
+            the job ended there, and `home`, which is the station that went or -1.
         scenario: Gives the stations, the travel times and the turn-out.
         error: The typical error of a predicted trip, in proportion to its length.
     """
@@ -103,6 +105,7 @@ class Tracker:
             hour=column(jobs.hour, np.int64),
             zone=column(jobs.zone, np.int64),
             end_zone=column(jobs.end_zone, np.int64),
+            chance=column(jobs.chance, float),
             station=column(jobs.home, np.int64),
             trip=column(jobs.trip, float),
             turn_out=turn_out[jobs.priority],
@@ -149,10 +152,8 @@ class Tracker:
         """Fill in the origins under this fleet, and return its log-likelihood."""
         stations = roster.station.astype(np.int64)
         fleet = _Fleet(stations, self._station_zones[stations], roster.on_duty.T.copy())
-        draws = np.random.default_rng(0).random((len(self._origins), 2))
-        return _filter(
-            self._jobs, self._minutes_to, fleet, self._error, draws, particles, self._origins
-        )
+        draws = np.random.default_rng(0).random((len(self._origins), particles, 3), np.float32)
+        return _filter(self._jobs, self._minutes_to, fleet, self._error, draws, self._origins)
 
 
 @kernel(inline=True)
@@ -220,7 +221,8 @@ def _weigh_units(
         weight = (width / (width + out[choice, 3] - least)) ** 4
         prior += weight
         if not math.isnan(jobs.trip[job]):
-            weight *= _trip_density(jobs.trip[job], out[choice, 2], error)
+            own_error = error if out[choice, 1] % 1 == 0 else math.hypot(error, _MOVING_ERROR)
+            weight *= _trip_density(jobs.trip[job], out[choice, 2], own_error)
         out[choice, 3] = weight
         posterior += weight
     scale = 1 / posterior
@@ -236,7 +238,6 @@ def _filter(
     fleet: _Fleet,
     error: float,
     draws: Array,
-    particles: int,
     origins: Array,
 ) -> float:
     """Give each job in turn to a free unit, in each of several histories.
@@ -246,15 +247,15 @@ def _filter(
         minutes_to: Driving minutes, of shape [destination, origin].
         fleet: The units' homes and hours.
         error: The typical error of a predicted trip, in proportion to its length.
-        draws: Uniform random numbers, of shape [jobs, 2].
-        particles: The number of histories. A lone one always sends the likeliest unit.
+        draws: Uniform random numbers, of shape [jobs, particles, 3]. Each particle is a history,
+            and a lone one always takes the likeliest course.
         origins: Of shape [jobs, 3]. It is filled with the zone where the unit last came free, its
             home zone, and the share of that drive done; or with -1 if no unit was free.
 
     Returns:
         The log-likelihood of the recorded trips.
     """
-    length, size = len(jobs.start), len(fleet.home)
+    length, size, particles = len(jobs.start), len(fleet.home), draws.shape[1]
     units, choices = np.zeros((particles, size, 3)), np.zeros((size, 4))
     for particle in range(particles):
         for unit in range(size):
@@ -274,17 +275,18 @@ def _filter(
             parents[job, particle] = particle
             if count == 0:
                 continue
-            sent = 0
+            sent, luck = 0, 0.5
             if particles == 1:
                 for choice in range(count):
                     sent = choice if choices[choice, 3] > choices[sent, 3] else sent
             else:
-                remaining = (draws[job, 0] + particle / particles) % 1 - choices[0, 3]
+                remaining, luck = draws[job, particle, 0] - choices[0, 3], draws[job, particle, 1]
                 while remaining > 0 and sent < count - 1:
                     sent += 1
                     remaining -= choices[sent, 3]
             unit = int(choices[sent, 0])
-            home, end_zone = fleet.home[unit], jobs.end_zone[job]
+            home = fleet.home[unit]
+            end_zone = jobs.end_zone[job] if luck < jobs.chance[job] else jobs.zone[job]
             history[job, particle, 0], history[job, particle, 1] = own[unit, 2], home
             history[job, particle, 2] = choices[sent, 1]
             own[unit, 0], own[unit, 2] = jobs.end[job], end_zone
@@ -293,7 +295,7 @@ def _filter(
         for particle in range(particles):
             weights[particle] /= likelihood
         if likelihood**2 / squares < particles / 2:
-            _resample(weights, draws[job, 1], parents[job], units, spare)
+            _resample(weights, draws[job, 0, 2], parents[job], units, spare)
             units, spare = spare, units
     particle = int(weights.argmax())
     for job in range(length - 1, -1, -1):

@@ -2,7 +2,7 @@
 
 Where units come free decides how well the area is covered, so the share matters. If the log does
 not say, it shows in the jobs' lengths: those that go to hospital grow with the drive there, and
-the others do not. The lengths are then fitted as a mixture of two gamma distributions.
+the others do not. The lengths are then fitted as a mixture of two lognormal distributions.
 """
 
 from typing import NamedTuple
@@ -30,6 +30,8 @@ class Transports(NamedTuple):
     """What had to be assumed, for the report."""
     pace: float | None = None
     """How long the drives took relative to the expected, where the jobs' lengths had to show it."""
+    chance: Array | None = None
+    """The probabilities from which `carried` was drawn, in that case."""
 
 
 def find_transports(jobs: pd.DataFrame, drive: Array) -> Transports:
@@ -51,13 +53,14 @@ def find_transports(jobs: pd.DataFrame, drive: Array) -> Transports:
         return Transports((listed if listed.sum() >= ENOUGH_CALLS else drove_on).to_numpy(float))
     if not length.count():
         return Transports(np.full(len(jobs), np.nan))
-    pace = None
+    pace = chance = None
     if listed.sum() >= ENOUGH_CALLS:
         # Other text may be a hospital that is not listed, or may mean "not transported".
         as_long = length.groupby(jobs.hospital).transform("mean") > 0.75 * length[listed].mean()
         carried, which = listed | (as_long & (jobs.hospital != "")), "Jobs that name one go"
     elif mixture := _by_mixture(length, drive):
-        carried, pace = mixture
+        chance, pace = mixture
+        carried = np.random.default_rng(0).random(len(chance)) < chance
         which = f"By how their lengths grow with the drive, {carried.mean():.0%} of jobs go"
     else:
         carried = length.groupby(jobs.priority).rank(pct=True) > 1 - USUAL_TRANSPORT_SHARE
@@ -66,11 +69,11 @@ def find_transports(jobs: pd.DataFrame, drive: Array) -> Transports:
         f"The log has no hospital times. {which} to hospital, after as long on scene as the other "
         "jobs take; the rest of their recorded time, less the drive, is the handover."
     )
-    return Transports(np.where(length.notna(), carried, np.nan), assumption, pace)
+    return Transports(np.where(length.notna(), carried, np.nan), assumption, pace, chance)
 
 
 def _by_mixture(length: pd.Series, drive: Array) -> tuple[Array, float] | None:
-    """Return a draw of the jobs that went to hospital and the drives' pace, or None if too few."""
+    """Return each job's chance of a journey and the drives' pace, or None if jobs are too few."""
     from scipy.optimize import minimize
     from scipy.special import expit, logit
 
@@ -91,9 +94,9 @@ def _by_mixture(length: pd.Series, drive: Array) -> tuple[Array, float] | None:
     bounds = [logit(_SHARES), np.log(_PACES), *[np.log([0.01 * mean, 3 * mean])] * 4]
     best = minimize(cost, guess, method="L-BFGS-B", bounds=bounds).x
     stayed, went = _log_densities(best, minutes[usable], drive[usable])
-    carried = minutes > 0
-    carried[usable] = np.random.default_rng(0).random(usable.sum()) < expit(went - stayed)
-    return carried, float(np.exp(best[1]))
+    chance = (minutes != 0).astype(float)
+    chance[usable] = expit(went - stayed)
+    return chance, float(np.exp(best[1]))
 
 
 def _log_densities(parameters: Array, length: Array, drive: Array) -> tuple[Array, Array]:
@@ -109,14 +112,15 @@ def _log_densities(parameters: Array, length: Array, drive: Array) -> tuple[Arra
     Returns:
         Two arrays like `length`.
     """
-    from scipy.special import gammaln, log_expit
+    from scipy.special import log_expit
 
     pace, short_mean, short_sd, long_mean, long_sd = np.exp(parameters[1:])
 
-    def gamma(mean: Array | float, variance: Array | float) -> Array:
-        shape, rate = mean**2 / variance, mean / variance
-        return shape * np.log(rate * length) - np.log(length) - rate * length - gammaln(shape)
+    def lognormal(mean: Array | float, variance: Array | float) -> Array:
+        spread = np.log1p(variance / mean**2)
+        squared = (np.log(length / mean) + spread / 2) ** 2 / spread
+        return -(squared + np.log(2 * np.pi * spread)) / 2 - np.log(length)
 
-    stayed = gamma(short_mean, short_sd**2)
-    went = gamma(long_mean + pace * drive, long_sd**2 + (_DRIVE_NOISE * pace * drive) ** 2)
+    stayed = lognormal(short_mean, short_sd**2)
+    went = lognormal(long_mean + pace * drive, long_sd**2 + (_DRIVE_NOISE * pace * drive) ** 2)
     return log_expit(-parameters[0]) + stayed, log_expit(parameters[0]) + went

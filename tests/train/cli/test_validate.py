@@ -1,11 +1,22 @@
+import statistics
+
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import lognorm
 
 from ambulance_env.importers.calls import export_log
 from ambulance_env.scenario import Ambulance
-from tests.ambulance_env.importers.calls.town import STATIONS, TIMES, load, make_log, write
+from tests.ambulance_env.importers.calls.town import (
+    STATIONS,
+    TIMES,
+    load,
+    make_log,
+    plain_city,
+    write,
+)
 from train import validate
-from train.experiments.recovery.cities import generated_city
+from train.studies.validation.measures import grouped_quantiles
 
 SPLIT = "2022-01-01"
 LOG = make_log(1500, days=400).rename(columns={"On Scene": "T4"})
@@ -66,9 +77,19 @@ def test_a_log_in_whole_minutes_is_compared_in_whole_minutes(run):
     assert rounded["simulated"]["mean"] == pytest.approx(exact["simulated"]["mean"], abs=0.03)
 
 
+def test_percentiles_of_whole_minutes_are_those_of_the_times_before_rounding():
+    exact = lognorm(0.3, scale=7.1)
+    whole = exact.ppf((np.arange(10_000) + 0.5) / 10_000).round()
+    assert abs(np.quantile(whole, 0.9) - exact.ppf(0.9)) > 0.4, "the plain one is well out"
+    median, p90 = grouped_quantiles(whole, (0.5, 0.9))
+    assert median == pytest.approx(statistics.median_grouped(whole))
+    assert p90 == pytest.approx(exact.ppf(0.9), abs=0.05)
+
+
 @pytest.fixture(scope="module")
 def known(tmp_path_factory):
-    city, folder = generated_city(2, busy=0.45, zones=60), tmp_path_factory.mktemp("known") / "log"
+    city = plain_city(2, ambulances=14, stations_per_ambulance=0.8, utilisation=0.45, zones=60)
+    folder = tmp_path_factory.mktemp("known") / "log"
     export_log(city, folder, days=60)
     # Validation works in degrees, where the export put the city.
     station = pd.read_csv(folder / "stations.csv").iloc[0]
@@ -147,7 +168,8 @@ def test_virginia_beach_from_january_to_march_predicts_april_to_june(cli, data, 
     assert fit["skipped"]["location is 0,0"] + later["skipped"]["location is 0,0"] == 504
     for priority in "12":
         recorded, simulated = (later["by_priority"][priority][k] for k in ("recorded", "simulated"))
-        assert simulated["mean"] == pytest.approx(recorded["mean"], rel=0.04)
-        assert simulated["p90"] == pytest.approx(recorded["p90"], abs=1), "it is in whole minutes"
+        assert simulated["mean"] == pytest.approx(recorded["mean"], rel=0.03)
+        assert simulated["p90"] == pytest.approx(recorded["p90"], abs=0.75)
         assert simulated["on_time"] == pytest.approx(recorded["on_time"], abs=0.03)
     assert abs(later["by_priority"]["3"]["difference"]["mean"]) < 1
+    assert any("Changes in demand" in text for text in later["verdict"]["trusted_for"])

@@ -131,6 +131,13 @@ def imported(city: Scenario, folder: Path, given: Given) -> Scenario:
     return import_calls(log, stations, hospitals=folder / "hospitals.csv", targets=targets).scenario
 
 
+def recorded_level(folder: Path) -> float:
+    """Return the mean response in an exported log, which differs from the true one by chance."""
+    log = pd.read_csv(folder / "calls.csv", parse_dates=["received", "on_scene"])
+    responses = (log.on_scene - log.received).groupby(log.incident).min()
+    return responses.mean().total_seconds() / 60
+
+
 def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[Row]:
     """Return the rows of one city: the truth, and then each variant of the import."""
     replications = max(2, round(calls / city.replace(horizon=_HORIZON).calls_per_replication))
@@ -151,10 +158,11 @@ def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[Row]:
     with TemporaryDirectory() as scratch:
         export_log(city, folder := Path(scratch) / "log", seed=seed)
         table = write_table(city, folder / "table.csv")
+        recorded = recorded_level(folder)
         for given in VARIANTS:
             copy = imported(city, folder, given)
             rows.append(row(str(given), copy, *ask(copy, replications, table)))
-    return rows
+    return [each | {"log_level": recorded} for each in rows]
 
 
 def reproduce(out: Path, quick: bool) -> Reproduction:
@@ -183,7 +191,8 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
             continue
         note(f"Exporting and importing {name}...")
         rows += study_city(name, city, seed, _QUICK_CALLS if quick else _CALLS)
-    formats = dict.fromkeys(Answers._fields, "+.2f") | {"level": ".2f", "calls_per_day": ".1f"}
+    formats = dict.fromkeys(Answers._fields, "+.2f")
+    formats |= {"level": ".2f", "log_level": ".2f", "calls_per_day": ".1f"}
     answers = [{key: row[key] for key in row if not key.endswith("_error")} for row in rows]
     errors = [
         {"city": row["city"], "import": row["import"]}

@@ -14,14 +14,17 @@ from ambulance_env.importers.calls.targets import parse_targets
 from ambulance_env.scenario import Ambulance, Shift, load_scenario
 from tests.ambulance_env.importers.calls.town import (
     HOSPITALS,
+    MINUTES_PER_KM,
+    START_MINUTES,
     STATIONS,
     TIMES,
+    km_from_station,
     load,
     make_log,
+    plain_city,
     write,
 )
 from train import validate
-from train.experiments.recovery.cities import generated_city
 
 HERE = Path(__file__).parent
 MINUTE = pd.Timedelta(minutes=1)
@@ -63,11 +66,9 @@ def test_chance_peaks_do_not_become_a_weekly_pattern(tmp_path):
 @pytest.fixture(scope="module")
 def town():
     """Eight stations, of which the last is empty, and a fleet that is often all busy."""
-    city = generated_city(7, zones=80)
-    homes = [station.name for station in city.stations[:8]]
-    return city.replace(
-        stations=city.stations[:8], fleet=[Ambulance(station=n) for n in homes[:2] + homes[:7]]
-    ).with_calls_per_day(100)
+    city = plain_city(7, ambulances=9, stations_per_ambulance=0.9, utilisation=0.5)
+    homes = [station.name for station in city.stations]
+    return city.replace(fleet=[Ambulance(station=name) for name in homes[:2] + homes[:7]])
 
 
 def round_trip(city, folder, drop=(), fleet=False, days=40):
@@ -122,6 +123,47 @@ def test_a_column_that_does_not_name_who_went_is_not_believed(tmp_path):
     log["Station"] = np.random.default_rng(0).choice(STATIONS.name, len(log))
     city = load(tmp_path, log, calibrate=True, max_zones=30)
     assert any("explain its trips worse" in warning for warning in city.report.warnings)
+
+
+def test_misplaced_calls_are_found_by_their_area_and_do_not_flatten_the_curve(tmp_path):
+    log = make_log(2000, 300).assign(
+        Priority=1, Squad=lambda log: STATIONS.name[1 * (log.Lon > 5)].values
+    )
+    log = log[km_from_station(log.Lat, log.Lon) < 3]
+    # One address in ten is geocoded to the far side of the other station.
+    wrong = log.Incident % 10 == 0
+    log.loc[wrong, "Lon"] = np.where(log.Lon[wrong] < 5, 5.2, 4.8)
+    stations = STATIONS.assign(ambulances=3)
+    form = {"columns": {"station": "Squad"}}
+    city = load(tmp_path, log, stations, form, calibrate=True, max_zones=40)
+    assert f"{wrong.sum()} calls lie far from the one named" in " ".join(city.report.guessed)
+    # They seem 10 km from any station, and their recorded drives are those of 3 km or less.
+    scenario = city.scenario
+    remote = np.abs(scenario.zones.x - 5) > 0.15
+    minutes = scenario.travel.typical()[scenario.home_zones][:, remote]
+    assert minutes.min() > START_MINUTES + 3 * MINUTES_PER_KM + 1
+
+
+def test_an_estimated_fleet_is_smaller_where_responses_grow_with_load(tmp_path):
+    log = make_log(1500, 30).assign(Priority=1)
+    steady = load(tmp_path, log, calibrate=True, max_zones=20).scenario
+    busy = np.arange(len(log)) - np.searchsorted(np.sort(log.Cleared), log.Received)
+    log[TIMES[1:]] = log[TIMES[1:]].add(pd.to_timedelta(24 * busy, "s"), axis=0)
+    city = load(tmp_path, log, calibrate=True, max_zones=20)
+    assert "grow too little with the load" in " ".join(city.report.guessed)
+    assert len(city.scenario.fleet) < len(steady.fleet)
+    assert units_by_station(city.scenario).all()
+
+
+def test_days_of_snow_do_not_set_the_speeds(tmp_path):
+    log = make_log(900, 30).assign(Priority=1)
+    ordinary = ((log["On Scene"] - log.Received) / MINUTE).mean()
+    snow = log.Received.dt.day.isin([20, 21, 22])
+    log.loc[snow, "On Scene"] += 8 * MINUTE
+    city = load(tmp_path, log, STATIONS.assign(ambulances=5), calibrate=True, max_zones=30)
+    assert "2021-06-20, 2021-06-21, 2021-06-22" in " ".join(city.report.warnings)
+    simulated = validate(city.scenario, tmp_path / "log.csv", replications=2).simulated
+    assert simulated.mean() == pytest.approx(ordinary, rel=0.02)
 
 
 def test_each_hospital_keeps_its_patients_and_its_handover(tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ambulance_env.importers.calls import LogFormat, import_calls
+from ambulance_env.scenario import generate_city
 
 STATIONS = pd.DataFrame({"name": ["West", "East"], "lat": [52.0, 52.0], "lon": [4.95, 5.05]})
 HOSPITALS = pd.DataFrame({"name": ["General"], "lat": [52.01], "lon": [5.0]})
@@ -35,6 +36,14 @@ def make_log(calls=60, days=3, start="2021-06-14", seed=0):
     return pd.DataFrame(
         {"Incident": numbers, "Priority": priority, **times, "Lat": lat, "Lon": lon}
     )
+
+
+def plain_city(seed, **traits):
+    """Generate a small city with two priorities, whose units are all alike and always on duty."""
+    plain = dict.fromkeys(("day_shifts", "basic_units", "second_unit", "misplaced_homes"), 0)
+    plain |= {"priorities": 2, "reassignment": False, "limits": False, "zones": 80}
+    plain |= {"dispatch_delay": 1, "turn_out": 0.8, "travel_noise": 0.15}
+    return generate_city(seed, **plain | traits)
 
 
 def write(path, frame, **options):

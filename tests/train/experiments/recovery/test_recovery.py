@@ -3,13 +3,14 @@
 import pytest
 
 from ambulance_env.importers.calls import export_log
-from train.experiments.recovery.cities import generated_city
+from tests.ambulance_env.importers.calls.town import plain_city
 from train.experiments.recovery.study import Answers, Given, ask, imported, write_table
 
 
 def test_an_imported_city_gives_the_true_answers(tmp_path):
-    city = generated_city(2, busy=0.5, zones=100)
-    export_log(city, tmp_path / "log")
+    city = plain_city(2, ambulances=14, utilisation=0.4, zones=100)
+    # By chance alone, the mean of 90 days of this log would err by 1.5%.
+    export_log(city, tmp_path / "log", days=200)
     copy = imported(city, tmp_path / "log", Given(fleet=True, units=False))
     turn_outs = [each.priorities[0].turn_out.expected for each in (copy, city)]
     assert turn_outs[0] == pytest.approx(turn_outs[1], abs=0.3), "the log does not give it"
