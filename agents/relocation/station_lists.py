@@ -88,11 +88,23 @@ def greedy_list(coverage: Coverage, length: int) -> tuple[Array, Array]:
     Returns:
         [entries] The stations, and [entries] the share of demand that each entry adds.
     """
-    units, stations, added = np.zeros(len(coverage.reach), int), list[int](), list[float]()
+    reach, demand = (
+        np.ascontiguousarray(coverage.reach, float),
+        coverage.demand * (1 - coverage.busy),
+    )
+    discounts, covering = coverage.busy ** np.arange(length), np.zeros(len(demand), int)
+    units, stations, added = np.zeros(len(reach), int), list[int](), list[float]()
+    gains = reach @ demand
     while len(stations) < length and (has_room := units < coverage.capacities).any():
-        gains = coverage.gains(units) * has_room
-        station = gains.argmax() if gains.any() else np.where(has_room, units, length).argmin()
+        gains *= has_room
+        # A station's gain can only fall, so it is worked out again only when it seems the best.
+        uncovered, is_stale = demand * discounts[covering], has_room.copy()
+        while is_stale[station := gains.argmax()]:
+            gains[station], is_stale[station] = reach[station] @ uncovered, False
+        if not gains[station]:
+            station = np.where(has_room, units, length).argmin()
         units[station] += 1
+        covering += reach[station] > 0
         stations.append(int(station))
         added.append(gains[station])
     return np.array(stations, np.int64), np.array(added)
