@@ -2,12 +2,15 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from train.cli.options import WorkersOption
 from train.output import JsonFlag, note, say, show_json
+
+if TYPE_CHECKING:
+    from ambulance_env.evaluation.benchmark.standings import Standings
 
 
 def results(
@@ -33,7 +36,14 @@ def results(
         bool, typer.Option("--benchmark", help="Measure every task of the benchmark.")
     ] = False,
     references: Annotated[
-        Path | None, typer.Option(help="A folder to write each case's measures into, as data.")
+        Path | None,
+        typer.Option(help="A folder of each case's measures. The page has all that are there."),
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Measure only this policy, and keep the rest of --references. Repeat it."
+        ),
     ] = None,
     no_training: Annotated[
         bool, typer.Option("--no-training", help="Use only the seeds already trained in --work.")
@@ -42,32 +52,65 @@ def results(
     as_json: JsonFlag = False,
 ) -> None:
     """Tune every rule, train every learner, and write one page that compares them."""
+    from ambulance_env.errors import InputError, unknown
     from ambulance_env.evaluation.benchmark.standings import write_references
     from ambulance_env.evaluation.benchmark.tasks import TASKS
     from ambulance_env.scenario.catalogue import BUILT_IN
     from train.experiments.results.cache import Cache
-    from train.experiments.results.cases import cases_named, measure_case
+    from train.experiments.results.cases import cases_named, measure_case, policy_names
     from train.experiments.results.limits import WITH_LIMITS, measure_with_limits
     from train.experiments.results.measuring import Study
     from train.experiments.results.page import write_page
+    from train.experiments.results.rules import Rule
+    from train.experiments.results.summary import is_task
+    from train.experiments.results.updating import (
+        for_page,
+        require_own_titles,
+        require_same_calls,
+        stored_in,
+        updated,
+    )
 
     names = [*(TASKS if benchmark else ()), *(scenarios or ())]
     cases = [case for name in dict.fromkeys(names or BUILT_IN) for case in cases_named(name, calls)]
-    cache, measured, with_limits = Cache(work, note), [], {}
-    for case in cases:
-        study = Study(case.problem, cache, seeds, steps, no_training, workers)
-        measured.append(standings := measure_case(case, study))
-        if references:
-            write_references(standings, references)
-        if standings.title in WITH_LIMITS:
-            with_limits[standings.title] = measure_with_limits(standings, study)
-            if references:
-                write_references(with_limits[standings.title], references)
+    if only and not references:
+        raise InputError("--only adds to stored measures. Give their folder as --references.")
+    for name in set(only or ()) - set(known := policy_names(cases)):
+        raise unknown("policy for --only", name, known)
+    stored, measured = stored_in(references) if references else {}, []
+    require_own_titles(cases, stored)
+    cache, kept = Cache(work, note), set(stored)
+    studies = [
+        Study(case.problem, cache, seeds, steps, no_training, workers, tuple(only or ()))
+        for case in cases
+    ]
+    for case, study in zip(cases, studies, strict=True) if only else ():  # before any long work
+        costs = study.rule(Rule("closest", "closest")).samples["cost"]
+        require_same_calls(stored.get(case.title), case.title, costs)
 
-    command = ["ambulance", "results", *(scenarios or ()), *["--benchmark"] * benchmark]
-    command += [] if all(case.problem.task for case in cases) else ["--calls", str(calls)]
+    def keep(new: "Standings") -> None:
+        stored[new.title] = updated(stored.get(new.title), new) if only else new
+        kept.discard(new.title)
+        if references:
+            write_references(stored[new.title], references)
+
+    for case, study in zip(cases, studies, strict=True):
+        keep(standings := measure_case(case, study))
+        measured.append(stored[case.title])
+        if standings.title in WITH_LIMITS:
+            keep(measure_with_limits(standings, study))
+    if kept:
+        note(f"These are as they were stored: {', '.join(sorted(kept))}.")
+
+    shown, with_limits = for_page(list(stored.values()))
+    named = [case.title for case in shown] if kept else list(scenarios or ())
+    if benchmark or sum(map(is_task, shown)) == len(TASKS):
+        tasks = {text for task in TASKS.values() for text in (task.id, task.name)}
+        named = [*(name for name in named if name not in tasks), "--benchmark"]
+    command = ["ambulance", "results", *named]
+    command += [] if all(map(is_task, shown)) else ["--calls", str(calls)]
     command += ["--seeds", str(seeds), *(["--steps", str(steps)] if steps else [])]
-    picture = write_page(out, shlex.join(command), measured, with_limits)
+    picture = write_page(out, shlex.join(command), shown, with_limits)
     if not as_json:
         say(f"Wrote {out}" + (f" and {picture}" if picture else ""))
         return

@@ -23,6 +23,7 @@ from train.experiments.results.frontier import points_of
 from train.experiments.results.limits import WITH_LIMITS
 from train.experiments.results.measuring import Study, problem_of
 from train.experiments.results.page import KEPT_BELOW, PICTURE, page, write_page
+from train.experiments.results.updating import for_page, stored_in
 
 GRID = load_scenario("grid-centred")
 QUICK = ("--seeds", 1, "--steps", 1, "--workers", 1, "--json")
@@ -77,6 +78,26 @@ def test_a_tasks_references_are_written_as_data(cli, short_validation, monkeypat
     shipped = read_references(task.name)
     assert [e.name for e in written.references] == [e.name for e in shipped.references]
     assert (written.closest.samples["cost"] == shipped.closest.samples["cost"][:, :3]).all()
+
+
+def test_only_measures_one_policy_again_and_keeps_the_rest(cli):
+    for name in ("one", "two"):
+        GRID.replace(name=name).save(name)
+    options = "--calls", 240, "--no-training", "--references", "data", *QUICK
+    assert "no references of one" in cli("results", "one", "--only", "random", *options).err
+    cli("results", "one", "two", *options)
+    whole, data = Path("results.md").read_text("utf-8"), Path("data/one.json")
+    data.write_text(data.read_text().replace('"policy":"random"', '"policy":"outdated"'))
+    again = cli("results", "one", "--only", "random", "--work", "new", *options)
+    assert Path("results.md").read_text("utf-8") == whole
+    assert "composite" not in again.err
+    assert "as they were stored: two" in again.err
+    assert "Did you mean 'random'" in cli("results", "one", "--only", "rnadom", *options).err
+    GRID.with_ambulances(7).replace(name="one").save("changed")
+    assert "no longer gives" in cli("results", "changed", "--only", "random", *options).err
+    assert "Two cases are called one" in cli("results", "one", "changed", *options).err
+    Path("data/notes.json").write_text("[1]")
+    assert "not a file of references" in cli("results", "one", *options).err
 
 
 def test_a_policy_trained_with_another_fleet_is_not_mistaken_for_the_cases_own(short_validation):
@@ -204,8 +225,5 @@ def test_the_stored_results_with_limits_are_what_the_engine_gives_now(task, name
 def test_the_manuals_page_is_written_from_the_shipped_references():
     text = (Path(__file__).parents[3] / "docs/results.md").read_text("utf-8")
     command = re.search(r"```\n(.*)\n```", text)[1]
-    with_limits = {task: read_references(scenario) for task, scenario in WITH_LIMITS.items()}
-    titles = [task.name for task in TASKS.values()]
-    titles += sorted({p.stem for p in REFERENCES.glob("*.json")} - {*titles, *WITH_LIMITS.values()})
-    written = page(command, list(map(read_references, titles)), with_limits)
+    written = page(command, *for_page(list(stored_in(REFERENCES).values())))
     assert text.startswith(f"{written}\n{KEPT_BELOW}")

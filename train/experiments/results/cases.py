@@ -2,6 +2,7 @@
 
 import platform
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from train.experiments.results.measuring import (
     Study,
     problem_of,
 )
-from train.experiments.results.rules import BEST_PAIR
+from train.experiments.results.rules import BEST_PAIR, rules_for, untuned_for
 
 _LEES_FLEETS = (6, 8, 10)
 
@@ -59,6 +60,13 @@ def cases_named(name: str, calls: int) -> list[Case]:
     ]
 
 
+def policy_names(cases: Sequence[Case]) -> list[str]:
+    """Return what `Study.only` may name in some cases."""
+    rules = [name for case in cases for name in rules_for(case.problem)]
+    rules += [rule.name for case in cases for rule in untuned_for(case.scenario)]
+    return list(dict.fromkeys([*rules, STOCK_PPO, *OUR_LEARNERS]))
+
+
 def measure_case(case: Case, study: Study) -> Standings:
     """Return the standings of a case's rules and learners, as its study measures them."""
     scenario, task = case.scenario, case.problem.task
@@ -78,7 +86,7 @@ def measure_case(case: Case, study: Study) -> Standings:
         calls=int(entries[0].samples["calls"].sum()),
         hardware=_hardware(),
         entries=tuple(entries),
-        bound=study.bound(),
+        bound=None if study.only else study.bound(),
     )
 
 

@@ -84,7 +84,7 @@ def _draw(panel: Axes, city: Standings) -> None:
             face = colour if method in _LEARNED else "white"
             style = {"color": colour, "marker": marker, "markerfacecolor": face, "markersize": 5.5}
             line = "-" if len(points) > 1 else "none"
-            panel.plot(*zip(*points, strict=True), label=name, linestyle=line, **style)  # type: ignore[arg-type]
+            panel.plot(*zip(*sorted(points), strict=True), label=name, linestyle=line, **style)  # type: ignore[arg-type]
     on_time = f"{city.closest.mean('on_time'):.0%}"
     panel.set_title(f"{_name(city)}, from {on_time}", fontsize=9.5, fontweight="bold")
     panel.locator_params(nbins=5, integer=True)

@@ -10,11 +10,12 @@ from agents.learning.runs import MODEL, RECORD, read_record
 from agents.learning.tuned import tuned_settings
 from ambulance_env.evaluation.benchmark.problem import Problem
 from ambulance_env.evaluation.benchmark.standings import Entry
+from ambulance_env.evaluation.benchmark.tasks import find_task
 from ambulance_env.evaluation.catalogue import load_policy
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.scenario.model import Scenario
 from train.experiments.results.cache import Cache
-from train.experiments.results.rules import Rule, Tuner, dearer_relocations, untuned_for
+from train.experiments.results.rules import Rule, Tuner, at_other_prices, untuned_for
 from train.experiments.results.sources import agent_source, learner_source, policy_source
 from train.studies.bound.study import cover_bound
 
@@ -49,7 +50,10 @@ def problem_of(scenario: Scenario, calls: int) -> Problem:
     # Where replications are long, a few would make up the calls, and the interval be wide.
     fewest = max(2, min(_REPLICATIONS, calls // 1000))
     replications = max(fewest, round(calls / short.calls_per_replication))
-    return Problem(short, tuned_settings("ppo", scenario).terms, replications)
+    terms = tuned_settings("ppo", scenario).terms
+    if terms.relocation_cost:  # A learner may train at another price than policies are scored at.
+        terms = terms._replace(relocation_cost=find_task("County-v0").arguments["relocation_cost"])
+    return Problem(short, terms, replications)
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class Study:
         steps: How long to train, in place of each learner's default.
         no_training: Leave out the seeds whose training is not in the work folder, or not finished.
         workers: The most processes to use.
+        only: If it names any rules or learners, the others but closest are left out.
     """
 
     problem: Problem
@@ -71,16 +76,17 @@ class Study:
     steps: int | None = None
     no_training: bool = False
     workers: int | None = None
+    only: tuple[str, ...] = ()
 
     def rules(self) -> Iterator[Entry]:
         """Yield the entry of every rule and shipped policy that applies. The first is closest."""
         tuner = Tuner.of(self.problem, self.cache, self.workers)
-        for rule in chain(tuner.rules(), untuned_for(self.problem.scenario)):
-            yield self.rule(rule)
+        untuned = (rule for rule in untuned_for(self.problem.scenario) if self._wants(rule.name))
+        yield from map(self.rule, chain(tuner.rules(self.only), untuned))
 
     def curve(self, entry: Entry) -> list[Entry]:
-        """Return the entries of a policy at higher prices of a relocation, if it has a price."""
-        texts = dearer_relocations(entry.policy, self.problem.scenario)
+        """Return the entries of a policy at other prices of a relocation, if it has a price."""
+        texts = at_other_prices(entry.policy, self.problem.scenario)
         return [replace(self.rule(Rule(entry.name, text)), is_variant=True) for text in texts]
 
     def bound(self) -> dict[str, Any] | None:
@@ -97,7 +103,9 @@ class Study:
         return self.cache.kept(problem.scenario, "bound", key, work)
 
     def learner(self, name: str, trained_on: Scenario) -> Entry | None:
-        """Return a learner's entry over its seeds, or None if `no_training` leaves it none."""
+        """Return a learner's entry over its seeds, or None if it is left out or has no seed."""
+        if not self._wants(name):
+            return None
         one_seed = self._stock_seed if name == STOCK_PPO else self._our_seed
         runs = [run for seed in range(self.seeds) if (run := one_seed(name, trained_on, seed))]
         if not runs:
@@ -111,6 +119,9 @@ class Study:
         run = self._measured(label, key, lambda: (load_policy(rule.policy), 0.0))
         entry = Entry.of_runs(rule.name, [run["samples"]])
         return replace(entry, policy=rule.policy, validation_cost=rule.validation_cost)
+
+    def _wants(self, name: str) -> bool:
+        return not self.only or name in self.only
 
     def _our_seed(self, name: str, scenario: Scenario, seed: int) -> dict[str, Any] | None:
         learner, choose = OUR_LEARNERS[name]

@@ -21,7 +21,7 @@ PICTURE = "images/frontier.png"
 _METHOD = (
     "Every policy meets the same calls, which no training or tuning has seen.",
     "The cost is what the reward takes away for each call; each section gives its terms. Rules "
-    "are tuned for it, as learners are trained for it.",
+    "are tuned for it.",
     "± is a 95% interval of the paired difference from `closest`, over replications and training "
     "seeds. With one seed it is over replications alone, and does not show how training varies.",
     "A rule's defaults and the points of its grid are narrowed by successive halving to three, "
@@ -34,8 +34,8 @@ _METHOD = (
     "A rule is left out where it does not apply; Wong's need calls that come by periods. It has no "
     "row if it repeats an earlier one, or if the whole interval of its score is within "
     f"{100 * AS_CLOSEST:g} of 0.",
-    "In the picture, a curve is one policy at several prices of a relocation. It starts at the "
-    "right, with the policy of the table.",
+    "In the picture, a curve is one policy at several prices of a relocation. One of its "
+    "points is the policy of the table.",
     "Our learners have their default settings, and keep their best model on validation calls. "
     "Those that pick the ambulance also post and move up units in a city. Training time is the "
     "slowest seed's processor seconds on one thread, with validation.",

@@ -1,7 +1,7 @@
 """Which rules apply to a problem, and their tuning on validation calls."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -24,7 +24,7 @@ SEARCH_CALLS = 1_500_000
 _SEARCHED = ("closest+priority-list", "closest+compliance")
 _ANSWERING = ({"dispatch"}, {"dispatch", "next_call"})
 _WORTH_JOINING = 0.01  # the share of closest's cost that a rule must save
-_RELOCATION_COSTS = (0.02, 0.06, 0.2)  # in late calls
+_RELOCATION_COSTS = (0.004, 0.04, 0.1, math.inf)  # in late calls
 _MOVE_COSTS = {"station-values": (0.2, 0.6, 2), "ddsm": (0.75, 2.5, 7.5)}  # over the fleet's size
 
 
@@ -64,8 +64,8 @@ def untuned_for(scenario: Scenario) -> list[Rule]:
     return [Rule(GENERALIST, GENERALIST)] if scenario.stations and GENERALIST in BUILT_IN else []
 
 
-def dearer_relocations(policy: str, scenario: Scenario) -> list[str]:
-    """Return a policy's text at a few higher prices of a relocation, if it has such a price."""
+def at_other_prices(policy: str, scenario: Scenario) -> list[str]:
+    """Return a policy's text at a few other prices of a relocation, if it has such a price."""
     *others, last = JOINER.split(policy)
     name = last.partition(":")[0]
     prices: Grid = {"relocation_cost": _RELOCATION_COSTS} if name == GENERALIST else {}
@@ -99,16 +99,21 @@ class Tuner:
         validation = Problem(short, problem.terms, replications, 0, "validation", problem.task)
         return cls(validation, cache, workers)
 
-    def rules(self) -> Iterator[Rule]:
-        """Yield each rule that applies, each searched list, and the best pair if there is one."""
+    def rules(self, only: Collection[str] = ()) -> Iterator[Rule]:
+        """Yield each rule that applies, each searched list, and the best pair if there is one.
+
+        If `only` names any policies, the others but closest are left out, and so is the pair.
+        """
         singles = []
         for policy in rules_for(self.validation):
+            if only and policy not in (*only, "closest"):
+                continue
             singles.append(self.tuned(policy))
             yield singles[-1]
             if policy in _SEARCHED:
                 singles.append(self.searched(singles[-1]))
                 yield singles[-1]
-        if pairs := _pairs(singles):
+        if not only and (pairs := _pairs(singles)):
             yield self._best(BEST_PAIR, pairs)
 
     def tuned(self, policy: str) -> Rule:
