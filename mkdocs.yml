@@ -73,6 +73,7 @@ nav:
   - Background:
       - background/simulation.md
       - background/preparedness.md
+      - background/learners.md
       - background/comparisons.md
       - background/planning.md
       - background/bound.md

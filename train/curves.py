@@ -81,6 +81,8 @@ class Validator:
         names = ["closest"]
         if self._scenario.stations and self._settings.choose == "ambulance":
             names += ["composite", "closest+dmexclp"]
+            if "move_up" in self._settings.decisions:
+                names += ["closest+compliance", "closest+station-values", "closest+ddsm"]
         else:
             names += [f"composite:aggregate={aggregate}" for aggregate in AGGREGATES]
         levels = {}

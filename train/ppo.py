@@ -1,7 +1,9 @@
 """Proximal policy optimisation, from top to bottom.
 
-A run may first clone a rule. After that, each update collects a rollout, computes advantages with
-semi-Markov discounting, and descends the clipped objective of sb3-contrib's MaskablePPO.
+In a city a run starts from the generalist: each action's regret under it is one more feature, and
+at first the actor reads only that. A run may clone a rule in its place. After that, each update
+collects a rollout, computes advantages with semi-Markov discounting, and descends the clipped
+objective of sb3-contrib's MaskablePPO.
 
 `train.training` calls `update` until the run has its steps, and validates and checkpoints between
 calls. The settings are in `agents/learning/settings.py`. To train from the command line:
@@ -16,9 +18,11 @@ from typing import Any, cast
 import numpy as np
 import torch
 
+from agents.learning.generalist.policy import shipped
 from agents.learning.learner import Learner
 from agents.learning.network import Weights
 from agents.learning.ppo.model import make_model
+from agents.learning.ppo.policies import START, adviser_of
 from agents.learning.settings import Settings
 from agents.learning.teacher import Teacher, teacher_for
 from agents.learning.torch_tools import layer_weights, restore_torch, torch_state
@@ -37,7 +41,11 @@ class PPO(Learner):
 
     def __init__(self, scenario: Scenario, settings: Settings, steps: int) -> None:
         super().__init__(scenario, settings, steps)
-        self.envs = envs = TrainingEnvs(scenario, settings, steps)
+        self.start: dict[str, Array] = {}
+        if settings.start == "generalist":
+            self.start = {START + name: array for name, array in shipped()[1].items()}
+        adviser = adviser_of(settings, self.start) if self.start else None
+        self.envs = envs = TrainingEnvs(scenario, settings, steps, adviser=adviser)
         self.model = make_model(envs, lambda: settings.learning_rate * self.remaining)
         self.policy = self.model.policy
         self.buffer = cast(SemiMarkovBuffer, self.model.rollout_buffer)
@@ -47,6 +55,8 @@ class PPO(Learner):
             defaults = np.zeros(settings.envs, np.int64)
             sample = np.vstack([envs.step(defaults)[0] for _ in range(_SAMPLE_STEPS)])
             self.policy.standardise(torch.from_numpy(sample))
+            if adviser:
+                self.policy.follow_advice()
 
         self.observations, _ = envs.reset(seed=envs.seed)
         self.done = np.ones(settings.envs, bool)
@@ -111,7 +121,7 @@ class PPO(Learner):
     def weights(self) -> dict[str, Array]:
         """Return the actor's weights. Acting does not need the critic."""
         if isinstance(self.policy, SharedScorerPolicy):
-            return layer_weights(self.policy.scorer)
+            return layer_weights(self.policy.scorer) | self.start
         return layer_weights([*self.policy.mlp_extractor.policy_net, self.policy.action_net])
 
     def state(self) -> dict[str, Array]:

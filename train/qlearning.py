@@ -2,7 +2,8 @@
 
 An afterstate is the state that an action leaves behind, before chance acts on it. Q is the
 action's known reward plus the learned value of its afterstate, so only that value is learned. In a
-city it is the mean over districts, and each district learns from its own costs.
+city it is the mean over districts, and each district learns from its own costs. A run that
+starts from the generalist, as one in a city does by default, is `train/generalist.py`'s.
 
 `train.training` calls `update` until the run has its steps, and validates and checkpoints between
 calls. The settings are in `agents/learning/settings.py`. To train from the command line:
@@ -30,6 +31,7 @@ from ambulance_env.engine.state import Kind
 from ambulance_env.observations.districts import district_of
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.values import Array
+from train.generalist import CityQLearning
 
 _DISTRICTS_SAMPLED = 8  # of each afterstate, since neighbouring districts teach much the same
 # Errors beyond this pull no harder. Districts have examples enough to learn rare costs in full.
@@ -51,7 +53,8 @@ class QLearning(Learner):
 
         torch.manual_seed(settings.seed)
         self.random = np.random.default_rng(self.envs.seed)
-        self.network = ValueNetwork(self.afterstates, settings.hidden)
+        parts = len(self.afterstates.shares)
+        self.network = ValueNetwork(self.afterstates.cost_signs, parts, settings.hidden)
         self.optimiser = torch.optim.Adam(self.network.parameters(), fused=True)
 
         self.observations, _ = self.envs.reset(seed=self.envs.seed)
@@ -151,6 +154,11 @@ class QLearning(Learner):
     def restore(self, state: Weights) -> None:
         """Carry on from a checkpoint's network and optimiser."""
         restore_torch(self.network, self.optimiser, state)
+
+
+def q_learner(scenario: Scenario, settings: Settings, steps: int) -> Learner:
+    """Return the learner of a Q-learning run, by how the run values afterstates."""
+    return (CityQLearning if settings.value == "coverage" else QLearning)(scenario, settings, steps)
 
 
 if __name__ == "__main__":

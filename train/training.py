@@ -49,7 +49,7 @@ def train(
     """Train a policy into a run folder, validating and checkpointing on the way.
 
     Args:
-        learner: `ppo`, `qlearning` or `adaptive`.
+        learner: `ppo`, `qlearning`, `generalist` or `adaptive`.
         scenario: A scenario, its name or its folder. Training draws its own calls from the demand.
         out: The run's folder, which must be new or empty unless `resume` is set.
         resume: Carry on the run in `out` from its last checkpoint, or start one if there is none.
@@ -143,6 +143,9 @@ class _Run:
         every = settings.steps / settings.validations
         with Curves(self.folder / "tensorboard", self.record["rules"], self.curve) as curves:
             started = _cpu_seconds() - self.seconds
+            if not self.curve:
+                self._validate(validator, 0.0)
+                curves.validation(self.curve[-1])
             while learner.steps < settings.steps:
                 before = learner.steps
                 curves.learning(learner.update(), learner.steps)
@@ -173,7 +176,10 @@ class _Run:
 
     def _kept(self) -> dict[str, float] | None:
         """Return the validation whose weights the run keeps, or None before the first."""
-        points = self.curve[-1:] if self.learner.keep_last else self.curve
+        # An untrained network is only where the curve begins.
+        is_trained = self.settings.start != "scratch"
+        points = [point for point in self.curve if point["steps"] or is_trained]
+        points = points[-1:] if self.learner.keep_last else points
         return min(points, key=lambda point: point["cost"], default=None)
 
     def _write(self) -> None:

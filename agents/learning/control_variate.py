@@ -82,10 +82,19 @@ class ControlVariate:
 
 
 @kernel(inline=True)
-def _closest_minutes(sim: Sim, turn_out: float, out: Row) -> None:
+def is_first_dispatch(sim: Sim) -> bool:
+    """Return whether the pending decision is the first about a counted call, with no wait."""
+    if sim.kind != Kind.DISPATCH:
+        return False
+    call = sim.calls[sim.call]
+    return call.counted and not (call.assigned or call.reassignments or call.held or call.queued)
+
+
+@kernel(inline=True)
+def closest_minutes(sim: Sim, sirens: bool, turn_out: float, out: Row) -> None:
     """Write how long the closest unit that may take the pending call would take to each zone."""
     call = sim.calls[sim.call]
-    matrix, factor = mode(sim, sim.priorities[call.priority].sirens)
+    matrix, factor = mode(sim, sirens)
     set_row(out, FAR)
     for index in range(len(sim.units)):
         if is_eligible(sim, sim.units[index], call):
@@ -99,11 +108,9 @@ def _find_terms(sims: Sims, tables: _Map, out: _Terms) -> None:
     costs = tables.scratch
     for index in range(len(sims)):
         sim = sim_at(sims, index)
-        if sim.kind != Kind.DISPATCH:
+        if not is_first_dispatch(sim):
             continue
         call = sim.calls[sim.call]
-        if call.assigned or call.reassignments or call.held or call.queued or not call.counted:
-            continue
         out.is_new[index], out.priority[index] = True, call.priority
         priority, demand = sim.priorities[call.priority], tables.shares[sim.pattern, call.priority]
         weight, curve = weight_of(sim, priority), cost_curve(sim, priority)
@@ -111,7 +118,7 @@ def _find_terms(sims: Sims, tables: _Map, out: _Terms) -> None:
 
         from_home = tables.from_home[int(priority.sirens)]
         at_home = expected_cost(from_home, waited + turn_out, curve, demand, costs)
-        _closest_minutes(sim, turn_out, costs)
+        closest_minutes(sim, priority.sirens, turn_out, costs)
         mean = expected_cost(costs, waited, curve, demand, costs)
         out.place[index], out.at_home[index] = weight * (costs[call.zone] - mean), weight * at_home
         if out.by_district.shape[1] > 1:

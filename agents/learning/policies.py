@@ -58,6 +58,8 @@ class CandidatePolicy(TrainedPolicy):
     """A policy that scores the legal candidates from their observation, and takes the best."""
 
     observer: Observer
+    adviser: Policy | None = None
+    """A policy whose regret of each action is the last feature of its row."""
 
     def __init__(self, settings: Settings, weights: Weights) -> None:
         super().__init__(settings, weights)
@@ -65,7 +67,7 @@ class CandidatePolicy(TrainedPolicy):
 
     def bind(self, engine: Engine) -> None:
         """Make `observer`, which sees the engine as the learner's environments were seen."""
-        self.observer = make_observer(engine, self.settings, self.districts(engine))
+        self.observer = make_observer(engine, self.settings, self.districts(engine), self.adviser)
 
     def districts(self, engine: Engine) -> int | Array:
         """Return how many districts the features sum over, or each zone's district."""

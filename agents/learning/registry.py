@@ -18,7 +18,7 @@ class Entry(NamedTuple):
     does not load torch. A module that starts with a dot is relative to this package.
 
     Attributes:
-        learner: The subclass of `Learner`.
+        learner: The subclass of `Learner`, or a function that makes one.
         policy: The class or function that makes a `Policy` from a run's settings and weights.
         takes: The fields of `Settings` that it reads, besides `EVERY_RUN`. Users may set no others.
         settings: A subclass of `Settings`, for a learner that has settings of its own.
@@ -43,7 +43,7 @@ LEARNERS: dict[tuple[str, str], Entry] = {
     ("ppo", "ambulance"): Entry(
         "train.ppo:PPO",
         ".ppo.policies:candidate_policy",
-        (*PROBLEM, *ROLLOUTS, *NETWORK, *CANDIDATES, *IMITATION, "network"),
+        (*PROBLEM, *ROLLOUTS, *NETWORK, *CANDIDATES, *IMITATION, "network", "start"),
     ),
     ("ppo", "aggregate"): Entry(
         "train.ppo:PPO",
@@ -51,14 +51,19 @@ LEARNERS: dict[tuple[str, str], Entry] = {
         (*PROBLEM, *ROLLOUTS, *NETWORK, *WINDOWS),
     ),
     ("qlearning", "ambulance"): Entry(
-        "train.qlearning:QLearning",
-        ".qlearning.policy:AfterstatePolicy",
-        (*PROBLEM, *ROLLOUTS, *NETWORK, *CANDIDATES, *IMITATION, "value"),
+        "train.qlearning:q_learner",
+        ".qlearning.policy:greedy_policy",
+        (*PROBLEM, *ROLLOUTS, *NETWORK, *CANDIDATES, *IMITATION, "value", "start"),
     ),
     ("qlearning", "aggregate"): Entry(
         ".qlearning.table:TabularQLearning",
         ".qlearning.table:AggregateTable",
         (*PROBLEM, *ROLLOUTS, *WINDOWS),
+    ),
+    ("generalist", "ambulance"): Entry(
+        "train.generalist:GeneralistLearner",
+        ".generalist.policy:AnyCityPolicy",
+        (*PROBLEM, *ROLLOUTS, *NETWORK, *CANDIDATES),
     ),
     ("adaptive", "ambulance"): Entry(
         "..wong.adaptive:AdaptiveLearner",

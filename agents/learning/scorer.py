@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ambulance_env import sb3
-from ambulance_env.observations.layout import Row
+from ambulance_env.observations.layout import Column
 
 
 class SharedScorerPolicy(sb3.SharedScorerPolicy):
@@ -20,7 +20,7 @@ class SharedScorerPolicy(sb3.SharedScorerPolicy):
     def __init__(
         self, *args: Any, columns: int, hidden: Sequence[int] = (64, 64), **kwargs: Any
     ) -> None:
-        names = [column.name.lower() for column in Row]
+        names = [column.name.lower() for column in Column]
         names += [f"column_{number}" for number in range(len(names), columns)]
         kwargs.update(net_arch=hidden, row_names=names)
         super().__init__(*args, **kwargs)

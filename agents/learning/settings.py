@@ -11,6 +11,8 @@ from ambulance_env.scenario.values import Minutes, Positive, Share, Value
 
 from .registry import entry_of, resolve
 
+GENERALIST_WIDTHS = (16, 16)
+
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Listed = BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)
 
@@ -47,8 +49,13 @@ class Settings(Value):
     """How many of the likeliest sites a post looks at, or 0 for all. A move-up gets half."""
     network: Literal["shared", "mlp"] = "shared"
     """PPO's policy: one network that scores each candidate, or Stable-Baselines3's stock MLP."""
-    value: Literal["whole", "districts"] = "whole"
-    """Whether Q-learning values the whole map at once, or takes the mean over its districts."""
+    value: Literal["whole", "districts", "coverage"] = "whole"
+    """What Q-learning values: the whole map at once, or each district.
+
+    A district is described by the units near it, or as the generalist does, by expected coverage.
+    """
+    start: Literal["scratch", "generalist"] = "scratch"
+    """Whether the run's first policy is an untrained network's, or the generalist."""
     hidden: Annotated[
         tuple[Annotated[int, Field(ge=1, le=4096)], ...], Listed, Field(min_length=1)
     ] = (64, 64)
@@ -106,6 +113,19 @@ class Settings(Value):
     def _check(self) -> Self:
         if self.choose == "aggregate" and (self.decisions != ("dispatch",) or self.imitate):
             raise ValueError("choosing the aggregate takes only dispatch, and imitates no policy")
+        if self.value == "coverage" and ("next_call" in self.decisions or self.imitate):
+            raise ValueError("value=coverage takes no next_call decisions, and imitates no policy")
+        if self.start == "generalist":
+            if self.imitate or self.network == "mlp" or "next_call" in self.decisions:
+                raise ValueError(
+                    "start=generalist needs network=shared, no imitate and no next_call"
+                )
+            if self.learner != "ppo" and (self.value, self.hidden) != (
+                "coverage",
+                GENERALIST_WIDTHS,
+            ):
+                widths = ",".join(map(str, GENERALIST_WIDTHS))
+                raise ValueError(f"start=generalist needs value=coverage and hidden={widths}")
         return self
 
 

@@ -7,6 +7,7 @@ from gymnasium.vector import AutoresetMode, VectorWrapper
 
 from ambulance_env.envs.dispatch_task import DispatchTask
 from ambulance_env.envs.vector import AggregateVectorEnv, DispatchVectorEnv
+from ambulance_env.evaluation.policy import Policy
 from ambulance_env.observations.districts import district_of
 from ambulance_env.observations.observer import Observer, cost_unit
 from ambulance_env.scenario.model import Scenario
@@ -34,6 +35,7 @@ class TrainingEnvs(VectorWrapper):
         settings: The run's settings.
         steps_done: How many steps the run has taken, so that a resumed run meets new calls.
         districts: Each zone's district, if the learner has already grouped them. [zones]
+        adviser: A policy whose regret of each action is to end its row.
 
     Attributes:
         seed: The seed to reset with.
@@ -46,8 +48,9 @@ class TrainingEnvs(VectorWrapper):
         settings: Settings,
         steps_done: int,
         districts: Array | None = None,
+        adviser: Policy | None = None,
     ) -> None:
-        batch = _make_batch(scenario, settings, districts)
+        batch = _make_batch(scenario, settings, districts, adviser)
         super().__init__(batch)
         self.settings, self.task = settings, batch.task
         self.engine, self.action_masks = batch.engine, batch.action_masks
@@ -135,7 +138,10 @@ def environment_of(settings: Settings) -> tuple[str, dict[str, Any]]:
     if settings.choose == "aggregate":
         names = ["objective", "delay_cost", "window", "memory"]
         return "Ambulance/Aggregate-v0", {name: getattr(settings, name) for name in names}
+    sizes = {"shortlist": settings.shortlist, "districts": settings.districts}
+    given = ",".join(f"{name}={v}" for name, v in (settings.terms._asdict() | sizes).items())
     return "Ambulance/Dispatch-v0", {
+        **({"advice": f"generalist:{given}"} if settings.start == "generalist" else {}),
         "decisions": list(settings.decisions),
         "features": list(settings.features),
         "districts": settings.districts,
@@ -146,7 +152,7 @@ def environment_of(settings: Settings) -> tuple[str, dict[str, Any]]:
 
 
 def _make_batch(
-    scenario: Scenario, settings: Settings, districts: Array | None
+    scenario: Scenario, settings: Settings, districts: Array | None, adviser: Policy | None
 ) -> DispatchVectorEnv | AggregateVectorEnv:
     """Make the plain environments. Short episodes keep them at all times of day at once."""
     _, arguments = environment_of(settings)
@@ -158,7 +164,9 @@ def _make_batch(
         return AggregateVectorEnv(settings.envs, **arguments)
     if districts is None:
         districts = district_of(scenario, settings.districts)
-    arguments["districts"] = districts
+    arguments |= {"districts": districts, "advice": adviser}
     batch = DispatchVectorEnv(settings.envs, **arguments)
-    cast(DispatchTask, batch.task).observer = make_observer(batch.engine, settings, districts)
+    cast(DispatchTask, batch.task).observer = make_observer(
+        batch.engine, settings, districts, adviser
+    )
     return batch

@@ -52,9 +52,11 @@ def _tuned(learner: str, choose: str, scenario: Scenario, given: dict[str, Any])
     """Layer the tables that suit the scenario, what follows from them, and the given settings."""
     tables = tomllib.loads(Path(__file__).with_name("tuned.toml").read_text("utf-8"))
     defaults: dict[str, Any] = {"learner": learner, "choose": choose}
-    for trait in _traits(scenario):
+    for trait in _traits(learner, choose, scenario, given):
         for group in (tables[choose], tables.get(learner, {}).get(choose, {})):
             defaults |= group.get(trait, {})
+    if defaults.get("imitate") == "":
+        del defaults["imitate"]
     tuned_fleet = defaults.pop("tuned_fleet", math.inf)
     outlast_holds = defaults.pop("outlast_holds", False)
     settings = make_settings(**defaults | given)
@@ -66,11 +68,30 @@ def _tuned(learner: str, choose: str, scenario: Scenario, given: dict[str, Any])
     return settings.replace(**{name: v for name, v in fitted.items() if name not in given})
 
 
-def _traits(scenario: Scenario) -> list[str]:
+def _traits(learner: str, choose: str, scenario: Scenario, given: dict[str, Any]) -> list[str]:
     """Return the names of the tables in `tuned.toml` that apply, the most general first."""
+    if "start" in entry_of(learner, choose).takes and _starts_from_generalist(
+        learner, scenario, given
+    ):
+        return ["city", "coverage", "generalist"]
+    if learner == "generalist" or given.get("value") == "coverage":
+        return ["city", "coverage"]
     if scenario.stations:
         return ["city", "holds"] if any(p.hold for p in scenario.priorities) else ["city"]
     return ["grid", "shifting"] if scenario.demand.periods > 1 else ["grid"]
+
+
+def _starts_from_generalist(learner: str, scenario: Scenario, given: dict[str, Any]) -> bool:
+    """Return whether a run is asked to, or else whether it suits the scenario and the settings."""
+    if "start" in given:
+        return bool(given["start"] == "generalist")
+    own_network = ("value", "hidden", "features") if learner == "qlearning" else ()
+    return bool(scenario.stations) and not (
+        any(priority.hold for priority in scenario.priorities)
+        or any(name in given for name in ("imitate", "imitation_steps", *own_network))
+        or given.get("network") == "mlp"
+        or "next_call" in str(given.get("decisions"))
+    )
 
 
 def _fitted_costs(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from ambulance_env.engine.batch import Engine, decision_kinds
 from ambulance_env.errors import InputError, unexpected_argument
 from ambulance_env.native.arrays import Bools, Float32s
+from ambulance_env.observations.advice import Adviser
 from ambulance_env.observations.districts import district_of
 from ambulance_env.observations.layout import DEFAULT_FEATURES, STATE_GROUPS, feature_groups
 from ambulance_env.observations.observer import Observer
@@ -53,6 +55,7 @@ _PLAIN: dict[str, Any] = {
     "call_reward": None,
     "row_features": {},
     "context_features": {},
+    "advice": None,
 }
 _SAMPLE_ENVS, _SAMPLE_STEPS = 32, 64
 
@@ -76,6 +79,7 @@ class DispatchSettings:
     features: str | Iterable[str] | None = DEFAULT_FEATURES  # None to suit the scenario
     row_features: Mapping[str, Feature] = field(default_factory=dict)
     context_features: Mapping[str, Feature] = field(default_factory=dict)
+    advice: Any = None  # a policy, as `load_policy` takes it
     districts: int | Array | None = None
     nearest: int | None = 16
     shortlist: int | None = None
@@ -153,6 +157,7 @@ class DispatchSettings:
             own,
             scaling,
             self.like_zones,
+            None if self.advice is None else _load_policy(self.advice),
         )
 
     def _fit_scaling(self, scenario: Scenario) -> Scaling:
@@ -174,6 +179,11 @@ class DispatchSettings:
         end = observer.rows * len(observer.row_names)
         rows = observations[:, :end].reshape(*masks.shape, -1)
         return Scaling.of_sample(rows, masks, observations[:, end:])
+
+
+def _load_policy(policy: Any) -> Adviser:
+    """Load a policy, without importing the catalogue first, since that imports this module."""
+    return import_module("ambulance_env.evaluation.catalogue").load_policy(policy)
 
 
 def _suitable_features(scenario: Scenario) -> tuple[str, ...]:

@@ -175,6 +175,7 @@ class DispatchEnv(FeatureNames, _TaskEnv):
         smooth: reward the response expected at dispatch, and not the real one.
         observation: candidates, zones (which adds levels by zone) or raw (positions and statuses).
         features: any of service, preparedness, coverage, distance and outlook.
+        advice: a policy that rates actions, such as generalist. Each row then ends with `regret`.
         districts: sum the features over at most this many groups of zones, which is quicker.
         nearest: the most units or calls to offer.
         stations_only: offer no other sites, if the scenario has stations.

@@ -31,6 +31,7 @@ BUILT_IN = {
     "station-values": "agents.relocation.station_values:StationValues",
     "ddsm": "agents.relocation.ddsm:Ddsm",
     "dynaroc": "agents.relocation.dynaroc:Dynaroc",
+    "generalist": "agents.learning.generalist.policy:Generalist",
     "myopic": "agents.wong.planner:Myopic",
     "adaptive": "agents.wong.adaptive:Adaptive",
 }

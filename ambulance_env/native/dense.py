@@ -104,3 +104,13 @@ def weighted_output(inputs: Float32s, weights: Float32s, shares: Float32s) -> fl
             output += load(inputs[source], at) * fill(weights[source])
         mean += output * load(shares, at)
     return total(mean)
+
+
+@kernel(inline=True)
+def output_row(inputs: Float32s, weights: Float32s, bias: float, out: Float32s) -> None:
+    """Write `weights @ inputs + bias` to `out`: a last layer's output for each column."""
+    for at in range(0, len(out), WIDTH):
+        output = fill(bias)
+        for source in _indices(len(inputs)):
+            output += load(inputs[source], at) * fill(weights[source])
+        store(out, at, output)

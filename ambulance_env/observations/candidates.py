@@ -21,7 +21,7 @@ from ambulance_env.observations.fields import (
     preparedness,
 )
 from ambulance_env.observations.forecasts import as_it_stands
-from ambulance_env.observations.layout import Context, Forecasts, Layout, Row, layout_at
+from ambulance_env.observations.layout import Column, Context, Forecasts, Layout, layout_at
 from ambulance_env.observations.plain import clear
 from ambulance_env.observations.service import scaled_urgency, service
 
@@ -50,18 +50,18 @@ def _context(sim: Sim, layout: Layout, fleet: Forecasts, out: Float32s) -> None:
 
 @kernel(inline=True)
 def _common_columns(sim: Sim, layout: Layout, after: Forecasts, out: Float32s, mask: Bools) -> None:
-    """Write the mask, and the columns of `Row` in each legal row."""
-    out[Row.DEFAULT.value] = 1
+    """Write the mask, and the columns of `Column` in each legal row."""
+    out[Column.DEFAULT.value] = 1
     for number in range(len(after)):
         new, row = after[number], out[number * layout.columns :]
         if new.action == NOTHING:
             continue
         mask[number] = True
-        row[Row.LEGAL.value] = 1
+        row[Column.LEGAL.value] = 1
         if new.unit >= 0:
-            row[Row.MINUTES.value] = clipped(new.minutes / layout.minutes)
+            row[Column.MINUTES.value] = clipped(new.minutes / layout.minutes)
         if sim.kind != Kind.NONE:
-            row[Row.COST.value] = clipped(known_cost(sim, layout, new.action) / layout.cost)
+            row[Column.COST.value] = clipped(known_cost(sim, layout, new.action) / layout.cost)
 
 
 @kernel(inline=True)

@@ -14,7 +14,7 @@ from ambulance_env.native.struct import Bool, Float, Float32, Int, Int32, View, 
 BOUND = 10.0  # every feature is scaled to about 1 and clipped to plus or minus this
 
 
-class Row(IntEnum):
+class Column(IntEnum):
     """The columns that every candidate's row starts with."""
 
     LEGAL = 0
@@ -147,7 +147,7 @@ def feature_groups(features: str | Iterable[str]) -> tuple[str, ...]:
 
 def row_names(groups: Iterable[str]) -> tuple[str, ...]:
     """Return the names of the features in each row, given the groups."""
-    return (*(column.name.lower() for column in Row), *(n for g in groups for n in GROUPS[g]))
+    return (*(column.name.lower() for column in Column), *(n for g in groups for n in GROUPS[g]))
 
 
 def context_names(groups: Iterable[str]) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from ambulance_env.engine.terms import Terms
 from ambulance_env.errors import InputError, unknown
 from ambulance_env.native.arrays import Bools, Float32s, Ints
 from ambulance_env.native.struct import dtype_of, link
+from ambulance_env.observations.advice import REGRET, Advice, Adviser
 from ambulance_env.observations.candidates import observe_candidates
 from ambulance_env.observations.districts import district_tables, zone_factors
 from ambulance_env.observations.layout import (
@@ -73,6 +74,8 @@ class Observer:
         scaling: Standardise the other features with these constants.
         like_zones: Rescale the misery and average of the districts' preparedness, so that they
             estimate those of the individual zones.
+        adviser: A policy whose regret of each action ends its row, and whose choice is always
+            on the shortlist.
 
     Attributes:
         actions: The size of the action space.
@@ -91,6 +94,7 @@ class Observer:
         own: OwnFeatures = _NO_FEATURES,
         scaling: Scaling | None = None,
         like_zones: bool = False,
+        adviser: Adviser | None = None,
     ) -> None:
         if observation not in OBSERVATIONS:
             raise unknown("observation", observation, OBSERVATIONS)
@@ -105,7 +109,12 @@ class Observer:
             own,
             scaling,
             like_zones,
+            adviser,
         )
+        self._advice = None
+        if adviser is not None:
+            self._advice = Advice(adviser, engine, cost_unit(scenario, terms or engine.terms))
+            own = OwnFeatures({**own.rows, REGRET: self._advice.regret}, own.context)
         self.engine, self.observation, self.own = engine, observation, own or None
         self._shortlist = None if observation == "raw" else shortlist
         self.actions = self._shortlist.rows(engine) if self._shortlist else engine.width
@@ -132,7 +141,9 @@ class Observer:
         """Set the names and the zones' scaled coordinates for the `raw` observation."""
         scenario, own = self.engine.scenario, self.own or _NO_FEATURES
         if own.rows:
-            raise InputError("A raw observation has no row for each action, so no row_features.")
+            raise InputError(
+                "A raw observation has no row for each action, so no row_features or advice."
+            )
         self.rows, self.row_names = len(scenario.fleet), RAW_UNIT
         self.context_names = (*RAW_CONTEXT, *own.context)
         points = scenario.zones.planar()
@@ -199,7 +210,10 @@ class Observer:
 
     def observe_into(self, observations: Float32s, masks: Bools) -> None:
         """Overwrite two arrays that `observe` has returned with what it would return now."""
-        self._fill(self.engine.sims, self._insisted, self._listed, observations, masks)
+        insisted = self._insisted
+        if self._advice is not None:
+            insisted = np.where(insisted > 0, insisted, self._advice.consult())
+        self._fill(self.engine.sims, insisted, self._listed, observations, masks)
         if self.own is not None:
             self._add_own_features(self.own, observations, masks)
 

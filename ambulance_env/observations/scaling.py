@@ -12,9 +12,9 @@ import numpy as np
 from ambulance_env.native.arrays import Bools, Float32s
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.fields import clipped
-from ambulance_env.observations.layout import Row
+from ambulance_env.observations.layout import Column
 
-FLAGS = Row.DEFAULT.value + 1  # how many columns at the start of a row are flags, and not scaled
+FLAGS = Column.DEFAULT.value + 1  # how many columns at the start of a row are flags, and not scaled
 
 _ROW_SPREAD = 2.0  # the root mean square that a row's differences are scaled to
 # These keep a feature that hardly varies in the sample from being blown up.

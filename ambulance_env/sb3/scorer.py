@@ -13,11 +13,12 @@ from torch import Tensor
 
 from ambulance_env.errors import InputError
 from ambulance_env.learning.networks import relu_network
-from ambulance_env.observations.layout import Row
+from ambulance_env.observations.advice import REGRET
+from ambulance_env.observations.layout import Column
 from ambulance_env.scenario.values import Array
 
 _MASKED_LOGIT = -1e8  # as in sb3-contrib; -inf would make the entropy NaN
-_FIRST_COLUMNS = tuple(column.name.lower() for column in Row)
+_FIRST_COLUMNS = tuple(column.name.lower() for column in Column)
 
 
 class SharedScorerPolicy(MaskableActorCriticPolicy):
@@ -98,12 +99,32 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         self.context_mean[:] = context.mean(dim=0)
         self.context_scale[:] = 1 / context.std(dim=0).clamp(min=0.05)
 
+    @torch.no_grad()
+    def follow_advice(self, firmness: float = 3.0) -> None:
+        """Make the actor prefer what the environment's `advice` does, as a start to learn from.
+
+        One neuron of each layer passes the `regret` feature on, and the others are at first unread.
+
+        Args:
+            firmness: How much an action's logit falls for each unit of its regret.
+
+        Raises:
+            InputError: If the environment was made without `advice`.
+        """
+        if REGRET not in self.row_names:
+            raise InputError("To follow advice, make the environment with advice='generalist'.")
+        layers = [layer for layer in self.scorer if isinstance(layer, torch.nn.Linear)]
+        for layer in layers:
+            layer.weight[0], layer.bias[0] = 0, 0
+            layer.weight[0, self.row_names.index(REGRET) if layer is layers[0] else 0] = 1
+        layers[-1].weight[0, 0] = -firmness
+
     def _split(self, observations: PyTorchObs) -> tuple[Tensor, Tensor]:
         """Return the rows [batch, actions, columns] and the context [batch, context]."""
         assert isinstance(observations, Tensor)
         observations, end = observations.float(), self._rows * len(self.row_names)
         rows = observations[:, :end].reshape(len(observations), self._rows, -1)
-        if (rows[:, 0, Row.LEGAL] != 1).any():  # The default action is always legal.
+        if (rows[:, 0, Column.LEGAL] != 1).any():  # The default action is always legal.
             raise InputError(
                 "SharedScorerPolicy needs the environment's observations as they are, and these "
                 "have been changed. If you use VecNormalize, give it norm_obs=False."
@@ -113,7 +134,7 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
     def _log_probabilities(self, observations: PyTorchObs, masks: Array | Tensor | None) -> Tensor:
         """Return each action's log-probability, about -1e8 if it is masked: [batch, actions]."""
         rows, context = self._split(observations)
-        allowed = rows[:, :, Row.LEGAL] != 0
+        allowed = rows[:, :, Column.LEGAL] != 0
         if masks is not None:
             given = torch.as_tensor(masks, dtype=torch.bool, device=rows.device)
             allowed &= given.reshape(allowed.shape)
@@ -133,7 +154,7 @@ class SharedScorerPolicy(MaskableActorCriticPolicy):
         """
         rows, context = self._split(obs)
         sums = rows.sum(dim=1)  # An illegal action's row is all zeros.
-        mean = sums / sums[:, Row.LEGAL, None]
+        mean = sums / sums[:, Column.LEGAL, None]
         levels = ((context - self.context_mean) * self.context_scale).clamp(-5, 5)
         return self.critic(torch.cat([rows[:, 0], mean, levels], dim=1))
 

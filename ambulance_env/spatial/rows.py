@@ -4,7 +4,7 @@ from ambulance_env.native.arrays import Float32s
 from ambulance_env.native.kernel import kernel
 from ambulance_env.native.simd import WIDTH, fill, load, padded, store, total
 
-__all__ = ["Row", "copy_row", "dot", "padded", "row_sum", "set_row"]
+__all__ = ["Row", "blend_into", "copy_row", "dot", "padded", "row_sum", "set_row"]
 
 Row = Float32s
 """[zones, padded] One value for each zone."""
@@ -40,3 +40,10 @@ def row_sum(row: Row) -> float:
     for at in range(0, len(row), WIDTH):
         sums += load(row, at)
     return total(sums)
+
+
+@kernel(inline=True)
+def blend_into(row: Row, other: Row, share: float) -> None:
+    """Move a row towards another, by a share of the difference."""
+    for at in range(0, len(row), WIDTH):
+        store(row, at, load(row, at) + (load(other, at) - load(row, at)) * fill(share))

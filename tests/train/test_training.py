@@ -111,7 +111,7 @@ def test_tensorboard_has_the_curve_and_the_rules_on_one_chart(run):
     record = read_record(run)
     assert curve(run) == [(p["steps"], pytest.approx(p["mean_response"])) for p in record["curve"]]
     level = simulate(GRID, stream="validation")[0].calls["response"].mean()
-    assert curve(run, "closest") == [(steps, pytest.approx(level)) for steps in (32, 64, 96)]
+    assert curve(run, "closest") == [(steps, pytest.approx(level)) for steps in (0, 32, 64, 96)]
 
 
 def test_the_model_kept_is_the_best_on_validation_calls(run):
@@ -181,7 +181,7 @@ def test_a_killed_run_resumes_and_its_curve_carries_on(cli, tmp_path):
     end = before[-1]["steps"] + 64
     record = cli("train", "qlearning", *flags, "--set", f"steps={end}", "--resume", "--json").json
     assert record["curve"][:-2] == before
-    assert [step for step, _ in curve(tmp_path)] == list(range(32, end + 1, 32))
+    assert [step for step, _ in curve(tmp_path)] == list(range(0, end + 1, 32))
 
 
 def test_a_run_is_never_overwritten_or_resumed_as_another(run):
@@ -243,8 +243,9 @@ def test_a_rule_that_does_not_suit_the_scenario_is_left_out_with_a_warning():
     scenario = town(SETTINGS).replace(calls=None, horizon={"calls": 20})
     scenario = scenario.replace(priorities=[p.replace(target=0.01) for p in scenario.priorities])
     validator = Validator(scenario, tuned_settings("ppo", scenario, validation_calls=1))
-    with pytest.warns(UserWarning, match=r"not compared with closest\+dmexclp. No station reaches"):
-        assert list(validator.rules()) == ["closest", "composite"]
+    with pytest.warns(UserWarning, match=r"compared with closest\+(dmexclp|ddsm). No station"):
+        rules = validator.rules()
+    assert list(rules) == ["closest", "composite", "closest+compliance", "closest+station-values"]
 
 
 def test_a_damaged_checkpoint_is_named(run, tmp_path):

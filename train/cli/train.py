@@ -19,7 +19,9 @@ _HOW_TO_RESUME = "Stopped. The same command with --resume carries on from the la
 
 
 def train(
-    learner: Annotated[str, typer.Argument(metavar="LEARNER", help="ppo, qlearning or adaptive.")],
+    learner: Annotated[
+        str, typer.Argument(metavar="LEARNER", help="ppo, qlearning, generalist or adaptive.")
+    ],
     scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(help="The run's folder.")],
     choose: Annotated[

@@ -8,9 +8,13 @@ from ambulance_env.observations.recent import RECENT_FEATURES
 from ambulance_env.scenario.values import Array
 from ambulance_env.spatial.preparedness import CHOICES
 
+from ..generalist.policy import CoveragePolicy
 from ..network import Network, Weights
 from ..policies import AggregatePolicy, CandidatePolicy
 from ..settings import Settings
+
+START = "start/"
+"""What the names of the generalist's weights begin with, in a run that started from it."""
 
 
 def candidate_policy(settings: Settings, weights: Weights) -> CandidatePolicy:
@@ -18,8 +22,19 @@ def candidate_policy(settings: Settings, weights: Weights) -> CandidatePolicy:
     return (SharedScorer if settings.network == "shared" else FlatScorer)(settings, weights)
 
 
+def adviser_of(settings: Settings, weights: Weights) -> CoveragePolicy:
+    """Return the generalist that a run started from, which its weights hold under `START`."""
+    own = {name.removeprefix(START): a for name, a in weights.items() if name.startswith(START)}
+    return CoveragePolicy(settings, own)
+
+
 class SharedScorer(CandidatePolicy):
     """One network scores each candidate's row, so it runs with any fleet in any city."""
+
+    def __init__(self, settings: Settings, weights: Weights) -> None:
+        super().__init__(settings, weights)
+        if settings.start == "generalist":
+            self.adviser = adviser_of(settings, weights)
 
     def bind(self, engine: Engine) -> None:
         """Load the network, whose inputs are one row and the context."""

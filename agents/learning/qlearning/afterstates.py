@@ -12,7 +12,7 @@ from ambulance_env.engine.status import is_about_call
 from ambulance_env.native.arrays import Bools, Bytes, Float32s, Floats, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.observations.actions import call_of
-from ambulance_env.observations.layout import Context, Layout, Row, Service, layout_at
+from ambulance_env.observations.layout import Column, Context, Layout, Service, layout_at
 from ambulance_env.observations.observer import Observer
 from ambulance_env.scenario.model import Scenario
 
@@ -157,7 +157,7 @@ def _describe(
             out[Overall.REASSIGNS.value] = 0
             out[Overall.HOLDABLE.value] = holdable - settled[0]
             out[Overall.OVERDUE.value] = overdue - settled[1]
-            costs[position] = row[Row.COST.value]
+            costs[position] = row[Column.COST.value]
             if layout.service:
                 out[Overall.REASSIGNS.value] = row[layout.service + Service.REASSIGNS.value]
                 costs[position] += row[layout.service + Service.KNOCK_ON.value]

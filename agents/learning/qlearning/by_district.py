@@ -63,7 +63,7 @@ class ByDistrict(Afterstates):
 
     def load(self, weights: Weights) -> None:
         """Value afterstates by this network, which must have a bias for each district."""
-        self._network = district_network(weights, self._features, self.shares)
+        self._network = district_network(weights, self._features, self.shares, OVERALL)
 
     def _values(self, observations: Float32s, masks: Bools) -> Float32s:
         sims, layout = self.observer.engine.sims, self.observer.layout

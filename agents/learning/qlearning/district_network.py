@@ -16,13 +16,13 @@ from ambulance_env.native.dense import (
     add_outer,
     add_to_rows,
     dense_columns,
+    output_row,
     weighted_output,
 )
 from ambulance_env.native.kernel import kernel
 from ambulance_env.spatial.rows import Row, padded
 
 from ..network import Weights, checked_layers
-from .afterstates import OVERALL
 
 
 class DistrictNetwork(NamedTuple):
@@ -36,7 +36,7 @@ class DistrictNetwork(NamedTuple):
     biases: Float32s  # [hidden layers, outputs, districts]; the first is set for each action
     district_biases: Float32s  # [outputs, districts] the first layer's, as trained
     demand_weights: Float32s  # [outputs]
-    overall_weights: Float32s  # [OVERALL, outputs]
+    overall_weights: Float32s  # [overall, outputs]
     output_weights: Float32s  # [outputs of the last hidden layer]
     output_bias: float
     shares: Row  # each district's weight in the mean
@@ -46,13 +46,16 @@ class DistrictNetwork(NamedTuple):
     offsets: Float32s  # [outputs] what the overall inputs add to those
 
 
-def district_network(weights: Weights, features: int, shares: Floats) -> DistrictNetwork:
+def district_network(
+    weights: Weights, features: int, shares: Floats, overall: int
+) -> DistrictNetwork:
     """Lay out a trained network.
 
     Args:
         weights: Its layers, and in `parts` what each district adds to the first layer's bias.
         features: How many of its inputs describe the fleet. The demand and the overall follow.
         shares: [districts] Each district's share of the calls.
+        overall: How many of its inputs are the same for every district.
 
     Returns:
         The network.
@@ -60,12 +63,12 @@ def district_network(weights: Weights, features: int, shares: Floats) -> Distric
     Raises:
         ValueError: If the weights have other shapes than those need.
     """
-    *hidden, (output_weights, output_bias) = checked_layers(weights, features + 1 + OVERALL, 1)
+    *hidden, (output_weights, output_bias) = checked_layers(weights, features + 1 + overall, 1)
     parts, districts = weights["parts"], len(shares)
     if not hidden or parts.shape != (districts, len(hidden[0][1])):
         raise ValueError(f"the biases of {districts} districts have shape {parts.shape}")
     widths = [features, *(math.ceil(len(bias) / AT_ONCE) * AT_ONCE for _, bias in hidden)]
-    widest = math.ceil(max(*widths, features + 1 + OVERALL) / AT_ONCE) * AT_ONCE
+    widest = math.ceil(max(*widths, features + 1 + overall) / AT_ONCE) * AT_ONCE
     matrices = np.zeros((len(hidden), widest, widest), np.float32)
     biases = padded((len(hidden), widest, districts))
     for depth, (weight, bias) in enumerate(hidden):
@@ -80,7 +83,7 @@ def district_network(weights: Weights, features: int, shares: Floats) -> Distric
         biases=biases,
         district_biases=biases[0].copy(),
         demand_weights=matrices[0, features],
-        overall_weights=matrices[0, features + 1 : features + 1 + OVERALL],
+        overall_weights=matrices[0, features + 1 : features + 1 + overall],
         output_weights=np.pad(output_weights[0], (0, AT_ONCE)).astype(np.float32),
         output_bias=float(output_bias[0]),
         shares=padded_shares,
@@ -102,7 +105,7 @@ def set_overall(network: DistrictNetwork, overall: Float32s) -> None:
     offsets = network.offsets
     for output in range(len(offsets)):
         offset = np.float32(0)
-        for source in range(OVERALL):
+        for source in range(len(overall)):
             offset += network.overall_weights[source, output] * overall[source]
         offsets[output] = offset
     add_to_rows(network.decision_biases, offsets, network.biases[0, : len(offsets)])
@@ -117,3 +120,11 @@ def mean_value(network: DistrictNetwork) -> float:
         dense_columns(inputs, network.weights[depth], network.biases[depth], 0.0, outputs)
     last = neurons[layers, : widths[layers]]
     return network.output_bias + weighted_output(last, network.output_weights, network.shares)
+
+
+@kernel(inline=True)
+def district_values(network: DistrictNetwork, out: Row) -> None:
+    """Write the value of each district of the afterstate that `mean_value` last took."""
+    layers = len(network.weights)
+    last = network.neurons[layers, : network.widths[layers]]
+    output_row(last, network.output_weights, network.output_bias, out)

@@ -4,9 +4,13 @@ import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.errors import InputError
+from ambulance_env.evaluation.policy import Policy
 from ambulance_env.scenario.values import Array
 
+from ..generalist.policy import CoveragePolicy
+from ..network import Weights
 from ..policies import CandidatePolicy
+from ..settings import Settings
 from .afterstates import Afterstates, zone_coordinates
 from .by_district import ByDistrict
 from .whole_map import WholeMap
@@ -45,3 +49,8 @@ class AfterstatePolicy(CandidatePolicy):
         """Return the Q-value of each legal action."""
         values, costs = self.afterstates.evaluate(observations, masks)
         return values - costs
+
+
+def greedy_policy(settings: Settings, weights: Weights) -> Policy:
+    """Return the policy of a Q-learning run, by how the run values afterstates."""
+    return (CoveragePolicy if settings.value == "coverage" else AfterstatePolicy)(settings, weights)

@@ -8,22 +8,24 @@ from torch import Tensor
 from ambulance_env.learning.networks import relu_network
 from ambulance_env.scenario.values import Array
 
+from ..network import Weights
 from ..torch_tools import layer_weights, linear_layers
-from .afterstates import Afterstates
 
 
 class ValueNetwork(torch.nn.Module):
     """Values one part of an afterstate. The parts share all but a bias in the first layer.
 
     Args:
-        afterstates: What describes the parts and their inputs.
+        cost_signs: [inputs] 1 if more of an input can only lower the value, -1 if it can only
+            raise it, and otherwise 0.
+        parts: How many parts have a bias of their own.
         hidden: The widths of the hidden layers.
     """
 
-    def __init__(self, afterstates: Afterstates, hidden: tuple[int, ...]) -> None:
+    def __init__(self, cost_signs: Array, parts: int, hidden: tuple[int, ...]) -> None:
         super().__init__()
-        inputs, parts = afterstates.input_count, len(afterstates.shares)
-        self._cost_signs = torch.tensor(afterstates.cost_signs)
+        inputs = len(cost_signs)
+        self._cost_signs = torch.tensor(cost_signs)
         # Checkpoints store these four under their attributes' names.
         self.stack = relu_network(inputs, hidden)
         self.parts = torch.nn.Parameter(torch.zeros(parts, hidden[0]), requires_grad=parts > 1)
@@ -46,15 +48,37 @@ class ValueNetwork(torch.nn.Module):
             for weight, sign in zip((first, *middle, last), signs, strict=True):
                 weight[:] = torch.where(weight * sign < 0, mend(weight), weight)
 
-    def standardise(self, inputs: Tensor) -> None:
-        """From now on, centre and scale the inputs as suits this sample of them: [n, inputs]."""
-        self.mean[:], self.scale[:] = inputs.mean(dim=0), 1 / inputs.std(dim=0).clamp(min=0.1)
+    @torch.no_grad()
+    def start_flat(self) -> None:
+        """Shrink the output, so that known costs choose the actions until values are learned."""
+        linear_layers(self.stack)[-1].weight *= 0.1
 
-    def forward(self, inputs: Tensor, parts: Tensor) -> Tensor:
+    @torch.no_grad()
+    def start_from(self, weights: Weights) -> None:
+        """Take the layers of a trained network that has the same widths."""
+        for depth, layer in enumerate(linear_layers(self.stack)):
+            layer.weight[:] = torch.tensor(weights[f"weight_{depth}"])
+            layer.bias[:] = torch.tensor(weights[f"bias_{depth}"])
+
+    @torch.no_grad()
+    def standardise(self, inputs: Tensor, same_values: bool = False) -> None:
+        """From now on, centre and scale the inputs as suits a sample of them.
+
+        Args:
+            inputs: [n, inputs] The sample. It must be the first.
+            same_values: Whether to adjust the first layer, so that the values stay as they are.
+        """
+        self.mean[:], self.scale[:] = inputs.mean(dim=0), 1 / inputs.std(dim=0).clamp(min=0.1)
+        if same_values:
+            first = linear_layers(self.stack)[0]
+            first.bias.add_(first.weight @ self.mean)
+            first.weight.div_(self.scale)
+
+    def forward(self, inputs: Tensor, parts: Tensor | None = None) -> Tensor:
         """Return the values [...] of parts, from their inputs [..., inputs] and numbers [...]."""
         first, *rest = self.stack
         values = first((inputs - self.mean) * self.scale)
-        if self.parts.requires_grad:
+        if parts is not None and self.parts.requires_grad:
             values = values + torch.nn.functional.embedding(parts, self.parts)
         for layer in rest:
             values = layer(values)

@@ -38,7 +38,7 @@ def test_stored_settings_can_be_given_again(learner):
 
 
 def test_a_short_run_does_more_than_imitate():
-    assert tuned_settings("ppo", COUNTY, steps=8000).imitation_steps == 2000
+    assert tuned_settings("ppo", COUNTY, steps=8000, start="scratch").imitation_steps == 2000
 
 
 @pytest.mark.parametrize(
