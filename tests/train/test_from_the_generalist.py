@@ -39,7 +39,7 @@ def test_a_run_that_only_gets_worse_returns_the_generalist(learner, tmp_path, mo
     assert [point["steps"] for point in record["curve"]] == [0, 128, 256, 384]
     assert record["best"] == record["curve"][0] != record["curve"][-1]
     assert {"closest+compliance", "closest+station-values", "closest+ddsm"} < set(record["rules"])
-    np.testing.assert_array_equal(responses(policy), responses("generalist"))
+    np.testing.assert_array_equal(responses(policy), responses("generalist:relocation_cost=0.007"))
 
 
 @pytest.mark.parametrize("learner", ["qlearning", "ppo"])

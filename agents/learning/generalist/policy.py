@@ -109,7 +109,8 @@ class Generalist(AnyCityPolicy):
     ) -> None:
         if not 0 <= worst_served_weight < math.inf:
             raise InputError(f"worst_served_weight must be 0 or more, not {worst_served_weight!r}.")
-        self.worst_served_weight = worst_served_weight
+        self.worst_served_weight, self.objective = worst_served_weight, objective
+        self.shortlist, self.districts = shortlist, districts
         moves_up = relocation_cost != math.inf
         super().__init__(
             *shipped(),
