@@ -30,6 +30,8 @@ _LONGEST_GRADIENT = 5.0
 _CITIES, _CITIES_AN_UPDATE = 160, 8
 _PRICES = (0.25, 6.0)  # the range of a move-up's price, over its usual one
 _WITHOUT_MOVE_UPS = 0.1  # the share of the cities
+# Few generated cities have drives as short, beside their jobs, as some real services do.
+_DENSE, _DENSE_TRAITS = 0.35, {"station_km": (1.2, 2.6), "on_scene": (22, 45), "handover": (18, 45)}
 _OBJECTIVES = {"on_time": 0.85, "response_time": 0.1, "survival": 0.05}
 
 
@@ -136,7 +138,9 @@ class GeneralistLearner(CityQLearning):
     def _generated(self, number: int) -> tuple[Scenario, Settings]:
         """Generate one of this seed's training cities, and draw what its service cares about."""
         random = np.random.default_rng([self.settings.seed, number])
-        city = generate_city(int(random.integers(len(CITY_SEEDS["training"]))))
+        seed, is_dense = int(random.integers(len(CITY_SEEDS["training"]))), random.random() < _DENSE
+        traits = {name: random.uniform(*span) for name, span in _DENSE_TRAITS.items() if is_dense}
+        city = generate_city(seed, **traits)
         objective = str(random.choice(list(_OBJECTIVES), p=list(_OBJECTIVES.values())))
         usual = tuned_settings("generalist", city, objective=objective)
         price = usual.relocation_cost * np.exp(random.uniform(*np.log(_PRICES)))

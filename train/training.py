@@ -61,7 +61,8 @@ def train(
             left out are tuned for the scenario, or are the run's own when it resumes.
 
     Returns:
-        The policy that did best on the validation calls.
+        The policy that did best on the validation calls. From the generalist, it is the latest that
+        did no worse than that start.
 
     Raises:
         InputError: If a setting is wrong, if `out` holds another run or a damaged one, or if
@@ -176,10 +177,12 @@ class _Run:
 
     def _kept(self) -> dict[str, float] | None:
         """Return the validation whose weights the run keeps, or None before the first."""
-        # An untrained network is only where the curve begins.
-        is_trained = self.settings.start != "scratch"
-        points = [point for point in self.curve if point["steps"] or is_trained]
-        points = points[-1:] if self.learner.keep_last else points
+        if self.settings.start == "generalist":
+            # What training adds to it is less than a validation's noise, so the lowest is luck.
+            no_worse = [point for point in self.curve if not point["cost"] > self.curve[0]["cost"]]
+            return no_worse[-1] if no_worse else None
+        trained = [point for point in self.curve if point["steps"]]
+        points = trained[-1:] if self.learner.keep_last else trained
         return min(points, key=lambda point: point["cost"], default=None)
 
     def _write(self) -> None:

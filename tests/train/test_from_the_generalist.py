@@ -57,9 +57,9 @@ def test_a_run_repeats_resumes_and_acts_in_another_city(learner, tmp_path):
 def test_the_network_is_learned_from_scratch_in_generated_cities(tmp_path, monkeypatch):
     seeds = []
 
-    def small_city(seed):
+    def small_city(seed, **traits):
         seeds.append(seed)
-        return generate_city(seed, ambulances=8, zones=100)
+        return generate_city(seed, ambulances=8, zones=100, **traits)
 
     monkeypatch.setattr(generalist, "generate_city", small_city)
     monkeypatch.setattr(generalist, "_CITIES", 8)
