@@ -8,6 +8,7 @@ train the generalist again, watching it in one of the validation cities:
 """
 
 import sys
+from typing import Any
 
 import numpy as np
 import torch
@@ -139,7 +140,8 @@ class GeneralistLearner(CityQLearning):
         """Generate one of this seed's training cities, and draw what its service cares about."""
         random = np.random.default_rng([self.settings.seed, number])
         seed, is_dense = int(random.integers(len(CITY_SEEDS["training"]))), random.random() < _DENSE
-        traits = {name: random.uniform(*span) for name, span in _DENSE_TRAITS.items() if is_dense}
+        spans = _DENSE_TRAITS if is_dense else {}
+        traits: dict[str, Any] = {name: random.uniform(*span) for name, span in spans.items()}
         city = generate_city(seed, **traits)
         objective = str(random.choice(list(_OBJECTIVES), p=list(_OBJECTIVES.values())))
         usual = tuned_settings("generalist", city, objective=objective)
