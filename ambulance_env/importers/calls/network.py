@@ -51,7 +51,8 @@ class Network:
     def set_slowness(self, logs: Array) -> None:
         """Take the log of each link's slowness, of shape [links], and find the quickest routes."""
         self._lengths = self._km * np.exp(logs.clip(-_LARGEST_LOG_SLOWNESS, _LARGEST_LOG_SLOWNESS))
-        graph = sparse.csr_array((self._lengths, self.ends), shape=self._link.shape)
+        ends = np.array(self.ends, np.int32)  # Older SciPy finds routes with no wider indices.
+        graph = sparse.csr_array((self._lengths, tuple(ends)), shape=self._link.shape)
         self._routes, self._previous = dijkstra(graph, directed=False, return_predecessors=True)
 
     def factors(self) -> Array:

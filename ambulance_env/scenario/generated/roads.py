@@ -24,7 +24,8 @@ def road_distances(traits: CityTraits, land: Land) -> Array:
     lengths[_unbridged(traits, land, start, end, straight)] += _FERRY
 
     def network() -> csr_array:
-        return csr_array((lengths, (start, end)), shape=(zones, zones))
+        ends = np.array([start, end], np.int32)  # Older SciPy finds routes with no wider indices.
+        return csr_array((lengths, tuple(ends)), shape=(zones, zones))
 
     random = stream(traits.seed, "motorways")
     for _ in range(traits.fast_roads):
