@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 from agents.screening import for_screening, screen
 from agents.tuning import GRIDS, Grid, default_variants, variants_of
 from ambulance_env.evaluation.benchmark.problem import Problem
-from ambulance_env.evaluation.catalogue import BUILT_IN, JOINER, load_policy
+from ambulance_env.evaluation.catalogue import JOINER, load_policy
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.spatial.aggregates import AGGREGATES
 from train.experiments.results.cache import Cache
@@ -61,7 +61,7 @@ def rules_for(problem: Problem) -> list[str]:
 
 def untuned_for(scenario: Scenario) -> list[Rule]:
     """Return the shipped policies that apply. They are measured as they come."""
-    return [Rule(GENERALIST, GENERALIST)] if scenario.stations and GENERALIST in BUILT_IN else []
+    return [Rule(GENERALIST, GENERALIST)] if scenario.stations else []
 
 
 def at_other_prices(policy: str, scenario: Scenario) -> list[str]:
