@@ -39,9 +39,11 @@ def require_integers(
     """Return `size` whole numbers in `range(least, below)` for a kernel, or raise InputError."""
     given = np.asarray(values)
     if given.shape == (size,) and given.dtype.kind in "iu":
-        whole = np.require(given, np.int64, ["C", "A", "W"])
-        fits = below == 2**63 or whole.max() < below
-        if fits and whole.min() >= (least if given.dtype.kind == "i" else 0):
+        # This runs at every step, where `np.require`, `min` and `max` would be most of its time.
+        is_ready = given.dtype == np.int64 and given.flags.carray
+        whole = given if is_ready else np.array(given, np.int64)
+        fits = below == 2**63 or whole[whole.argmax()] < below
+        if fits and whole[whole.argmin()] >= (least if given.dtype.kind == "i" else 0):
             return whole
     limits = f"{least} or more" if below == 2**63 else f"from {least} to {below - 1}"
     raise InputError(f"Expected {size} whole {name}, each {limits}, not {given!r}.")

@@ -37,6 +37,7 @@ class MoveUpPlanner(CompiledPolicy):
                 "no move-ups. In its operations, set move_up_after_dispatch or move_up_interval."
             )
         self.sites = np.full(engine.units.shape, NOTHING)
+        self._beginning = np.zeros(engine.size, np.int64)
 
     def plan(self, engine: Engine, replications: Ints) -> None:
         """Fill in `sites` for these replications, in each of which a round is beginning."""
@@ -45,13 +46,25 @@ class MoveUpPlanner(CompiledPolicy):
     def act(self, engine: Engine) -> Ints:
         """Plan each round that is beginning, and return the next action of every plan."""
         sims = self.sims_of(engine)
-        beginning = np.flatnonzero((engine.kind == Kind.MOVE_UP.value) & (engine.moves == 0))
-        if len(beginning):
-            self.sites[beginning] = NOTHING
-            self.plan(engine, beginning)
+        if count := _begin_rounds(sims, self.sites, self._beginning):
+            self.plan(engine, self._beginning[:count])
         actions = np.zeros(engine.size, np.int64)
         _hand_out(sims, self.sites, actions)
         return actions
+
+
+@kernel
+def _begin_rounds(sims: Sims, sites: Ints, beginning: Ints) -> int:
+    """List the replications whose round is beginning, clear their plans, and return their count."""
+    count = 0
+    for index in range(len(sims)):
+        sim = sim_at(sims, index)
+        if sim.kind == Kind.MOVE_UP and sim.moves == 0:
+            for unit in range(len(sim.units)):
+                sites[index, unit] = NOTHING
+            beginning[count] = index
+            count += 1
+    return count
 
 
 @kernel

@@ -182,4 +182,5 @@ class Travel(Value):
         """
         matrices = self.sirens if sirens or self.normal is None else self.normal
         factor = float(np.mean(self.factors)) * (1.0 if sirens else self.normal_factor)
-        return matrices.mean(axis=0) * np.float32(factor)
+        mean = matrices[0] if len(matrices) == 1 else matrices.mean(axis=0)  # one pass fewer
+        return mean * np.float32(factor)
