@@ -22,7 +22,6 @@ Point = dict[str, float]
 """The measures of one validation, by name."""
 
 _REPLICATIONS = 24
-_SHORT_WARM_UP = 0.125  # days
 _TAGS = {
     "mean_response": "validation/mean_response_minutes",
     "on_time": "validation/on_time",
@@ -43,12 +42,8 @@ class Validator:
     def __init__(self, scenario: Scenario, settings: Settings, workers: int | None = None) -> None:
         days = max(1, settings.validation_calls / _REPLICATIONS / scenario.demand.calls_per_day)
         self._settings, self._workers = settings, workers
-        self._scenario = scenario.replace(calls=None).in_short_replications(days)
-        if settings.start == "generalist" or settings.value == "coverage":
-            # These policies are slow, and a day's warm-up would be half of a large city's calls.
-            horizon = self._scenario.horizon
-            shorter = horizon.replace(warm_up_days=min(horizon.warm_up_days, _SHORT_WARM_UP))
-            self._scenario = self._scenario.replace(horizon=shorter)
+        warm_up = settings.validation_warm_up_days
+        self._scenario = scenario.replace(calls=None).in_short_replications(days, warm_up)
         calls = max(self._scenario.calls_per_replication, 1)
         self._replications = min(1000, math.ceil(settings.validation_calls / calls))
 

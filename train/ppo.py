@@ -41,10 +41,14 @@ class PPO(Learner):
 
     def __init__(self, scenario: Scenario, settings: Settings, steps: int) -> None:
         super().__init__(scenario, settings, steps)
-        self.start: dict[str, Array] = {}
-        if settings.start == "generalist":
-            self.start = {START + name: array for name, array in shipped()[1].items()}
-        adviser = adviser_of(settings, self.start) if self.start else None
+        network = shipped()[1] if settings.start == "generalist" else {}
+        self.set_up({START + name: array for name, array in network.items()})
+
+    def set_up(self, start: Weights) -> None:
+        """Make the environments and the networks, advised by the generalist in `start`, if any."""
+        scenario, settings, steps = self.scenario, self.settings, self.steps
+        self.start = dict(start)
+        adviser = adviser_of(settings, start) if start else None
         self.envs = envs = TrainingEnvs(scenario, settings, steps, adviser=adviser)
         self.model = make_model(envs, lambda: settings.learning_rate * self.remaining)
         self.policy = self.model.policy
@@ -125,11 +129,13 @@ class PPO(Learner):
         return layer_weights([*self.policy.mlp_extractor.policy_net, self.policy.action_net])
 
     def state(self) -> dict[str, Array]:
-        """Return the actor, the critic and their optimiser, as arrays."""
-        return torch_state(self.policy, self.policy.optimizer)
+        """Return the actor, the critic, their optimiser and any adviser, as arrays."""
+        return torch_state(self.policy, self.policy.optimizer) | self.start
 
     def restore(self, state: Weights) -> None:
-        """Carry on from a checkpoint's networks and optimiser."""
+        """Carry on from a checkpoint, with its own adviser whichever generalist ships by then."""
+        if self.start:
+            self.set_up({name: array for name, array in state.items() if name.startswith(START)})
         restore_torch(self.policy, self.policy.optimizer, state)
 
     def export_sb3(self, path: Path, env_id: str, env_kwargs: dict[str, Any]) -> None:

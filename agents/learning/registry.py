@@ -31,7 +31,7 @@ class Entry(NamedTuple):
 
 
 # Groups of settings, for `Entry.takes`.
-EVERY_RUN = ("steps", "seed", "validations", "validation_calls")
+EVERY_RUN = ("steps", "seed", "validations", "validation_calls", "validation_warm_up_days")
 PROBLEM = ("choose", "decisions", "objective", "delay_cost")
 ROLLOUTS = ("envs", "rollout", "learning_rate", "discount", "exploration")
 NETWORK = ("hidden", "batch", "epochs", "trace")

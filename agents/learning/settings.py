@@ -91,6 +91,8 @@ class Settings(Value):
     """How many times the run is validated and checkpointed."""
     validation_calls: Count = 100_000
     """About how many calls each validation simulates."""
+    validation_warm_up_days: Annotated[float, Field(ge=0)] | None = None
+    """The longest warm-up of a validation's replications. By default it is the scenario's."""
 
     @property
     def terms(self) -> Terms:

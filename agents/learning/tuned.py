@@ -55,8 +55,6 @@ def _tuned(learner: str, choose: str, scenario: Scenario, given: dict[str, Any])
     for trait in _traits(learner, choose, scenario, given):
         for group in (tables[choose], tables.get(learner, {}).get(choose, {})):
             defaults |= group.get(trait, {})
-    if defaults.get("imitate") == "":
-        del defaults["imitate"]
     tuned_fleet = defaults.pop("tuned_fleet", math.inf)
     outlast_holds = defaults.pop("outlast_holds", False)
     settings = make_settings(**defaults | given)
@@ -77,7 +75,8 @@ def _traits(learner: str, choose: str, scenario: Scenario, given: dict[str, Any]
     if learner == "generalist" or given.get("value") == "coverage":
         return ["city", "coverage"]
     if scenario.stations:
-        return ["city", "holds"] if any(p.hold for p in scenario.priorities) else ["city"]
+        holds = any(priority.hold for priority in scenario.priorities)
+        return ["city", "scratch", "holds"] if holds else ["city", "scratch"]
     return ["grid", "shifting"] if scenario.demand.periods > 1 else ["grid"]
 
 

@@ -3,6 +3,8 @@
 import inspect
 import math
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeGuard, get_args, get_origin, get_type_hints
 
@@ -52,9 +54,10 @@ def load_policy(policy: PolicyLike) -> Policy:
 
     Args:
         policy: A built-in policy's name, with any parameters, as `composite:aggregate=sen`; a
-            training run's folder, or the name of one that ships in the package; or your own, as
-            `file.py:name` or `module:name`. Join several with `+`. A `Policy` is returned as it is,
-            and a function becomes an `Agent` with the default arguments.
+            training run's folder, or the name of one that ships in the package, with any limit, as
+            `runs/city:relocations_per_day=100`; or your own, as `file.py:name` or `module:name`.
+            Join several with `+`. A `Policy` is returned as it is, and a function becomes an
+            `Agent` with the default arguments.
 
     Returns:
         The policy, not yet prepared for any scenario.
@@ -96,10 +99,10 @@ def trained_names() -> list[str]:
     return sorted(record.parent.name for record in TRAINED.glob("*/run.json"))
 
 
-def parameters(cls: type) -> dict[str, inspect.Parameter]:
-    """Return the arguments of a class's constructor that can be given by name."""
+def parameters(make: Callable[..., object]) -> dict[str, inspect.Parameter]:
+    """Return the arguments of a class or a function that can be given by name."""
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-    return {n: p for n, p in inspect.signature(cls).parameters.items() if p.kind in named}
+    return {n: p for n, p in inspect.signature(make).parameters.items() if p.kind in named}
 
 
 def _is_function(value: object) -> TypeGuard[Act]:
@@ -133,13 +136,22 @@ def _load_one(text: str) -> Policy:
         return _build(name, policy_class(name), given)
     if text.endswith(".py") and ":" not in text:
         raise InputError(f"Name the policy's class or agent too, as {text}:Class.")
-    if text and Path(text).exists():
-        return _load_run(Path(text))
-    if text in trained_names():
-        return _load_run(TRAINED / text)
+    if folder := _folder_of(text):
+        return _load_run(folder)
+    run, _, limit = text.rpartition(":")
+    if "=" in limit and (folder := _folder_of(run)) and folder.is_dir():
+        limited = load_entry_point("agents.learning.generalist.policy:limited_run")
+        return _build(run, partial(limited, folder), limit)
     if own := OWN_POLICY.fullmatch(text):
         return _load_own(own["module"], own["name"], own["parameters"])
     raise unknown("policy or run folder", name, [*BUILT_IN, *trained_names()])
+
+
+def _folder_of(text: str) -> Path | None:
+    """Return the path that text names, or else the folder of the shipped run of that name."""
+    if text and Path(text).exists():
+        return Path(text)
+    return TRAINED / text if text in trained_names() else None
 
 
 def _load_run(folder: Path) -> Policy:
@@ -166,11 +178,11 @@ def _load_own(source: str, name: str, given: str | None) -> Policy:
     return load_policy(found)
 
 
-def _build(name: str, cls: type[Policy], given: str | None) -> Policy:
-    """Make a policy of a class from parameters as text, such as `aggregate=sen,offset=2`."""
-    known = parameters(cls)
+def _build(name: str, make: Callable[..., Policy], given: str | None) -> Policy:
+    """Make a policy from its parameters as text, such as `aggregate=sen,offset=2`."""
+    known = parameters(make)
     try:
-        hints = get_type_hints(cls.__init__)
+        hints = get_type_hints(make.func if isinstance(make, partial) else make.__init__)
     except NameError:  # A type is imported only for checkers, so the defaults must tell.
         hints = {}
     values: dict[str, Any] = {}
@@ -184,7 +196,7 @@ def _build(name: str, cls: type[Policy], given: str | None) -> Policy:
     for key, parameter in known.items():
         if parameter.default is parameter.empty and key not in values:
             raise InputError(f"{name} needs a value for {key}, as {name}:{key}=VALUE.")
-    return cls(**values)
+    return make(**values)
 
 
 def _parse(subject: str, text: str, hint: Any, default: Any) -> Any:

@@ -105,13 +105,14 @@ class Scenario(ScenarioFields):
         """
         return self.replace(horizon=self.horizon.replace(days=days, calls=None))
 
-    def in_short_replications(self, days: float) -> Self:
+    def in_short_replications(self, days: float, warm_up_days: float | None = None) -> Self:
         """Return the same service in short replications, each from a random time of the week.
 
         A batch of many short replications runs faster than a few long ones, which suits tuning.
 
         Args:
             days: The most days that one replication counts.
+            warm_up_days: The most days that it warms up for. By default that is left as it is.
 
         Returns:
             The changed scenario, or this one if its horizon is a number of calls, or its calls are
@@ -124,7 +125,10 @@ class Scenario(ScenarioFields):
             return self
         days = min(days, self.horizon.days)
         week = max(self.horizon.random_start, 7 * MINUTES_PER_DAY)
-        return self.replace(horizon=self.horizon.replace(days=days, random_start=week))
+        horizon = self.horizon.replace(days=days, random_start=week)
+        if warm_up_days is not None and warm_up_days < horizon.warm_up_days:
+            horizon = horizon.replace(warm_up_days=warm_up_days)
+        return self.replace(horizon=horizon)
 
     @property
     def calls_per_replication(self) -> float:

@@ -95,7 +95,8 @@ def results(
             write_references(stored[new.title], references)
 
     for case, study in zip(cases, studies, strict=True):
-        keep(standings := measure_case(case, study))
+        best_rule = stored[case.title].best_rule if only else None
+        keep(standings := measure_case(case, study, best_rule))
         measured.append(stored[case.title])
         if standings.title in WITH_LIMITS:
             keep(measure_with_limits(standings, study))

@@ -7,5 +7,6 @@ The pieces fit together in this order.
    each district's expected cost, before and after an action.
 3. `moves.py` shortlists relocations, and `scoring.py` values the actions with the network.
 4. `values.py` is the Python interface to all that, and `policy.py` acts on it.
+   `pricing.py` keeps a policy within a number of relocations a day.
 5. `district_costs.py` and `practice.py` make the examples that `train/generalist.py` learns from.
 """

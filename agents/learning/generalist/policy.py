@@ -1,9 +1,9 @@
 """The policies that act on the generalist's values: the one that ships, and those of runs."""
 
 import math
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.terms import Terms
@@ -14,14 +14,17 @@ from ambulance_env.scenario.values import Array
 
 from ..network import Weights
 from ..policies import TrainedPolicy
-from ..runs import MODEL, read_arrays, read_settings
+from ..runs import MODEL, load_run, read_arrays, read_settings
 from ..settings import Settings
 from ..tuned import tuned_settings
+from .pricing import price_within, relocations_in_pilot
 from .scoring import NEAREST
 from .values import CityValues
 
 SHIPPED = Path(__file__).with_name("shipped")
 """The run that `generalist` acts on."""
+
+_PRICE_STEP = 3  # times the generalist's usual price, which divides its relocations by about e
 
 
 class CoveragePolicy(TrainedPolicy):
@@ -35,16 +38,59 @@ class CoveragePolicy(TrainedPolicy):
     def __init__(self, settings: Settings, weights: Weights) -> None:
         super().__init__(settings, weights)
         self.nearest = min(settings.nearest, NEAREST)
+        self._limit = math.inf
+        self._prices: dict[str, float] = {}  # that keep to the limit, by a scenario's fingerprint
+
+    def keep_within(self, relocations_per_day: float) -> Self:
+        """Have the policy raise its price of a move-up in each scenario, as far as a limit needs.
+
+        Args:
+            relocations_per_day: The most relocations a day, on average.
+
+        Returns:
+            This policy.
+
+        Raises:
+            InputError: If the limit is below 0.
+        """
+        if not relocations_per_day >= 0:
+            raise InputError(f"relocations_per_day must be 0 or more, not {relocations_per_day!r}.")
+        if relocations_per_day == 0:
+            self.decisions = tuple(kind for kind in self.decisions if kind != "move_up")
+        self._limit, self._prices = relocations_per_day, {}
+        return self
 
     def terms(self, scenario: Scenario) -> Terms:
-        """Return the objective and the costs to act for."""
+        """Return the objective and the costs to act for, before any limit on relocations."""
         return self.settings.terms
+
+    def relocation_price(self, scenario: Scenario) -> float:
+        """Return the price of a move-up in a scenario. Under a limit, pilot runs find it once."""
+        terms = self.terms(scenario)
+        if self._limit == math.inf or "move_up" not in self.decisions:
+            return terms.relocation_cost
+        if scenario.fingerprint not in self._prices:
+            usual = tuned_settings("generalist", scenario, objective=terms.objective)
+            self._prices[scenario.fingerprint] = price_within(
+                self._limit,
+                partial(self._relocations_at, scenario),
+                terms.relocation_cost,
+                _PRICE_STEP * usual.relocation_cost,
+            )
+        return self._prices[scenario.fingerprint]
+
+    def _relocations_at(self, scenario: Scenario, price: float) -> float:
+        """Return the relocations a day that this policy would make at a price, with no limit."""
+        terms = self.terms(scenario)._replace(relocation_cost=price)
+        pilot = CoveragePolicy(self.settings.replace(**terms._asdict()), self.weights)
+        pilot.worst_served_weight = self.worst_served_weight
+        return relocations_in_pilot(scenario, pilot)
 
     def bind(self, engine: Engine) -> None:
         """Load the network, or raise InputError if it cannot run on the engine's scenario."""
         scenario, settings = engine.scenario, self.settings
-        terms, districts = self.terms(scenario), district_of(scenario, settings.districts)
-        weight = self.worst_served_weight
+        terms = self.terms(scenario)._replace(relocation_cost=self.relocation_price(scenario))
+        districts, weight = district_of(scenario, settings.districts), self.worst_served_weight
         self._values = CityValues(engine, terms, districts, settings.shortlist, weight)
         self._values.load(self.weights)
 
@@ -92,6 +138,8 @@ class Generalist(AnyCityPolicy):
         objective: on_time, response_time or survival.
         shortlist: How many moves to value for each decision. More is slower, and a little better.
         districts: How many districts to group the zones into.
+        relocations_per_day: The most relocations a day, on average. Where it would make more, a
+            few pilot runs find the price that keeps it a little below this.
 
     Raises:
         InputError: If a parameter is out of range.
@@ -106,6 +154,7 @@ class Generalist(AnyCityPolicy):
         objective: Literal["on_time", "response_time", "survival"] = "on_time",
         shortlist: int = 16,
         districts: int = 128,
+        relocations_per_day: float = math.inf,
     ) -> None:
         if not 0 <= worst_served_weight < math.inf:
             raise InputError(f"worst_served_weight must be 0 or more, not {worst_served_weight!r}.")
@@ -122,6 +171,22 @@ class Generalist(AnyCityPolicy):
             shortlist=shortlist,
             districts=districts,
         )
+        self.keep_within(relocations_per_day)
+
+
+def limited_run(folder: Path, relocations_per_day: float) -> CoveragePolicy:
+    """Return a run's policy, kept within so many relocations a day on average.
+
+    Raises:
+        InputError: If the run is damaged, or does not have the generalist's kind of network.
+    """
+    policy = load_run(folder)
+    if not isinstance(policy, CoveragePolicy):
+        raise InputError(
+            f"{folder} cannot keep to relocations_per_day. Only Q-learning from the generalist "
+            "can, as it is trained in a city by default. Or train with a higher --relocation-cost."
+        )
+    return policy.keep_within(relocations_per_day)
 
 
 @cache

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from agents import load_policy
+from agents.learning.generalist.policy import shipped
 from agents.learning.runs import read_record
+from ambulance_env.errors import InputError
 from ambulance_env.evaluation.simulation import make_engine
 from ambulance_env.scenario import load_scenario
-from train import train
+from train import ppo, train
 
 STORED = Path(__file__).with_name("from_generalist_1")
 CITY = load_scenario(STORED / "city")  # It has reassignment, turn-out, shifts and basic units.
@@ -41,3 +43,26 @@ def test_a_stored_run_resumes(name, tmp_path):
     record, folder = read_record(STORED / name), shutil.copytree(STORED / name, tmp_path / name)
     train(name, CITY, folder, resume=True, steps=record["settings"]["steps"] + 1)
     assert read_record(folder)["curve"][:-1] == record["curve"]
+
+
+def test_a_resumed_run_keeps_the_generalist_that_it_started_from(tmp_path, monkeypatch):
+    settings, network = shipped()
+    monkeypatch.setattr(ppo, "shipped", lambda: (settings, {n: 2 * a for n, a in network.items()}))
+    folder = shutil.copytree(STORED / "ppo", tmp_path / "ppo")
+    train("ppo", CITY, folder, resume=True, steps=read_record(folder)["settings"]["steps"] + 1)
+    before, after = np.load(STORED / "ppo/model.npz"), np.load(folder / "checkpoint.npz")
+    np.testing.assert_array_equal(after["state/start/weight_0"], before["start/weight_0"])
+
+
+def test_only_a_run_of_q_learning_takes_a_limit_on_relocations():
+    policy = load_policy(f"{STORED / 'qlearning'}:relocations_per_day=0")
+    assert "move_up" in policy.settings.decisions
+    assert "move_up" not in policy.decisions
+    for text, cause in {
+        f"{STORED / 'ppo'}:relocations_per_day=5": "Only Q-learning",
+        f"{STORED / 'qlearning'}:relocations_per_day=-1": "0 or more",
+        f"{STORED / 'qlearning'}:relocations_per_day=few": "relocations_per_day must be",
+        "qlearning-county:relocations=5": "relocations_per_day",
+    }.items():
+        with pytest.raises(InputError, match=cause):
+            load_policy(text)

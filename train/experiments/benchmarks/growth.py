@@ -93,12 +93,13 @@ def zone_scaling() -> dict[str, float]:
                 run = Path(scratch, learner)
                 train(learner, scenario, run, steps=1, validation_calls=100, imitation_steps=2000)
                 turns[f"{learner}_call"] = timed(partial(_calls_simulated, scenario, run))
+            turns["generalist_call"] = timed(partial(_calls_simulated, scenario, "generalist"))
             rates = race(turns, seconds=1)
         figures |= _named(f"zones_{zones}", {f"{n}_us": 1e6 / rate for n, rate in rates.items()})
     return figures
 
 
-def _calls_simulated(scenario: Scenario, policy: Path) -> int:
+def _calls_simulated(scenario: Scenario, policy: Path | str) -> int:
     """Simulate 32 replications under a trained policy, and return the number of calls."""
     return sum(len(run.calls) for run in each_replication(scenario, policy, replications=32))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ambulance_env.evaluation.benchmark.problem import Problem
-from ambulance_env.evaluation.benchmark.standings import Standings
+from ambulance_env.evaluation.benchmark.standings import Entry, Standings
 from ambulance_env.evaluation.benchmark.tasks import NAMESPACE, TASKS, find_task
 from ambulance_env.machine import usable_cores
 from ambulance_env.scenario.catalogue import BUILT_IN, load_scenario
@@ -67,8 +67,17 @@ def policy_names(cases: Sequence[Case]) -> list[str]:
     return list(dict.fromkeys([*rules, STOCK_PPO, *OUR_LEARNERS]))
 
 
-def measure_case(case: Case, study: Study) -> Standings:
-    """Return the standings of a case's rules and learners, as its study measures them."""
+def measure_case(case: Case, study: Study, best_rule: Entry | None = None) -> Standings:
+    """Return the standings of a case's rules and learners, as its study measures them.
+
+    Args:
+        case: The case.
+        study: What to measure, and where the work is kept.
+        best_rule: The case's stored best rule, if the study leaves rules out.
+
+    Returns:
+        The standings.
+    """
     scenario, task = case.scenario, case.problem.task
     entries = list(study.rules())
     entries += [point for e in entries if e.name != BEST_PAIR for point in study.curve(e)]
@@ -79,7 +88,7 @@ def measure_case(case: Case, study: Study) -> Standings:
         if case.other_fleet and (entry := study.learner(name, case.other_fleet)):
             units = len(case.other_fleet.fleet)
             entries.append(replace(entry, name=f"{name}, trained with {units} units"))
-    return Standings(
+    standings = Standings(
         title=case.title,
         synthetic=scenario.synthetic,
         terms=case.problem.terms,
@@ -88,6 +97,9 @@ def measure_case(case: Case, study: Study) -> Standings:
         entries=tuple(entries),
         bound=None if study.only else study.bound(),
     )
+    if capped := study.capped(best_rule or standings.best_rule, scenario):
+        entries.append(capped)
+    return replace(standings, entries=tuple(entries))
 
 
 def _hardware() -> str:

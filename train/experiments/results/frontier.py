@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ambulance_env.evaluation.benchmark.standings import Entry, Standings
 from ambulance_env.rendering.names import printable, shortened
-from train.experiments.results.measuring import STOCK_PPO
+from train.experiments.results.measuring import CAPPED, STOCK_PPO
 from train.experiments.results.rules import GENERALIST
 
 _BOUND = "Cover bound (a yardstick)"
@@ -65,7 +65,9 @@ def points_of(city: Standings, method: str) -> list[tuple[float, float]]:
     def point(entry: Entry) -> tuple[float, float]:
         return entry.mean("relocations_per_day"), 100 * city.change(entry, "on_time")["mean"]
 
-    return [point(entry) for entry in (*whole[:1], *(e for e in own if e.is_variant))]
+    others = [entry for entry in own if entry.is_variant]
+    others += [entry for entry in city.entries if (method, entry.name) == ("Q-learning", CAPPED)]
+    return [point(entry) for entry in (*whole[:1], *others)]
 
 
 def _name(city: Standings) -> str:

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from agents.learning.generalist.policy import limited_run
 from agents.learning.runs import MODEL, RECORD, read_record
 from agents.learning.tuned import tuned_settings
 from ambulance_env.evaluation.benchmark.problem import Problem
@@ -35,6 +37,8 @@ OUR_LEARNERS = {
     "PPO, aggregate": ("ppo", "aggregate"),
 }
 """Each learner's name in tables, and its settings `learner` and `choose`."""
+CAPPED = "capped Q-learning"
+"""The name of Q-learning's runs when they are kept within the best rule's relocations a day."""
 PICKING_UNITS = ("Q-learning", "PPO")
 _REPLICATIONS = 64
 
@@ -102,16 +106,32 @@ class Study:
         key = (problem.replications, problem.seed, policy_source("closest", cover_bound.__module__))
         return self.cache.kept(problem.scenario, "bound", key, work)
 
-    def learner(self, name: str, trained_on: Scenario) -> Entry | None:
-        """Return a learner's entry over its seeds, or None if it is left out or has no seed."""
+    def learner(self, name: str, trained_on: Scenario, limit: float | None = None) -> Entry | None:
+        """Return a learner's entry over its seeds, or None if it is left out or has no seed.
+
+        Args:
+            name: `STOCK_PPO`, or a key of `OUR_LEARNERS`.
+            trained_on: The scenario that it learns in.
+            limit: The most relocations a day that its runs may make when they are measured.
+
+        Returns:
+            The entry, or None.
+        """
         if not self._wants(name):
             return None
-        one_seed = self._stock_seed if name == STOCK_PPO else self._our_seed
-        runs = [run for seed in range(self.seeds) if (run := one_seed(name, trained_on, seed))]
+        one_seed = self._stock_seed if name == STOCK_PPO else partial(self._our_seed, name, limit)
+        runs = [run for seed in range(self.seeds) if (run := one_seed(trained_on, seed))]
         if not runs:
             return None
         entry = Entry.of_runs(name, [run["samples"] for run in runs])
         return replace(entry, steps=runs[0]["steps"], seconds=max(run["seconds"] for run in runs))
+
+    def capped(self, rule: Entry, trained_on: Scenario) -> Entry | None:
+        """Return Q-learning's entry within a rule's relocations, if its runs can keep to those."""
+        if tuned_settings("qlearning", trained_on).value != "coverage":
+            return None
+        entry = self.learner("Q-learning", trained_on, round(rule.mean("relocations_per_day"), 1))
+        return entry and replace(entry, name=CAPPED)
 
     def rule(self, rule: Rule) -> Entry:
         """Return the entry of one built-in policy."""
@@ -123,7 +143,9 @@ class Study:
     def _wants(self, name: str) -> bool:
         return not self.only or name in self.only
 
-    def _our_seed(self, name: str, scenario: Scenario, seed: int) -> dict[str, Any] | None:
+    def _our_seed(
+        self, name: str, limit: float | None, scenario: Scenario, seed: int
+    ) -> dict[str, Any] | None:
         learner, choose = OUR_LEARNERS[name]
         given: dict[str, Any] = {"choose": choose, "seed": seed, "steps": self.steps}
         settings, label = tuned_settings(learner, scenario, **given), f"{learner}-{choose}-{seed}"
@@ -137,13 +159,13 @@ class Study:
 
             if _steps_trained(folder) < settings.steps:
                 train(learner, scenario, folder, resume=True, workers=self.workers, **given)
-            return load_policy(folder), read_record(folder)["curve"][-1]["seconds"]
+            policy = load_policy(folder) if limit is None else limited_run(folder, limit)
+            return policy, read_record(folder)["curve"][-1]["seconds"]
 
-        return self._measured(label, (scenario.fingerprint, folder.name), trained) | {
-            "steps": settings.steps
-        }
+        measured = self._measured(label, (scenario.fingerprint, folder.name, limit), trained)
+        return measured | {"steps": settings.steps}
 
-    def _stock_seed(self, _: str, scenario: Scenario, seed: int) -> dict[str, Any] | None:
+    def _stock_seed(self, scenario: Scenario, seed: int) -> dict[str, Any] | None:
         task, label = self.problem.task, f"stock-ppo-{seed}"
         assert task, "Only a task has an environment with no arguments to choose."
         settings = STOCK_SETTINGS | {"steps": self.steps or STOCK_SETTINGS["steps"]}

@@ -8,7 +8,7 @@ from ambulance_env.evaluation.benchmark.standings import Entry, Standings
 from ambulance_env.files import write_text
 from ambulance_env.tables.text import read_text
 from train.experiments.results.markdown import escaped, paragraph
-from train.experiments.results.measuring import STOCK_PPO, STOCK_SETTINGS
+from train.experiments.results.measuring import CAPPED, STOCK_PPO, STOCK_SETTINGS
 from train.experiments.results.rules import CITY_CALLS, GENERALIST, GRID_CALLS, SEARCH_CALLS
 from train.experiments.results.sections import AS_CLOSEST, limits_section, section
 from train.experiments.results.summary import cities_among, cities_summary, scores_summary
@@ -36,12 +36,16 @@ _METHOD = (
     f"{100 * AS_CLOSEST:g} of 0.",
     "In the picture, a curve is one policy at several prices of a relocation. One of its "
     "points is the policy of the table.",
-    "Our learners have their default settings, and keep their best model on validation calls. "
+    "Our learners have their default settings, and choose their model on validation calls. "
     "Those that pick the ambulance also post and move up units in a city. Training time is the "
     "slowest seed's processor seconds on one thread, with validation.",
 )
 _OWN_METHODS = {
     GENERALIST: "`generalist` is run as it ships, with no training or tuning for the case.",
+    CAPPED: (
+        "Capped Q-learning is the same runs as Q-learning, with `relocations_per_day` at the best "
+        "rule's mean. Its price of a relocation is found on validation calls."
+    ),
     STOCK_PPO: (
         "Stock MaskablePPO is sb3-contrib's `MlpPolicy` on the task's id, with `n_envs={n_envs}`, "
         "`n_steps={n_steps}`, `batch_size={batch_size}`, `n_epochs={n_epochs}` and "

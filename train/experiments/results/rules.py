@@ -24,7 +24,7 @@ SEARCH_CALLS = 1_500_000
 _SEARCHED = ("closest+priority-list", "closest+compliance")
 _ANSWERING = ({"dispatch"}, {"dispatch", "next_call"})
 _WORTH_JOINING = 0.01  # the share of closest's cost that a rule must save
-_RELOCATION_COSTS = (0.004, 0.04, 0.1, math.inf)  # in late calls
+_RELOCATION_COSTS = (0.004, 0.04, math.inf)  # in late calls
 _MOVE_COSTS = {"station-values": (0.2, 0.6, 2), "ddsm": (0.75, 2.5, 7.5)}  # over the fleet's size
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from agents.learning.generalist.costs import mean_cost
 from agents.learning.generalist.policy import SHIPPED, shipped
+from agents.learning.generalist.pricing import price_within
 from agents.learning.runs import read_record
 from ambulance_env import evaluate, load_policy, load_scenario, simulate
 from ambulance_env.engine.state import Kind
@@ -45,6 +46,37 @@ def test_a_higher_price_buys_fewer_relocations():
     cheap, dear, none = (r["relocations_per_day"] for r in results(held_out(0, 200), *policies))
     assert cheap["low"] > dear["high"]
     assert dear["low"] > none["mean"] == 0
+
+
+def test_it_keeps_within_a_limit_on_unseen_calls_and_uses_most_of_it():
+    city = held_out(0, 400)
+    (free,) = results(city, "generalist", replications=2)
+    limit = free["relocations_per_day"]["mean"] / 3
+    (capped,) = results(city, f"generalist:relocations_per_day={limit}", replications=12)
+    assert 0.8 * limit < capped["relocations_per_day"]["mean"] <= limit
+
+
+def test_a_limit_of_zero_takes_no_move_ups():
+    assert load_policy("generalist:relocations_per_day=0").decisions == ("dispatch", "post")
+
+
+@pytest.mark.parametrize(
+    "relocations_at",
+    [
+        lambda price: 500 * np.exp(-price / 0.04),
+        lambda price: 500 * np.exp(-price / 0.0004),
+        lambda price: 500 * np.exp(-price / 40),
+        lambda price: 500 / (1 + price / 0.01),
+        lambda price: max(0, 500 - 4000 * price),
+    ],
+)
+def test_the_price_found_gives_a_little_less_than_the_limit(relocations_at):
+    assert 85 < relocations_at(price_within(100, relocations_at, 0, 0.04)) < 100
+
+
+def test_a_limit_never_lowers_the_price_and_is_kept_where_relocations_stop_at_once():
+    assert price_within(100, lambda _: 20, 0.013, 0.04) == 0.013
+    assert price_within(100, lambda price: 500 * (price < 0.3), 0.013, 0.04) >= 0.3
 
 
 def two_places(units, far_share, **changes):
