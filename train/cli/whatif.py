@@ -29,8 +29,9 @@ def whatif(
             "--case",
             metavar="CHANGES",
             help="Changes with ';' between them: demand=+20%, handover=+10, on-scene=-5, "
-            "ambulances=+2, close=NAME, open=LAT,LON, move=NAME:LAT,LON, close-hospital=NAME, a "
-            "setting such as operations.queue=nearest, or a scenario's folder. Repeat it for more.",
+            "ambulances=+2, add=NAME, add=NAME:07:00-19:00, remove=NAME, close=NAME, open=LAT,LON, "
+            "move=NAME:LAT,LON, close-hospital=NAME, a setting such as operations.queue=nearest, "
+            "or a scenario's folder. Repeat it for more.",
         ),
     ],
     policies: Annotated[

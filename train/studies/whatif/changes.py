@@ -12,18 +12,21 @@ from ambulance_env.scenario.catalogue import BUILT_IN, city_seed, load_scenario
 from ambulance_env.scenario.fetched import CITIES
 from ambulance_env.scenario.model import Scenario
 from ambulance_env.scenario.rescaling import LEAST_FACTOR, MOST_FACTOR, with_demand_scaled
-from train.studies.whatif import places
+from train.studies.whatif import crews, places
 from train.studies.whatif.amounts import Amount, change_duration, read_amount
 from train.studies.whatif.places import Changed
 from train.studies.whatif.settings import with_setting
 
 _DURATIONS = ("handover", "on-scene", "turn-out", "dispatch-delay")
 _OF_PLACES = {
+    "add": crews.add_unit,
+    "remove": crews.remove_unit,
     "open": places.open_station,
     "move": places.move_station,
     "close-hospital": places.close_hospital,
 }
 KINDS = ("demand", *_DURATIONS, "ambulances", "close", *_OF_PLACES)
+_TAKES_A_NAME = re.compile(rf"({'|'.join(['close', *_OF_PLACES])})\b", re.IGNORECASE)
 
 
 def apply_case(
@@ -63,7 +66,7 @@ def _items(case: str) -> list[str]:
     """Split a case at each `;` that is not part of a name."""
     items: list[str] = []
     for part in [case] if case and _is_scenario(case) else case.split(";"):
-        after_name = items and re.match(r"(close|move|open)\b", items[-1], re.IGNORECASE)
+        after_name = items and _TAKES_A_NAME.match(items[-1])
         if part.strip() and after_name and "=" not in part and not _is_scenario(part.strip()):
             items[-1] += f";{part}"
         elif part.strip():
@@ -100,7 +103,7 @@ def _apply(baseline: Scenario, items: list[str], days: float | None, seed: int) 
         elif re.split(r"[.\[]", key.lower())[0] in Scenario.model_fields:
             scenario = paired_with(scenario, with_setting(scenario, key, text))
         else:
-            raise unknown("change", key, [*KINDS, *Scenario.model_fields])
+            raise unknown("change", key, dict.fromkeys([*KINDS, *Scenario.model_fields]))
         notes += said
     scenario, said = _change_fleet(scenario, last["close"], last["ambulances"], opened)
     return scenario, notes + said + require_comparable(baseline, scenario)

@@ -51,6 +51,42 @@ def test_a_closed_stations_units_go_to_the_nearest_with_room():
 
 
 @pytest.mark.parametrize(
+    ("typed", "name", "shift"),
+    [
+        ("east", "Harbour East", None),
+        ("east:07:00-19:00", "Harbour East", {"start": 420, "minutes": 720}),
+        ("1:07:00-19:00", "R01", {"start": 420, "minutes": 720}),
+        ("station 1 7am to 7:30 pm", "R01", {"start": 420, "minutes": 750}),
+        (
+            "Saint-André; Nord: 22:00 \u2013 6:00",
+            "Saint-André; Nord",
+            {"start": 1320, "minutes": 480},
+        ),
+        ("west, 16h00-24h00", "Harbour West", {"start": 960, "minutes": 480}),
+        ("west:07:00-07:00", "Harbour West", None),
+    ],
+)
+def test_a_unit_is_added_with_its_shift_and_removed_again(typed, name, shift):
+    by_hand = TOWN.replace(fleet=[*TOWN.fleet, {"station": name, "shift": shift}])
+    assert changed(f"add={typed}") == by_hand
+    assert changed(f"remove={typed}", by_hand) == TOWN
+
+
+def test_a_station_closes_and_another_gets_a_day_shift():
+    after, notes = apply_case(TOWN, "close=marys; remove=marys; add=east:07:00-19:00")
+    assert homes(after) == [*homes(TOWN)[:4], *homes(TOWN)[5:], "Harbour East"]
+    assert notes == [
+        "St. Mary's loses a unit that works round the clock.",
+        "Harbour East gets a unit that works from 07:00 to 19:00.",
+        "St. Mary's closes, and had no units.",
+    ]
+
+
+def test_a_new_station_with_a_shift_of_its_own_takes_no_other_unit():
+    assert homes(changed("open=Dunes:52.0,4.355; add=Dunes:8am-8pm")) == [*homes(TOWN), "Dunes"]
+
+
+@pytest.mark.parametrize(
     ("case", "stage", "mean"),
     [
         ("handover=+10", "handover", 28),
@@ -146,6 +182,13 @@ def test_on_a_grid_a_station_stands_in_a_zone_and_units_may_still_wait_anywhere(
         ("handover=soon", "not 'soon'"),
         ("ambulances=-7", "1 to 2,000 ambulances, not 0"),
         ("ambulances=+0.5", "whole number"),
+        ("add=east:7-19", "as NAME:07:00-19:00"),
+        ("add=07:00-19:00", "as NAME:07:00-19:00"),
+        ("add=east:07:00-25:00", "as NAME:07:00-19:00"),
+        ("add=east:07:60-19:00", "as NAME:07:00-19:00"),
+        ("add=east:Sat 07:00-19:00", "as NAME:07:00-19:00"),
+        ("remove=east:07:00-19:00", "Its units work round the clock."),
+        ("remove=east; remove=east", "Harbour East has no unit"),
         ("close=Harbour", "more than one station: 'Harbour East', 'Harbour West'"),
         ("close=R02", "Unknown station 'R02'. Did you mean 'R01'"),
         ("close=1; close=nord; close=marys; close=east; close=west", "the last station"),
