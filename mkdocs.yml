@@ -65,6 +65,7 @@ nav:
       - Study a service:
           - how-to/what-if.md
           - how-to/planning.md
+          - how-to/compliance.md
           - how-to/sweeps.md
           - how-to/advisor.md
       - Show the results:

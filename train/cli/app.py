@@ -12,6 +12,7 @@ from train.cli.bench import bench
 from train.cli.bound import bound
 from train.cli.demo import demo
 from train.cli.evaluate import evaluate
+from train.cli.export_compliance import export_compliance
 from train.cli.export_log import export_log
 from train.cli.failures import ExplainingGroup
 from train.cli.fetch import fetch
@@ -55,9 +56,12 @@ import_app = typer.Typer(help="Make a scenario folder from other files.", no_arg
 app.add_typer(import_app, name="import")
 import_app.command("calls")(import_calls)
 import_app.command("jemss")(import_jemss)
-export_app = typer.Typer(help="Write a scenario in another form.", no_args_is_help=True)
+export_app = typer.Typer(
+    help="Write a scenario's call log or compliance table.", no_args_is_help=True
+)
 app.add_typer(export_app, name="export")
 export_app.command("log")(export_log)
+export_app.command("compliance")(export_compliance)
 app.command()(validate)
 app.command()(reproduce)
 app.command()(solve)

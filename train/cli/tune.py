@@ -61,7 +61,7 @@ def tune(
     workers: WorkersOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Find a policy's best parameters on a grid."""
+    """Find a rule's best parameters, or search for its compliance table."""
     from agents import tuning
     from ambulance_env.scenario.catalogue import load_scenario
     from train.progress import ProgressMeter
@@ -107,7 +107,7 @@ def tune(
                 workers=workers,
                 meter=meter,
             )
-            note(f"Wrote the searched table to {search}.")
+            note(f"Wrote the searched table to {search}. The trials below are from before it.")
     _present(tuning.ranked(trials, objective), objective, as_json, best)
     if loaded.calls is None:
         note("The best of many trials is flattered. `ambulance evaluate` tests it on other calls.")
