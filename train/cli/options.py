@@ -5,7 +5,11 @@ from typing import Annotated
 import typer
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in scenario or a scenario's folder.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A scenario's folder, a name from `ambulance scenarios`, or a generated city-SEED.",
+    ),
 ]
 PoliciesOption = Annotated[
     list[str] | None,

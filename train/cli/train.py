@@ -79,6 +79,7 @@ def train(
         note(f"There is no run in {out} to resume, so a new one starts.")
 
     from train import training
+    from train.studies.report.learning import Learning
 
     title = f"Training {learner} on {found.name}"
     with on_interrupt(lambda: note(_HOW_TO_RESUME)), progress_bar(title) as progress:
@@ -103,6 +104,8 @@ def train(
         ],
         title="On the validation calls:",
     )
+    if start := Learning.model_validate(record).start:
+        say(f"\n{out} {start}")
     fleet = f" --ambulances {ambulances}" if ambulances else ""
     say(f"\nOn unseen calls: ambulance evaluate {scenario}{fleet} --policy closest --policy {out}")
     say(f"Learning curves: tensorboard --logdir {out}")

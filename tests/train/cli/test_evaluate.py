@@ -137,3 +137,24 @@ def test_policies_are_listed_with_defaults_that_can_be_typed_back(cli):
         typed = load_policy(f"{row['name']}:{','.join(map('='.join, given.items()))}")
         usual = load_policy(row["name"])
         assert all(getattr(typed, key) == getattr(usual, key) for key in given)
+
+
+@pytest.mark.parametrize(
+    ("replications", "policy", "warns"),
+    [
+        (8, "composite", True),
+        (12, "composite", False),
+        (12, TWO[3], True),  # It serves all zones alike, so the slowest fall below the mean.
+    ],
+)
+def test_the_worst_areas_have_an_interval_and_a_caveat(cli, replications, policy, warns):
+    command = (*GRID[:-1], replications, *TWO[:-1], policy)
+    change = cli(*command, "--json").json["results"][1]["change"]["worst_served_response"]
+    out = cli(*command).out
+    assert f"{change['mean']:+.2f} ± {change['high'] - change['mean']:.2f}" in out
+    assert ("errs low" in out) == warns
+
+
+def test_a_policy_with_no_calls_in_its_worst_areas_shows_no_figure(cli):
+    command = ("evaluate", "grid-cornered", "--replications", 2, "--days", 0.004, *TWO)
+    assert all("nan" not in cli(*command, "--seed", seed).out for seed in range(8))

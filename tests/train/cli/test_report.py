@@ -4,6 +4,7 @@ import pytest
 
 from tests.train.studies.report.town import town
 from train.studies.report import study
+from train.studies.report.charts import learning_chart
 from train.studies.report.learning import learning_of
 
 
@@ -60,3 +61,26 @@ def test_the_page_is_the_same_for_any_number_of_workers(cli, tmp_path):
     for workers in (1, 2):
         assert cli(*job, "--out", f"{workers}.html", "--workers", workers).code == 0
     assert (tmp_path / "1.html").read_bytes() == (tmp_path / "2.html").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("start", "kept", "words"),
+    [
+        ("generalist", 0, "which is step 0, and keeps that model"),
+        ("generalist", 1, "keeps the model of step 5,000"),
+        ("scratch", 1, ""),
+    ],
+)
+def test_a_curve_shows_its_start_if_that_was_the_generalist(tmp_path, start, kept, words):
+    curve = [
+        {"steps": 0, "mean_response": 20, "on_time": 0.5},
+        {"steps": 5000, "mean_response": 7, "on_time": 0.8},
+    ]
+    record = {"format": 1, "settings": {"start": start}, "scenario": {}, "curve": curve}
+    record |= {"best": curve[kept], "rules": {"closest": {"mean_response": 8, "on_time": 0.7}}}
+    (tmp_path / "run.json").write_text(json.dumps(record))
+    run = learning_of(str(tmp_path))
+    assert words in run.start if words else not run.start
+    axes = learning_chart({"run": run}, ["run"]).axes[0]
+    assert axes.get_xlim()[0] < 0
+    assert (axes.get_ylim()[1] > 20) == (start == "generalist")

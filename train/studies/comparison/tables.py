@@ -7,7 +7,12 @@ from typing import Any
 from ambulance_env.evaluation.comparison import Comparison
 from ambulance_env.evaluation.intervals import spell
 from train.output import say, show_table, write_csv, write_figure, write_json
-from train.studies.comparison.wording import limit_measures, spell_achieved, spell_met
+from train.studies.comparison.wording import (
+    limit_measures,
+    spell_achieved,
+    spell_met,
+    worst_served_caveat,
+)
 
 _HEADER = ("mean (min)", "change", "90th pct", "on time (%)", "change")
 
@@ -17,7 +22,6 @@ def show_comparison(comparison: Comparison) -> None:
     results, scenario, kind = comparison.summary()["results"], comparison.scenario, comparison.kind
     rows = list(zip((outcome.policy for outcome in comparison.outcomes), results, strict=True))
     extras = {
-        "worst_served_response": ("worst areas (min)", 1),
         "utilisation": ("busy (%)", 100),
         "rejected": ("rejected (%)", 100),
         "relocations_per_day": ("relocations a day", 1),
@@ -62,17 +66,28 @@ def show_comparison(comparison: Comparison) -> None:
             if (verdict := r["standards"][number])
         ],
     )
-    _show_next(
-        (kind, "largest loss (min)", "where", "calls there (%)"),
-        [
-            (label, spell(loss["change"], sign="+"), loss["area"], f"{100 * share:.1f}")
-            for label, r in rows
-            if (loss := r["largest_loss"]) and (share := loss["share_of_calls"])
-        ],
-    )
+    _show_fairness(kind, rows)
     same = "the same calls" + " as far as each case allows" * (kind == "case")
     baseline = rows[0][0] if kind == "policy" else "the first row"
     say(f"\n± is a 95% interval. Changes are from {baseline}, on {same}.")
+    if caveat := worst_served_caveat(results):
+        say(caveat)
+
+
+def _show_fairness(kind: str, rows: Sequence[tuple[str, dict[str, Any]]]) -> None:
+    """Print each row's response in its worst-served areas, and the area that loses most by it."""
+    header, table = [kind, "worst areas (min)", "change"], list[list[str]]()
+    if any(result["largest_loss"] for _, result in rows):
+        header += ["largest loss (min)", "where", "calls there (%)"]
+    for label, result in rows:
+        change = spell(result["change"]["worst_served_response"], sign="+")
+        cells = [label, spell(result["worst_served_response"]), change if table else ""]
+        if loss := result["largest_loss"]:
+            share = f"{100 * loss['share_of_calls']:.1f}"
+            cells += [spell(loss["change"], sign="+"), loss["area"], share]
+        table.append(cells)
+    if any(result["worst_served_response"]["mean"] > 0 for _, result in rows):
+        _show_next(header, table)
 
 
 def _show_next(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -1,12 +1,15 @@
 """Words for results, which the printed tables and the report share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ambulance_env.evaluation.groups import NOISE
 from ambulance_env.evaluation.intervals import spell
 from ambulance_env.scenario.model import Scenario
 
 _RESTORED = {"mean_response": "mean response", "on_time": "the share on time"}
+# With 1,000 calls a city's worst-served response is a tenth or more too low; with 10,000, by 2%.
+_CALLS_TO_RANK_AREAS = 10_000
 
 
 def limit_measures(scenarios: list[Scenario]) -> dict[str, str]:
@@ -24,6 +27,21 @@ def limit_measures(scenarios: list[Scenario]) -> dict[str, str]:
         ("hospital_hours_lost_per_day", "lost at hospital (h a day)"): has_delays,
     }
     return {name: title for (name, title), is_on in titles.items() if is_on}
+
+
+def worst_served_caveat(results: Sequence[Mapping[str, Any]]) -> str:
+    """Return a warning if the worst-served areas of a summary's `results` were picked by chance."""
+    measured = [result for result in results if result["worst_served_response"]["mean"] > 0]
+    if any(
+        result["calls"] < _CALLS_TO_RANK_AREAS
+        or result["worst_served_response"]["mean"] < result["mean_response"]["mean"] - NOISE
+        for result in measured
+    ):
+        return (
+            "These calls are too few to pick out the worst-served areas surely, so their figure "
+            "errs low. Use more days or replications."
+        )
+    return ""
 
 
 def spell_achieved(verdict: Mapping[str, Any]) -> str:

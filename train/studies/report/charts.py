@@ -156,13 +156,12 @@ def learning_chart(runs: dict[str, Learning], policies: Sequence[str]) -> Figure
             line = _line(names.index(name))
             lines.append(axes.axhline(scale * getattr(level, measure), lw=1.1, **line))
         # An untrained network can be so poor that it would flatten all the other lines.
-        trained = [point for run in runs.values() for point in run.curve if point.steps]
+        trained = [point for run in runs.values() for point in run.shown]
         levels = [scale * getattr(point, measure) for point in (*trained, *rules.values())]
         if room := np.ptp(levels or [0]) / 2:
             bottom, top = axes.get_ylim()
             axes.set_ylim(max(bottom, min(levels) - room), min(top, max(levels) + room))
         axes.set(xlabel="Training steps", ylabel=label)
-        axes.set_xlim(left=0)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     _legend(figure, lines, [*runs, *rules])
     return figure

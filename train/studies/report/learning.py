@@ -28,6 +28,27 @@ class Learning(BaseModel):
     curve: list[Point]
     best: Point
     rules: dict[str, Level]
+    settings: dict[str, object] = {}
+
+    @property
+    def shown(self) -> list[Point]:
+        """The points that a chart must have room for: all but that of an untrained network."""
+        return [point for point in self.curve if point.steps or self.start]
+
+    @property
+    def start(self) -> str:
+        """What to say after the run's name if it started from the generalist, or else nothing."""
+        if self.settings.get("start") != "generalist":
+            return ""
+        if self.best.steps:
+            return (
+                "started from the generalist, which is step 0, and keeps the model of step "
+                f"{self.best.steps:,}: the latest that cost no more on these calls."
+            )
+        return (
+            "started from the generalist, which is step 0, and keeps that model: every later one "
+            "cost more on these calls."
+        )
 
 
 def learning_of(policy: str) -> Learning | None:

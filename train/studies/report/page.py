@@ -21,6 +21,7 @@ from ambulance_env.scenario.load import offered_load
 from train.output import write_figure
 from train.studies.comparison.plots import responses_chart
 from train.studies.comparison.tables import write_comparison
+from train.studies.comparison.wording import worst_served_caveat
 from train.studies.report import charts
 from train.studies.report.answer import answer
 from train.studies.report.replay import replay_data
@@ -91,6 +92,7 @@ def _contents(study: Study, workers: int | None) -> dict[str, Any]:
         "colours": [charts.colour(index) for index in range(len(names))],
         "answer": answer(comparison),
         "results": results_table(results),
+        "worst_served_caveat": worst_served_caveat(results),
         "priorities": [
             (priority, parts[0]["calls"], results_table(parts))
             for priority in scenario.priorities
@@ -103,6 +105,7 @@ def _contents(study: Study, workers: int | None) -> dict[str, Any]:
         "crews": crews_table(study, results),
         "workload": workload,
         "learning": images[len(maps) :],
+        "starts": {name: run.start for group in study.runs for name, run in group.items()},
         "replay": replay_data(scenario, layout, study.replays),
     }
 
