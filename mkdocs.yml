@@ -58,6 +58,7 @@ nav:
           - how-to/own-agent.md
           - how-to/own-rule.md
           - how-to/tuning.md
+          - how-to/results-page.md
       - Model a service:
           - how-to/your-city.md
           - how-to/roads.md
@@ -85,6 +86,7 @@ nav:
       - reference/glossary.md
       - reference/environments.md
       - reference/observations.md
+      - reference/training.md
       - reference/benchmark.md
       - reference/policies.md
       - reference/records.md
@@ -92,6 +94,7 @@ nav:
       - reference/limits.md
       - reference/logs.md
       - reference/travel.md
+      - reference/advisor.md
       - reference/measures.md
       - reference/commands.md
       - reference/api.md

@@ -57,7 +57,7 @@ def train(
             of the latest validation, which are empty before the first.
         workers: The most processes that validation uses. By default there is one for each core.
             The result is the same for any number.
-        **settings: Any of the settings in docs/how-to/training.md, such as `steps` or `seed`. Those
+        **settings: Any of those in docs/reference/training.md, such as `steps` or `seed`. Those
             left out are tuned for the scenario, or are the run's own when it resumes.
 
     Returns:
