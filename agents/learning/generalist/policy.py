@@ -38,7 +38,7 @@ class CoveragePolicy(TrainedPolicy):
     def __init__(self, settings: Settings, weights: Weights) -> None:
         super().__init__(settings, weights)
         self.nearest = min(settings.nearest, NEAREST)
-        self._limit = math.inf
+        self.relocations_per_day = math.inf
         self._prices: dict[str, float] = {}  # that keep to the limit, by a scenario's fingerprint
 
     def keep_within(self, relocations_per_day: float) -> Self:
@@ -57,7 +57,7 @@ class CoveragePolicy(TrainedPolicy):
             raise InputError(f"relocations_per_day must be 0 or more, not {relocations_per_day!r}.")
         if relocations_per_day == 0:
             self.decisions = tuple(kind for kind in self.decisions if kind != "move_up")
-        self._limit, self._prices = relocations_per_day, {}
+        self.relocations_per_day, self._prices = relocations_per_day, {}
         return self
 
     def terms(self, scenario: Scenario) -> Terms:
@@ -67,12 +67,12 @@ class CoveragePolicy(TrainedPolicy):
     def relocation_price(self, scenario: Scenario) -> float:
         """Return the price of a move-up in a scenario. Under a limit, pilot runs find it once."""
         terms = self.terms(scenario)
-        if self._limit == math.inf or "move_up" not in self.decisions:
+        if self.relocations_per_day == math.inf or "move_up" not in self.decisions:
             return terms.relocation_cost
         if scenario.fingerprint not in self._prices:
             usual = tuned_settings("generalist", scenario, objective=terms.objective)
             self._prices[scenario.fingerprint] = price_within(
-                self._limit,
+                self.relocations_per_day,
                 partial(self._relocations_at, scenario),
                 terms.relocation_cost,
                 _PRICE_STEP * usual.relocation_cost,
@@ -183,8 +183,8 @@ def limited_run(folder: Path, relocations_per_day: float) -> CoveragePolicy:
     policy = load_run(folder)
     if not isinstance(policy, CoveragePolicy):
         raise InputError(
-            f"{folder} cannot keep to relocations_per_day. Only Q-learning from the generalist "
-            "can, as it is trained in a city by default. Or train with a higher --relocation-cost."
+            f"The run {folder.name} cannot keep to relocations_per_day. Only Q-learning that "
+            "started from the generalist can. Train one, or raise this one's --relocation-cost."
         )
     return policy.keep_within(relocations_per_day)
 
