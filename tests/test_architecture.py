@@ -38,22 +38,27 @@ def test_no_modules_import_each_other_in_a_circle():
     assert circle_in(imports)
 
 
+@pytest.fixture(scope="module")
 def kernels():
+    found = []
     for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if "kernel" not in (source := path.read_text("utf-8")):
+            continue
+        for node in ast.walk(ast.parse(source)):
             decorators = map(ast.unparse, getattr(node, "decorator_list", ()))
             if any(re.match(r"kernel\b", each) for each in decorators):
-                yield f"{path.relative_to(ROOT)}:{node.name}", node
+                found.append((f"{path.relative_to(ROOT)}:{node.name}", node))
+    return found
 
 
-def test_kernels_have_real_types():
-    signatures = {name: ast.unparse(k.args) + ast.unparse(k.returns) for name, k in kernels()}
+def test_kernels_have_real_types(kernels):
+    signatures = {name: ast.unparse(k.args) + ast.unparse(k.returns) for name, k in kernels}
     assert len(signatures) > 100
     assert [name for name, text in signatures.items() if re.search(r"\bAny\b", text)] == []
 
 
-def test_every_kernel_has_a_docstring():
-    assert [name for name, kernel in kernels() if not ast.get_docstring(kernel)] == []
+def test_every_kernel_has_a_docstring(kernels):
+    assert [name for name, kernel in kernels if not ast.get_docstring(kernel)] == []
 
 
 def undocumented(value, name):

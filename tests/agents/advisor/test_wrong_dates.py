@@ -67,11 +67,13 @@ def minutes_watched(database):
     return estimate(service(), database).days * 1440
 
 
-EXPECTED = without_mistakes(*BEFORE, *AFTER)[-3:]
+@pytest.fixture(scope="module")
+def expected():
+    return without_mistakes(*BEFORE, *AFTER)[-3:]
 
 
-def test_the_story_depends_on_the_time():
-    sent, _, late = EXPECTED
+def test_the_story_depends_on_the_time(expected):
+    sent, _, late = expected
     (instruction,) = sent.instructions
     assert (instruction.unit, instruction.taken_from) == ("W1", "1")
     assert (instruction.due_at_scene, late.rejected) == (datetime(2026, 3, 2, 8, 11), ("1",))
@@ -79,7 +81,7 @@ def test_the_story_depends_on_the_time():
 
 @pytest.mark.parametrize("day", ["2062-03-02", "2027-03-02", "2016-03-02", "2026-04-02"])
 @pytest.mark.parametrize("kind", ["tick", "request", "status"])
-def test_one_wrong_date_changes_no_later_advice(tell, tmp_path, kind, day):
+def test_one_wrong_date_changes_no_later_advice(tell, tmp_path, kind, day, expected):
     wrong = {
         "tick": tick(at(2, day)),
         "request": request(at(2, day), "9", "a"),
@@ -87,7 +89,7 @@ def test_one_wrong_date_changes_no_later_advice(tell, tmp_path, kind, day):
     }[kind]
     answers = tell(*BEFORE, wrong, *AFTER)
     assert not any(isinstance(answer, str) for answer in answers[-4:])
-    assert answers[-3:] == EXPECTED
+    assert answers[-3:] == expected
     assert minutes_watched(tmp_path / "history") == pytest.approx(31)
 
 
@@ -99,17 +101,17 @@ def test_a_wrong_tick_rejects_no_waiting_request(tell):
 
 
 @pytest.mark.parametrize("days", [["2026-03-05"], ["2062-03-02"] * 2])
-def test_ticks_that_were_believed_are_overruled_by_the_next_report(tell, tmp_path, days):
+def test_ticks_that_were_believed_are_overruled_by_the_next_report(tell, tmp_path, days, expected):
     answers = tell(*BEFORE, *(tick(at(2, day)) for day in days), *AFTER)
     assert "has been corrected" in answers[-4].warnings[0]
-    assert answers[-3:] == EXPECTED
+    assert answers[-3:] == expected
     assert minutes_watched(tmp_path / "history") <= 31
 
 
-def test_a_database_that_the_first_release_locked_recovers_by_itself(tmp_path):
+def test_a_database_that_the_first_release_locked_recovers_by_itself(tmp_path, expected):
     database = shutil.copy(LOCKED, tmp_path)
     with Advisor(service(), database=database) as advisor:
-        assert [advisor.advise(message) for message in AFTER][-3:] == EXPECTED
+        assert [advisor.advise(message) for message in AFTER][-3:] == expected
     assert minutes_watched(database) <= 31
 
 
@@ -120,19 +122,19 @@ def test_a_wrong_first_message_is_outvoted_by_the_next_two(tell, day):
     assert answers[-4:] == without_mistakes(BEFORE[0] | {"time": at(1)}, BEFORE[1], *AFTER)[-4:]
 
 
-def test_a_report_on_a_wrong_day_is_outvoted_by_the_next_two(tell):
+def test_a_report_on_a_wrong_day_is_outvoted_by_the_next_two(tell, expected):
     wrong = status(at(2, "2026-03-03"), "E1", "idle")
     answers = tell(*BEFORE, wrong, AFTER[0], *AFTER)
     assert "set_clock" in answers[3]
-    assert answers[-3:] == EXPECTED
+    assert answers[-3:] == expected
 
 
-def test_a_tick_can_set_the_clock_back_by_any_amount(tell):
+def test_a_tick_can_set_the_clock_back_by_any_amount(tell, expected):
     answers = tell(
         tick("2026-03-02T13:00"), BEFORE[0], tick(at(0), set_clock=True), *BEFORE, *AFTER
     )
     assert "set_clock" in answers[1]
-    assert answers[-3:] == EXPECTED
+    assert answers[-3:] == expected
 
 
 def test_a_real_gap_is_crossed_with_a_tick_and_is_not_counted_as_watched(tell, tmp_path):

@@ -211,10 +211,9 @@ def test_a_geotiff_starts_at_its_north_west_corner(tmp_path):
     assert read_raster(tmp_path / "a.tif", np.array([[11, 0], [12, 90]])).weights.tolist() == [3]
 
 
-def test_auckland_agrees_with_its_whole_network_and_with_a_run_of_jemss(cli, data, tmp_path):
-    config = data / "jemss/auckland/example/1/reps/input/sim_config.xml"
-    assert cli("import", "jemss", config, "--out", tmp_path, "--json").json["zones"] == 518
-    scenario = load_scenario(tmp_path)
+def test_auckland_agrees_with_its_whole_network_and_with_a_run_of_jemss(cli, auckland):
+    scenario = load_scenario(auckland)
+    assert len(scenario.zones) == 518
     minutes = scenario.travel.sirens[0]
     stations = [place.zone for place in scenario.stations]
     station, hospital = stations[7], scenario.hospitals[1].zone
@@ -222,7 +221,7 @@ def test_auckland_agrees_with_its_whole_network_and_with_a_run_of_jemss(cli, dat
     assert minutes[hospital, station] == pytest.approx(36.3590, abs=1e-3)
     nearest = np.average(minutes[stations].min(axis=0), weights=scenario.demand.by_zone()[0])
     assert nearest == pytest.approx(5.0157, abs=0.05)
-    (closest,) = cli("evaluate", tmp_path, "--policy", "closest", "--json").json["results"]
+    (closest,) = cli("evaluate", auckland, "--policy", "closest", "--json").json["results"]
     assert closest["mean_response"]["mean"] == pytest.approx(10.615, abs=0.3)
     assert closest["on_time"]["mean"] == pytest.approx(0.5686, abs=0.02)
 

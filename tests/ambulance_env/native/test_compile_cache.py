@@ -34,7 +34,8 @@ def result_and_cache_hits(tmp_path):
     def run(value):
         (package / "constant.py").write_text(f"VALUE = {value}\n")
         code = "from agents.outer import outer; print(outer(), len(outer.stats.cache_hits))"
-        settings = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(ROOT)}
+        paths = os.pathsep.join([str(ROOT), os.environ["PYTHONPATH"]])
+        settings = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": paths}
         command = [sys.executable, "-B", "-c", code]
         return subprocess.check_output(command, cwd=tmp_path, env=os.environ | settings).split()
 

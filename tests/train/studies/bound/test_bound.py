@@ -8,7 +8,6 @@ import pytest
 from scipy.optimize import linprog
 
 from ambulance_env import Scenario, evaluate
-from ambulance_env.importers.jemss import fetch_city
 from tests.agents.towns import town
 from train import cover_bound
 from train.studies.bound.facility_location import best_prices, upper_bound
@@ -81,11 +80,9 @@ def test_a_fleet_that_moves_instantly_comes_near_it_and_no_higher(seed, others):
     assert best < bound["on_time"]["high"] < best + 0.05
 
 
-def test_auckland_agrees_with_an_exhaustive_calculation(data, tmp_path, monkeypatch):
+def test_auckland_agrees_with_an_exhaustive_calculation(auckland):
     # The figure is from a separate program that tried every subset of the stations.
-    monkeypatch.setenv("AMBULANCE_CITIES", str(tmp_path))
-    scenario = fetch_city("auckland", mirror=data / "jemss", show=lambda _: None).scenario
-    assert cover_bound(scenario).on_time.mean() == pytest.approx(0.714, abs=0.005)
+    assert cover_bound(auckland).on_time.mean() == pytest.approx(0.714, abs=0.005)
 
 
 def test_the_command_says_which_assumptions_a_scenario_breaks(cli):
