@@ -150,11 +150,25 @@ def test_below_capacity_adaptive_turns_few_calls_away_and_earns_no_less_than_myo
     assert earned(calls) > 0.995 * sum(earned(run.calls) for run in myopic)
 
 
+@pytest.mark.parametrize("passes", [2, 5, 20])
+def test_by_the_papers_steps_a_lone_unit_finds_the_best_plan(passes):
+    # The near call is worth 15 minutes and loses the urgent one. That is worth 45 from SE, 49 after
+    # a move to NE or SW, and 53 after a move to NW, from where it is reached in 5 minutes.
+    scenario = listed(["SE"], (0, 8, 2), (20, 0, 0))
+    calls = simulate(scenario, Passes(scenario, known_calls=1, td_lambda=0).learn(passes))[0].calls
+    assert calls["rejected"].tolist() == [True, False]
+    assert calls["response"][1] == 5
+
+
 def test_with_known_calls_a_unit_is_kept_back_and_moved_towards_the_urgent_call():
     scenario = listed(["SE"], (0, 8, 2), (20, 0, 0))
     assert simulate(scenario, "myopic")[0].calls["rejected"].tolist() == [False, True]
-    run = simulate(scenario, Passes(scenario, known_calls=1).learn(5))[0]
-    assert run.calls["response"][1] < 15  # which it would take from SE
+    planner = Passes(scenario, known_calls=1).learn(5)
+    run = simulate(scenario, planner)[0]
+    # With the default `td_lambda` it settles at NE or SW, 10 minutes from a call worth 60.
+    assert run.calls["rejected"].tolist() == [True, False]
+    assert run.calls["response"][1] == 10
+    assert planner.values[0, 4, 1:3].max() == pytest.approx(60 - 10, abs=1e-3)
     assert run.units["relocations"].sum() >= 1
 
 
