@@ -15,7 +15,7 @@ from train import train
 STORED = Path(__file__).with_name("format_1")
 
 
-@pytest.mark.parametrize("name", ["ppo", "qlearning", "districts", "table"])
+@pytest.mark.parametrize("name", ["ppo", "qlearning", "districts", "table", "mlp", "ppo-aggregate"])
 def test_a_stored_run_decides_as_it_did_and_resumes(name, tmp_path):
     record = read_record(STORED / name)
     calls = simulate("grid-centred", STORED / name, stream="validation")[0].calls

@@ -1,4 +1,7 @@
-"""Stored runs that started from the generalist. Once released, never write the folders again."""
+"""Stored runs of the generalist's network, and runs with a shortlist.
+
+Once released, the folders must never be written again.
+"""
 
 import shutil
 from pathlib import Path
@@ -30,7 +33,7 @@ def scores_along_the_defaults(policy):
     return np.array(scores) - np.array(scores)[:, :1]
 
 
-@pytest.mark.parametrize("name", ["generalist", "qlearning", "ppo"])
+@pytest.mark.parametrize("name", ["generalist", "qlearning", "ppo", "learned", "districts"])
 def test_a_policy_scores_every_action_as_it_did(name):
     scores = scores_along_the_defaults(name if name == "generalist" else STORED / name)
     # PPO's logits magnify the generalist's smallest differences.
@@ -38,10 +41,12 @@ def test_a_policy_scores_every_action_as_it_did(name):
     np.testing.assert_allclose(scores, np.load(STORED / f"{name}.npy"), atol=tolerance)
 
 
-@pytest.mark.parametrize("name", ["qlearning", "ppo"])
-def test_a_stored_run_resumes(name, tmp_path):
+@pytest.mark.parametrize("name", ["qlearning", "ppo", "learned", "districts"])
+def test_a_stored_run_resumes(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("train.generalist.generate_city", lambda *_, **__: CITY)
     record, folder = read_record(STORED / name), shutil.copytree(STORED / name, tmp_path / name)
-    train(name, CITY, folder, resume=True, steps=record["settings"]["steps"] + 1)
+    settings = record["settings"]
+    train(settings["learner"], CITY, folder, resume=True, steps=settings["steps"] + 1)
     assert read_record(folder)["curve"][:-1] == record["curve"]
 
 
