@@ -10,6 +10,8 @@ from hypothesis import settings
 
 from tests.ordering import for_two_workers
 
+# pytest's own workers use the cores. A test of sharing work out asks for the workers it needs.
+os.environ.setdefault("AMBULANCE_WORKERS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 

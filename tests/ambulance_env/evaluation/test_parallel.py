@@ -9,7 +9,8 @@ import pytest
 
 from agents import load_policy, tune
 from agents.rules.random import Random
-from ambulance_env import InputError, load_scenario
+from agents.screening import screen
+from ambulance_env import InputError, load_scenario, score
 from ambulance_env.evaluation import parallel, simulation, worker_process, workers
 from ambulance_env.evaluation.comparison import evaluate
 from ambulance_env.evaluation.parallel import summarise_replications
@@ -34,6 +35,10 @@ def started(monkeypatch):
     return sizes
 
 
+def mean_response(run):
+    return run.counted["response"].mean()
+
+
 def outcome(scenario, policy, workers):
     return asdict(evaluate(scenario, [policy], replications=7, workers=workers).outcomes[0])
 
@@ -45,6 +50,7 @@ def outcome(scenario, policy, workers):
         ("grid-centred", "ppo-grid-centred"),
         ("county", "random+compliance"),
         ("county", "qlearning-county"),
+        ("county", "generalist"),
     ],
 )
 def test_any_number_of_workers_gives_the_same_bits(started, name, policy):
@@ -75,6 +81,21 @@ def test_tuning_gives_the_same_trials_in_the_same_order(started):
 
     assert trials(1) == trials(3)
     assert 3 in started
+
+
+def test_screening_gives_the_same_losses(started):
+    def losses(count):
+        policies = ["closest", "random", "composite", "preparedness"]
+        return screen(GRID, policies, mean_response, replications=3, workers=count)
+
+    assert list(losses(1).items()) == list(losses(2).items())
+    assert set(started) == {2}
+
+
+def test_a_score_is_the_same(started):
+    alone, shared = (score("closest", "GridCentred-v0", workers=count) for count in (1, 2))
+    assert alone.summary() == shared.summary()
+    assert set(started) == {2}
 
 
 @pytest.mark.parametrize("joined", [False, True])
@@ -109,7 +130,10 @@ def test_a_worker_that_dies_is_an_error_and_not_a_hang():
         list(map_in_workers(lambda *_: os._exit(9), range(2), 2, lambda _: None))
 
 
-def test_the_limit_is_the_argument_or_else_the_variable(monkeypatch):
+def test_the_limit_is_the_argument_or_else_the_variable_or_else_the_cores(monkeypatch):
+    monkeypatch.delenv("AMBULANCE_WORKERS")
+    monkeypatch.setattr(workers, "usable_cores", lambda: 7)
+    assert workers.worker_limit(None) == 7
     monkeypatch.setenv("AMBULANCE_WORKERS", "5")
     assert (workers.worker_limit(None), workers.worker_limit(3)) == (5, 3)
     monkeypatch.setenv("AMBULANCE_WORKERS", "all")

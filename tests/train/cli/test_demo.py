@@ -11,7 +11,9 @@ def test_the_demo_twice(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(demo, "_REPLICATIONS", 2)
     monkeypatch.setattr(demo, "_VALIDATION_CALLS", 1000)
-    first = cli("demo", "--steps", 1)
+    with monkeypatch.context() as patch:
+        patch.setenv("AMBULANCE_WORKERS", "2")
+        first = cli("demo", "--steps", 1)
     assert first.code == 0, first.err
     assert (tmp_path / "demo" / "report.html").as_uri() in first.out
     assert first.out.endswith("tensorboard --logdir demo\n")
