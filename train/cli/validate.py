@@ -121,6 +121,8 @@ def _show(summary: dict[str, Any]) -> None:
         say()
         header = (title, "calls", "mean", "difference (95%)", "90th percentile", "on time")
         show_table(header, [_row(name, group) for name, group in summary[key].items()])
+    if not math.isfinite(summary["overall"]["mean_difference_interval"]["high"]):
+        say("\nThere are no intervals, since each day is one observation and the log has only one.")
     if summary["whole_minutes"]:
         say(
             "\nThe log is in whole minutes, so the simulated responses are rounded likewise, and "

@@ -14,6 +14,7 @@ from ambulance_env.importers.calls.dates import split_column, with_joined_column
 from ambulance_env.importers.calls.filters import filtered_columns, matching_rows
 from ambulance_env.importers.calls.options import RESOURCES, STAGES, LogFormat
 from ambulance_env.importers.calls.places import Places
+from ambulance_env.importers.calls.record import RECORD
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.importers.calls.roles import choose_columns
 from ambulance_env.importers.calls.stamps import Stamps
@@ -127,9 +128,12 @@ class LogFile:
             hint = f"; did you mean {known[close[0]]!r}?" if close else ""
             described.append(f"{code!r:.60} ({count:,} rows{hint})")
         rest = f" and {len(counts) - 6:,} more" if len(counts) > 6 else ""
+        table, cure = zones.path.name, "add them to that table"
+        if table == RECORD:
+            table, cure = "the import's --zones table", "add them to that table and import again"
         self.report.warnings.append(
-            f"Rows are skipped whose zone is not in {zones.path.name}: "
-            f"{', '.join(described)}{rest}. Correct them, or add them to that table."
+            f"Rows are skipped whose zone is not in {table}: {', '.join(described)}{rest}. "
+            f"Correct them, or {cure}."
         )
 
     def _without_impossible_times(self, rows: pd.DataFrame) -> pd.DataFrame:

@@ -206,6 +206,6 @@ def explain_size(size: int, seen: FleetSize, source: str, report: Report) -> Non
     reason = (
         f"calls wait for a unit once {seen.least} are busy"
         if seen.exact
-        else f"it takes {seen.least} for {_FREE_UNIT_SHARE:.1%} of the calls to find one free"
+        else f"up to {seen.least} were at work at {_FREE_UNIT_SHARE:.1%} of the dispatches"
     )
     report.guessed.append(f"The fleet is {size}: {reason}, and {source}. --ambulances changes it.")

@@ -129,7 +129,16 @@ def read_sites(
     if column := _name_column(whole, others, kind):
         report.guessed.append(f"{kind.title()}s are named by {column!r} in {path.name}.")
     labels = whole.text(column) if column else [""] * len(whole)
-    labels = [f"{kind} {n}" if is_blank(cell) else _label(cell) for n, cell in enumerate(labels, 1)]
+    # Beside sites that are named by number, "station 7" would pass for the one named 7.
+    stand_in = f"unnamed {kind}" if column else kind
+    if column and (blank := kept & np.array([is_blank(cell) for cell in labels])).any():
+        report.assumed.append(
+            f"{path.name} has no name on line {some(whole.lines[blank])}. Each such {kind} is "
+            f"called {stand_in!r} and its place in the list."
+        )
+    labels = [
+        f"{stand_in} {n}" if is_blank(cell) else _label(cell) for n, cell in enumerate(labels, 1)
+    ]
     names = _made_unique(list(compress(labels, kept)))
     return Places(path, names, points, _ambulances(table, fleet) if fleet else None)
 

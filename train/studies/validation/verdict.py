@@ -52,7 +52,7 @@ def verdict(
 
 def _levels(priorities: Groups) -> Iterator[Finding]:
     """Judge each priority's mean, 90th percentile and share on time."""
-    agree, few = [], []
+    agree, few, widest = [], [], 0.0
     for name, group in priorities.items():
         recorded, difference = group["recorded"], group["difference"]
         # The share on time is binomial, so few calls excuse a larger difference.
@@ -72,13 +72,22 @@ def _levels(priorities: Groups) -> Iterator[Finding]:
             yield False, f"Response times of priority {name}: {', and '.join(missed)}."
         elif group["calls"] < _LEAST_CALLS or margin_of(group) > 2 * _MEAN_SHARE * recorded["mean"]:
             few.append(name)
+            widest = max(widest, margin_of(group))
         else:
             agree.append(name)
     if agree:
         agreed = "the mean, the 90th percentile and the share on time agree with the log"
         yield True, f"Response times of priority {some(agree, 12)}: {agreed}."
     if few:
-        yield False, f"Response times of priority {some(few, 12)}: too few calls to tell."
+        yield (
+            False,
+            f"Response times of priority {some(few, 12)}: too few {_lacking(widest)} to tell.",
+        )
+
+
+def _lacking(margin: float) -> str:
+    """Return what a log has too few of. An interval is infinite if it rests on a single day."""
+    return "days" if math.isinf(margin) else "calls"
 
 
 def _rise(questions: str, span: str, bands: Groups) -> Finding:
@@ -99,7 +108,7 @@ def _rise(questions: str, span: str, bands: Groups) -> Finding:
     if miss <= tolerance and margin <= 2 * tolerance:
         return True, f"{questions}: {figures}."
     if miss <= margin:
-        return False, f"{questions}: {figures}, but there are too few calls to tell."
+        return False, f"{questions}: {figures}, but there are too few {_lacking(margin)} to tell."
     leaning = "overstated" if simulated > recorded else "understated"
     return False, f"{questions}: {figures}, so their effects may be {leaning}."
 

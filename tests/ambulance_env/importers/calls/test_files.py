@@ -122,6 +122,6 @@ def test_hospitals_keep_their_names(tmp_path, column):
 
 def test_a_filter_leaves_the_same_names(tmp_path):
     sites = hospitals(tmp_path, ["type=general*"], name=["A", "B", ""], type=["", "Eye", "General"])
-    assert (sites.names.tolist(), sites.points.tolist()) == (["hospital 3"], [[5, 52.1]])
+    assert (sites.names.tolist(), sites.points.tolist()) == (["unnamed hospital 3"], [[5, 52.1]])
     with pytest.raises(InputError, match=r"--hospitals-where leaves no rows.*Eye"):
         hospitals(tmp_path, ["type=trauma"], type="Eye")
