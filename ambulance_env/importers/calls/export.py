@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ambulance_env.engine.state import Purpose
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.catalogue import PolicyLike
 from ambulance_env.evaluation.measures import Records
 from ambulance_env.evaluation.simulation import simulate
 from ambulance_env.files import guard_cell, require_unused, whole_folder
 from ambulance_env.importers.calls.options import STAGES
+from ambulance_env.importers.calls.replay import stage_times
 from ambulance_env.importers.calls.travel import MINUTES_PER_KM
 from ambulance_env.scenario import Scenario, load_scenario
 from ambulance_env.scenario.catalogue import ScenarioLike
@@ -105,7 +105,7 @@ def _stations(city: Scenario, places: pd.DataFrame) -> pd.DataFrame:
 def _log_rows(city: Scenario, run: Records, places: pd.DataFrame) -> pd.DataFrame:
     """Return calls.csv. A call that was rejected has a row with no unit and no stages."""
     counted = np.flatnonzero(run.calls["counted"])
-    rows = pd.DataFrame({"call": counted}).merge(_stage_times(run), how="left", on="call")
+    rows = pd.DataFrame({"call": counted}).merge(stage_times(run), how="left", on="call")
     calls = run.calls[rows.call]
     # Whole weeks of warm-up are dropped from the dates, so that each call keeps its weekday.
     week = 7 * MINUTES_PER_DAY
@@ -129,26 +129,3 @@ def _log_rows(city: Scenario, run: Records, places: pd.DataFrame) -> pd.DataFram
             "hospital": named([place.name for place in city.hospitals], hospital),
         }
     )
-
-
-def _stage_times(run: Records) -> pd.DataFrame:
-    """Return the `call`, the `unit` and the time of each stage, for each arrival at a scene."""
-    trips = pd.DataFrame(run.trips[run.trips["completed"]])
-
-    def drives(purpose: Purpose, **names: str) -> pd.DataFrame:
-        chosen = trips.loc[trips.purpose == purpose, ["call", "unit", *names]]
-        return chosen.rename(columns=names).drop_duplicates(["call", "unit"])
-
-    jobs = drives(Purpose.RESPONSE, start="enroute", end="on_scene").merge(
-        drives(Purpose.TRANSPORT, start="left_scene", end="at_hospital", cleared="closed"),
-        how="left",
-        on=["call", "unit"],
-    )
-    calls = run.calls[jobs.call]
-    # A call keeps only its last unit's closing time, but all its units stay as long on scene.
-    ahead = jobs.on_scene.groupby(jobs.call).transform("max") - jobs.on_scene
-    jobs["closed"] = jobs.closed.fillna(calls["closed"] - ahead)
-    # A call's later units are sent as soon as they are free.
-    free_since = jobs.sort_values("enroute").groupby("unit").closed.shift().sort_index()
-    jobs["dispatched"] = np.fmin(np.fmax(calls["dispatched"], free_since), jobs.enroute)
-    return jobs

@@ -8,6 +8,7 @@ from ambulance_env.importers.calls.report import Report
 from ambulance_env.scenario.values import Array
 
 _SAME_INCIDENT_MINUTES = 180
+_LEAST_WITH_SEVERAL = 20
 
 
 def repeated_rows(rows: pd.DataFrame, file: Array) -> Array:
@@ -61,7 +62,7 @@ def join_rows(rows: pd.DataFrame, report: Report) -> tuple[pd.DataFrame, pd.Data
     responses = stages.assign(incident=incident, time=time, **{r: rows[r] for r in RESOURCES})
     if first.all():
         return calls, responses
-    responses = responses.drop_duplicates().sort_values(
+    responses = _without_copies(responses, report).sort_values(
         ["incident", "on_scene", "dispatched", "unit"]
     )
     by_incident = responses.groupby("incident")
@@ -80,6 +81,25 @@ def join_rows(rows: pd.DataFrame, report: Report) -> tuple[pd.DataFrame, pd.Data
         "An incident with several rows is one call, which is reached when its first unit arrives."
     )
     return calls, responses
+
+
+def _without_copies(responses: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """Drop each response that repeats another, unless it is of a unit that drove with that one."""
+    # A log that has a row for each unit, and names none, has equal rows for units that went
+    # together from one station. Mere copies come in runs, or are the only further rows.
+    copies = responses.duplicated()
+    distinct = responses[~copies]
+    nameless = copies & (responses.unit == "") & responses.on_scene.notna()
+    paired = np.unique(responses.incident[nameless])
+    several = (distinct.on_scene.groupby(distinct.incident).nunique() > 1).sum()
+    in_runs = np.sum(np.diff(paired) == 1) > len(paired) / 2
+    if not len(paired) or in_runs or several < max(_LEAST_WITH_SEVERAL, len(paired) / 3):
+        return distinct
+    report.assumed.append(
+        f"{len(paired):,} incidents have rows that are alike and name no unit. Since others have a "
+        "row for each unit, these are taken for units that drove together."
+    )
+    return responses[~copies | nameless]
 
 
 def in_order_of_time(

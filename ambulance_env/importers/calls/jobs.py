@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ambulance_env.importers.calls.log import CallLog
-from ambulance_env.importers.calls.options import RESOURCES, STAGES
+from ambulance_env.importers.calls.options import STAGES
 from ambulance_env.scenario.values import Array
 
 ENOUGH_CALLS = 20
@@ -46,7 +46,7 @@ def list_jobs(log: CallLog) -> pd.DataFrame:
         time in minutes since 1970, with usual values for blanks; `hour` of the start; `delay` from
         the call to the start, and `trip` from the start to the scene, both NaN if not recorded.
     """
-    rows = log.responses.drop_duplicates(["incident", *STAGES, *RESOURCES])
+    rows = log.responses
     rows = rows[(rows.unit == "") | ~rows.duplicated(["incident", "unit"])]
     rank = rows.groupby("incident").cumcount()
     jobs = rows[(rank == 0) | (rows.on_scene.notna() & (rank < _MOST_UNITS))].reset_index(drop=True)
@@ -100,6 +100,12 @@ def may_have_waited(jobs: pd.DataFrame, on_duty: Array) -> Array:
     open_jobs = under_way(times, jobs.end.to_numpy(), times)
     units = np.minimum(on_duty[jobs.hour], on_duty[(times // 60 % 24).astype(int)])
     return np.maximum(open_jobs, busy_at_dispatch(jobs)) >= np.maximum(units - 1, 1)
+
+
+def took_a_freed_unit(jobs: pd.DataFrame) -> Array:
+    """Mark the jobs that began later than is usual, and at the instant at which another ended."""
+    late = jobs.delay > jobs.delay.groupby(jobs.priority).transform("median") + 1
+    return late.to_numpy() & _coincide(jobs.start.to_numpy(), np.sort(jobs.end))
 
 
 def find_reassignments(jobs: pd.DataFrame, log: CallLog) -> tuple[set[tuple[int, int]], Array]:

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from ambulance_env.importers.calls.hospitals import drives_to_hospital
-from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
 from ambulance_env.importers.calls.replay import JobReplay, mean_and_error
 from ambulance_env.importers.calls.spread import find_lag, with_noise
 from ambulance_env.importers.calls.stages import with_fleet
@@ -23,7 +22,8 @@ from ambulance_env.scenario.values import Array
 _MOST_STEPS = 8
 _LEVEL_WEIGHT = 3.0
 _LEAST_TWO_TIER_FLEET = 12
-_FADE = 3.0  # in typical drives from the nearest unit's home
+_LOAD_QUANTILES, _DISTANCE_QUANTILES = (0.4, 0.75, 0.92, 0.98), (0.5, 0.9)
+_LEAST_IN_A_GROUP = 60
 
 
 class _Adjustment(NamedTuple):
@@ -34,18 +34,20 @@ class _Adjustment(NamedTuple):
     slower: float
     """The log of a factor on drives without sirens."""
     between_zones: float
-    """Drives to a zone are multiplied by this power of its distance from the nearest home."""
+    """How much more it costs, in proportion, that a zone is far from its nearest home."""
     within_zone: float
-    """How much more it costs, in proportion, to come from beyond that home. Wrong origins flatten
-    the regression over all of the drives in a log, so the gain fades only beyond those."""
+    """How much more it costs, in proportion, to come from beyond that home."""
+    busy_hours: float
+    """The log of a factor on the hours with the most calls, and less that on the quietest. Wrong
+    origins make a busy hour seem slow, since its units come from farther than it seems."""
     advanced: float
     """The share of the most urgent calls that only an advanced unit may take."""
 
 
-_PRIOR_SD = np.array(_Adjustment(0.3, 0.3, 0.1, 0.3, 0.5))
-_STEP = np.array(_Adjustment(0.04, 0.08, 0.08, 0.15, 0.3))
-_LOW = np.array(_Adjustment(-3, -1, -0.3, -0.6, 0))
-_HIGH = np.array(_Adjustment(3, 1, 0.3, 1.5, 1))
+_PRIOR_SD = np.array(_Adjustment(0.3, 0.3, 0.15, 0.3, 0.05, 0.5))
+_STEP = np.array(_Adjustment(0.04, 0.08, 0.1, 0.1, 0.06, 0.3))
+_LOW = np.array(_Adjustment(-3, -1, -0.5, -0.6, -0.2, 0))
+_HIGH = np.array(_Adjustment(3, 1, 0.6, 1.5, 0.2, 1))
 
 
 def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
@@ -64,9 +66,10 @@ def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
     # Without a time of dispatch, the whole response stands in for the trip.
     trip = np.where(timed, calls.trip, replay.recorded)
     sirens = np.array([priority.sirens for priority in scenario.priorities])[calls.priority]
+    busyness = _busyness(calls.hour.to_numpy())
 
     def adjusted(change: Array) -> Scenario:
-        changed = _adjusted(scenario, _Adjustment(*change.tolist()))
+        changed = _adjusted(scenario, _Adjustment(*change.tolist()), busyness)
         if not sirens.all() or not jobs.to_hospital.count():
             return changed
         # The factor without sirens came from the drives to hospital, which must keep their length.
@@ -91,8 +94,9 @@ def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
         excesses(np.zeros(len(_STEP)))[0], urgent, sirens & ~urgent, calls.trip.mean()
     )
     kind = sirens + 1 * (urgent & two_tiers)
-    groups = _groups(replay, scenario, kind)
-    free = np.flatnonzero(_Adjustment(True, not sirens.all(), True, True, two_tiers))
+    groups = _groups(replay, scenario, kind, busyness[calls.hour] > 0)
+    by_hour = np.ptp(scenario.travel.factors) > 0
+    free = np.flatnonzero(_Adjustment(True, not sirens.all(), True, True, by_hour, two_tiers))
     matched = adjusted(_minimise(moments, free))
     return find_lag(with_noise(matched, replay), replay)
 
@@ -101,7 +105,8 @@ def _minimise(moments: Callable[[Array], tuple[Array, Array]], free: Array) -> A
     """Find the adjustment that best trades the misfit of the moments against its prior.
 
     Each look at the moments is a simulation, which is rough at a fine scale. So this is
-    Gauss-Newton with wide finite differences, which Broyden's update then keeps current.
+    Gauss-Newton with slopes from a two-level factorial design, in which every run serves every
+    slope. Broyden's update keeps them current over long moves.
 
     Args:
         moments: Gives the misfit of each moment under an adjustment, and its standard error.
@@ -110,45 +115,59 @@ def _minimise(moments: Callable[[Array], tuple[Array, Array]], free: Array) -> A
     Returns:
         The adjustment, as an array.
     """
+    from scipy.linalg import hadamard
     from scipy.optimize import lsq_linear
 
     steps = np.diag(_STEP)[free]
-    first, error = moments(np.zeros(len(_STEP)))
+    bounds = (_LOW / _STEP)[free], (_HIGH / _STEP)[free]
+    best = np.maximum(bounds[0] + 1, 0)
+    first, error = moments(best @ steps)
 
     def misfit(at: Array) -> Array:
         return np.r_[moments(at @ steps)[0] / error, at @ steps / _PRIOR_SD]
 
-    best, residual = np.zeros(len(free)), np.r_[first / error, np.zeros(len(_STEP))]
-    slopes = np.column_stack([misfit(nudge) - residual for nudge in np.eye(len(free))])
-    bounds = (_LOW / _STEP)[free], (_HIGH / _STEP)[free]
+    residual = np.r_[first / error, best @ steps / _PRIOR_SD]
+    design = hadamard(8)[:, 1 : len(free) + 1]
+    slopes = np.column_stack([misfit(best + run) for run in design]) @ design / len(design)
+    chance = np.sqrt(2 * len(first))  # in a sum of that many squares
     for _ in range(_MOST_STEPS):
         move = lsq_linear(slopes, slopes @ best - residual, bounds, method="bvls").x - best
-        if np.sum(residual**2) - np.sum((residual + slopes @ move) ** 2) < 1:
-            break
+        if np.sum((slopes @ move) ** 2) < len(free):
+            # A move that chance could explain is as rough as the place that it starts from.
+            return (best + move / 2) @ steps
         found = misfit(best + move)
-        slopes += np.outer(found - residual - slopes @ move, move) / max(move @ move, 0.25)
-        if found @ found < residual @ residual:
+        slopes += np.outer(found - residual - slopes @ move, move) / (move @ move + 1)
+        if found @ found < residual @ residual + chance:
             best, residual = best + move, found
     return best @ steps
 
 
-def _adjusted(scenario: Scenario, change: _Adjustment) -> Scenario:
-    """Return the scenario after the change."""
+def _adjusted(scenario: Scenario, change: _Adjustment, busyness: Array) -> Scenario:
+    """Return the scenario after the change, given the `_busyness` of each hour."""
     travel, demand = scenario.travel, scenario.demand.by_zone().sum(axis=0)
     minutes = travel.sirens[0]
     nearest = minutes[scenario.home_zones].min(axis=0)
     typical = max(float(np.average(nearest, weights=demand)), 0.1)
-    nearest = np.maximum(nearest, np.float32(0.25 * typical))
-    fade = _FADE * typical
-    minutes = minutes + change.within_zone * fade * np.tanh(np.maximum(minutes - nearest, 0) / fade)
-    minutes *= np.float32(np.exp(change.level)) * (nearest / typical) ** change.between_zones
+    added = change.between_zones * (nearest - typical) + change.within_zone * (minutes - nearest)
+    minutes = np.maximum(minutes + added, minutes / 2)
+    minutes = np.where(travel.sirens[0] > 0, minutes * np.float32(np.exp(change.level)), 0)
+    factors = np.resize(travel.factors, 24) * np.exp(change.busy_hours * busyness)
     normal = round(max(1.0, travel.normal_factor * np.exp(change.slower)), 3)
+    travel = travel.replace(
+        sirens=minutes.round(3), normal_factor=normal, factors=factors.round(3).tolist()
+    )
     first, *others = scenario.priorities
     return with_fleet(
-        scenario.replace(travel=travel.replace(sirens=minutes.round(3), normal_factor=normal)),
+        scenario.replace(travel=travel),
         scenario.fleet,
         [first.replace(advanced=round(change.advanced, 3)), *others],
     )
+
+
+def _busyness(hours: Array) -> Array:
+    """Return the calls in each hour of the day less their mean, over half of their range: [24]."""
+    counts = np.bincount(hours, minlength=24)
+    return (counts - counts.mean()) / max(np.ptp(counts) / 2, 0.1 * counts.mean())
 
 
 def _clearly_slower(excess: Array, urgent: Array, others: Array, mean_trip: float) -> bool:
@@ -167,14 +186,19 @@ def _clearly_slower(excess: Array, urgent: Array, others: Array, mean_trip: floa
     return bool(other - own > max(0.05 * mean_trip, 4 * np.hypot(own_error, other_error)))
 
 
-def _groups(replay: JobReplay, scenario: Scenario, kind: Array) -> list[Array]:
-    """Return masks of the calls whose mean trips are matched: by `kind`, distance and load."""
+def _groups(replay: JobReplay, scenario: Scenario, kind: Array, busy_hour: Array) -> list[Array]:
+    """Return masks of the groups whose mean trips are matched: by kind, load, distance and hour."""
     calls, load = replay.calls, replay.load
     distance = scenario.travel.sirens[0][scenario.home_zones].min(axis=0)[calls.zone]
-    level = np.searchsorted(np.quantile(load, (0.4, 0.75, 0.92)), load)
-    cell = 8 * kind + 2 * level + (distance > np.median(distance))
-    sizes = np.bincount(cell[calls.trip.notna()])
-    # A kind of call that is too rare to divide is matched as a whole.
-    thin = np.flatnonzero((sizes > 0) & (sizes < ENOUGH_CALLS)) // 8
-    cell = np.where(np.isin(kind, thin), 8 * kind, cell)
+    divisions = (
+        np.searchsorted(np.quantile(load, _LOAD_QUANTILES), load),
+        np.searchsorted(np.quantile(distance, _DISTANCE_QUANTILES), distance),
+        busy_hour,
+    )
+    cell, timed = kind, calls.trip.notna().to_numpy()
+    for division in divisions:
+        _, finer = np.unique(cell * (division.max() + 1) + division, return_inverse=True)
+        # The parts of a group that have too few calls stay together.
+        thin = np.bincount(finer, timed)[finer] < _LEAST_IN_A_GROUP
+        cell = np.where(thin, finer.max() + 1 + cell, finer)
     return [cell == value for value in np.unique(cell)]

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ambulance_env.engine.batch import Engine
+from ambulance_env.engine.state import Purpose
+from ambulance_env.evaluation.measures import Records, records
 from ambulance_env.importers.calls.hospitals import drives_to_hospital
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, longest_plausible, under_way
 from ambulance_env.importers.calls.times import minute_of_week
@@ -16,12 +18,15 @@ _MOST_REPLICATIONS = 5
 _BLOCKS = 30
 
 
-def replay_engine(scenario: Scenario, calls: pd.DataFrame, **recorded: Array) -> Engine:
+def replay_engine(
+    scenario: Scenario, calls: pd.DataFrame, record_trips: bool = False, **recorded: Array
+) -> Engine:
     """Make an engine that sends the closest unit to these calls, and so runs to the end on reset.
 
     Args:
         scenario: The service.
         calls: Only their `time`, `zone` and `priority` are read.
+        record_trips: Whether the engine keeps a record of each drive.
         **recorded: More columns of `Calls`. Whatever is not given is drawn.
 
     Returns:
@@ -34,7 +39,7 @@ def replay_engine(scenario: Scenario, calls: pd.DataFrame, **recorded: Array) ->
         calls=Calls(time=times, zone=zone, priority=priority, **recorded),
         horizon=Horizon(days=times[-1] / MINUTES_PER_DAY + 1, start=float(minute_of_week(first))),
     )
-    return Engine(replay, decisions=())
+    return Engine(replay, decisions=(), record_trips=record_trips)
 
 
 class JobReplay:
@@ -61,28 +66,45 @@ class JobReplay:
         """The number of jobs under way as each call came."""
         self.replications = int(np.clip(_SIMULATED_CALLS // len(calls), 1, _MOST_REPLICATIONS))
 
-    def run(self, scenario: Scenario) -> tuple[Array, Array]:
-        """Return the simulated delays and responses, each of shape [replications, calls]."""
-        calls = self.calls
-        stay, transport = calls.length.to_numpy(), calls.transport.to_numpy()
-        if scenario.hospitals:
-            stay = stay - transport * drives_to_hospital(scenario, calls)
-        known = ~np.isnan(stay)
-        engine = replay_engine(
-            scenario,
-            calls,
-            on_scene=np.maximum(stay, 0),
-            handover=np.where(known, 0, np.nan),
-            transport=np.where(known, transport, np.nan),
-            units=calls.units.to_numpy(),
-        )
-        delays, responses = [], []
+    def run(self, scenario: Scenario, longer: float = 0.0) -> tuple[Array, Array]:
+        """Return the simulated delays and responses, each of shape [replications, calls].
+
+        Each job takes `longer` minutes more than it did.
+        """
+        engine, delays, responses = self._engine(scenario, longer), [], []
         for replication in range(self.replications):
             engine.reset(replications=[replication], stream="training")
             simulated = engine.calls(0)
             delays.append(simulated["dispatched"] - simulated["time"])
             responses.append(simulated["response"].copy())
         return np.array(delays), np.array(responses)
+
+    def arrivals(self, scenario: Scenario) -> pd.DataFrame:
+        """Return the `stage_times` of one replay, on the log's clock."""
+        engine = self._engine(scenario, record_trips=True)
+        engine.reset(replications=[self.replications], stream="training")
+        stages = stage_times(records(engine, 0))
+        times = stages.columns.difference(["call", "unit"])
+        return stages.assign(**stages[times] + self.calls.time.iloc[0])
+
+    def _engine(
+        self, scenario: Scenario, longer: float = 0.0, record_trips: bool = False
+    ) -> Engine:
+        """Make an engine in which each job lasts as recorded, and `longer` minutes more."""
+        calls = self.calls
+        stay, transport = calls.length.to_numpy(), calls.transport.to_numpy()
+        if scenario.hospitals:
+            stay = stay - transport * drives_to_hospital(scenario, calls)
+        known = ~np.isnan(stay)
+        return replay_engine(
+            scenario,
+            calls,
+            record_trips,
+            on_scene=np.maximum(stay + longer, 0),
+            handover=np.where(known, 0, np.nan),
+            transport=np.where(known, transport, np.nan),
+            units=calls.units.to_numpy(),
+        )
 
     def missing_rise(self, scenario: Scenario) -> tuple[float, float]:
         """Return how much faster recorded responses grow with the load than simulated ones.
@@ -96,6 +118,29 @@ class JobReplay:
         both = (both - both.groupby(cell).transform("mean")).dropna()
         slopes = both.lacking * both.load / max((both.load**2).mean(), 1e-9)
         return mean_and_error(slopes.to_numpy(), least_error=1e-3)
+
+
+def stage_times(run: Records) -> pd.DataFrame:
+    """Return the `call`, the `unit` and the time of each stage, for each arrival at a scene."""
+    trips = pd.DataFrame(run.trips[run.trips["completed"]])
+
+    def drives(purpose: Purpose, **names: str) -> pd.DataFrame:
+        chosen = trips.loc[trips.purpose == purpose, ["call", "unit", *names]]
+        return chosen.rename(columns=names).drop_duplicates(["call", "unit"])
+
+    jobs = drives(Purpose.RESPONSE, start="enroute", end="on_scene").merge(
+        drives(Purpose.TRANSPORT, start="left_scene", end="at_hospital", cleared="closed"),
+        how="left",
+        on=["call", "unit"],
+    )
+    calls = run.calls[jobs.call]
+    # A call keeps only its last unit's closing time, but all its units stay as long on scene.
+    ahead = jobs.on_scene.groupby(jobs.call).transform("max") - jobs.on_scene
+    jobs["closed"] = jobs.closed.fillna(calls["closed"] - ahead)
+    # A call's later units are sent as soon as they are free.
+    free_since = jobs.sort_values("enroute").groupby("unit").closed.shift().sort_index()
+    jobs["dispatched"] = np.fmin(np.fmax(calls["dispatched"], free_since), jobs.enroute)
+    return jobs
 
 
 def mean_and_error(differences: Array, least_error: float = 0.01) -> tuple[float, float]:

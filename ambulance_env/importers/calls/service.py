@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ambulance_env.importers.calls.bootstrap import LEAST_TRIPS, without_bias
 from ambulance_env.importers.calls.calibration import Calibration, explain_calibration
+from ambulance_env.importers.calls.chance import explain_chance
 from ambulance_env.importers.calls.demand import burst_hours, fit_demand
 from ambulance_env.importers.calls.durations import USUAL_TURN_OUT_MINUTES, job_lengths
 from ambulance_env.importers.calls.fleet import empty_stations, fleet_of
@@ -215,12 +217,16 @@ def _calibrated(
     scenario = calibration.scenario().replace(fleet=fleet_of(staffing.roster, draft))
     first_fit = with_stages(scenario, jobs, Report(), calibrated=True)
     latest = _latest(jobs.assign(**jobs[["delay", "trip", "on_scene"]].mask(slow, axis=0)))
+    if calibration.jobs.trip.count() >= LEAST_TRIPS:
+        matched, _ = match_log(first_fit, latest)
+        first_fit = without_bias(first_fit, matched, calibration, staffing.roster)
     if staffing.thin_out(first_fit, latest):
         first_fit = with_fleet(first_fit, fleet_of(staffing.roster, draft))
         # That fleet was sized by whole responses, so those are matched, and not only the trips.
         latest = latest.assign(delay=np.nan)
     scenario, lag = match_log(first_fit, latest)
     explain_calibration(scenario, calibration, lag, report)
+    explain_chance(scenario, jobs, latest, report)
     # The drive to hospital is part of a recorded job, so the stages follow the final travel times.
     return with_lag(with_stages(scenario, jobs, report, calibrated=True), lag)
 

@@ -20,6 +20,7 @@ from ambulance_env.importers.calls.homes import observed_roster, outside_their_a
 from ambulance_env.importers.calls.places import Places
 from ambulance_env.importers.calls.replay import JobReplay
 from ambulance_env.importers.calls.report import Report
+from ambulance_env.importers.calls.shifts import with_shifts
 from ambulance_env.importers.calls.stages import with_fleet
 from ambulance_env.importers.calls.tracking import Roster
 from ambulance_env.scenario import Ambulance, Scenario
@@ -141,6 +142,7 @@ class Staffing:
             calibration.jobs, self.roster, self._source = self._as_areas(jobs), roster, None
         if not self._as_listed:
             self._search(calibration)
+        self.roster = with_shifts(calibration, self.roster)
 
     def _as_areas(self, jobs: pd.DataFrame) -> pd.DataFrame:
         """Report that the names are not of who went, and blank the trips that they put in doubt."""

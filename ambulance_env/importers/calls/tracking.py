@@ -119,7 +119,7 @@ class Tracker:
 
     def log_likelihood(self, roster: Roster) -> float:
         """Return how well this fleet predicts the recorded trips, up to a constant."""
-        return self._follow(roster, particles=1)
+        return float(self.log_likelihoods(roster, particles=1).sum())
 
     def origins(self, roster: Roster) -> tuple[Array, Array]:
         """Draw each job's origin from its posterior distribution.
@@ -132,7 +132,7 @@ class Tracker:
             drive home that was done, which is 1 at rest. Both have shape [jobs].
         """
         affordable = _FILTER_WORK / (len(self._origins) * len(roster))
-        self._follow(roster, int(np.clip(affordable, _FEWEST_PARTICLES, _MOST_PARTICLES)))
+        self.log_likelihoods(roster, int(np.clip(affordable, _FEWEST_PARTICLES, _MOST_PARTICLES)))
         left, home = self._origins[:, :2].astype(int).T
         done = self._origins[:, 2]
         zone = np.asarray(np.where(done > 0, home, left))
@@ -148,8 +148,8 @@ class Tracker:
         ahead = self._minutes_to[end] - whole * (1 - done)
         return (behind**2 + ahead**2).argmin(axis=1)
 
-    def _follow(self, roster: Roster, particles: int) -> float:
-        """Fill in the origins under this fleet, and return its log-likelihood."""
+    def log_likelihoods(self, roster: Roster, particles: int) -> Array:
+        """Follow this fleet in so many histories, and return each trip's log-likelihood: [jobs]."""
         stations = roster.station.astype(np.int64)
         fleet = _Fleet(stations, self._station_zones[stations], roster.on_duty.T.copy())
         draws = np.random.default_rng(0).random((len(self._origins), particles, 3), np.float32)
@@ -239,7 +239,7 @@ def _filter(
     error: float,
     draws: Array,
     origins: Array,
-) -> float:
+) -> Array:
     """Give each job in turn to a free unit, in each of several histories.
 
     Args:
@@ -253,7 +253,7 @@ def _filter(
             home zone, and the share of that drive done; or with -1 if no unit was free.
 
     Returns:
-        The log-likelihood of the recorded trips.
+        The log-likelihood of each recorded trip, given those before it, of shape [jobs].
     """
     length, size, particles = len(jobs.start), len(fleet.home), draws.shape[1]
     units, choices = np.zeros((particles, size, 3)), np.zeros((size, 4))
@@ -263,7 +263,7 @@ def _filter(
             units[particle, unit, 2] = fleet.home[unit]
     history = np.full((length, particles, 3), -1.0, np.float32)
     parents = np.zeros((length, particles), np.int16)
-    weights, spare, total = np.full(particles, 1 / particles), units.copy(), 0.0
+    weights, spare, fits = np.full(particles, 1 / particles), units.copy(), np.zeros(length)
     for job in range(length):
         likelihood = squares = 0.0
         for particle in range(particles):
@@ -291,7 +291,7 @@ def _filter(
             history[job, particle, 2] = choices[sent, 1]
             own[unit, 0], own[unit, 2] = jobs.end[job], end_zone
             own[unit, 1] = jobs.end[job] + jobs.slowness_home[job] * minutes_to[home, end_zone]
-        total += math.log(likelihood)
+        fits[job] = math.log(likelihood)
         for particle in range(particles):
             weights[particle] /= likelihood
         if likelihood**2 / squares < particles / 2:
@@ -302,7 +302,7 @@ def _filter(
         particle = parents[job, particle]
         for column in range(3):
             origins[job, column] = history[job, particle, column]
-    return total
+    return fits
 
 
 @kernel

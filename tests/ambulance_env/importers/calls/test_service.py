@@ -1,5 +1,6 @@
 """The import finds how a service works: its fleet, its waits, its hospitals and its odd calls."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from ambulance_env.evaluation.comparison import evaluate
 from ambulance_env.importers.calls import export_log, import_calls
 from ambulance_env.importers.calls.fleet import units_by_station
 from ambulance_env.importers.calls.targets import parse_targets
-from ambulance_env.scenario import Ambulance, Shift, load_scenario
+from ambulance_env.scenario import Ambulance, Scenario, Shift, load_scenario
 from tests.ambulance_env.importers.calls.town import (
     HOSPITALS,
     MINUTES_PER_KM,
@@ -107,6 +108,34 @@ def test_shifts_turn_out_and_diversions_are_read_from_the_units(town, tmp_path):
     assert fitted.priorities[1].turn_out.expected == pytest.approx(2, abs=0.1)
 
 
+def test_shifts_are_found_with_no_unit_named(town, tmp_path):
+    day = Shift(start=8 * 60, minutes=12 * 60)
+    fleet = [*town.fleet, Ambulance(station=town.stations[7].name, shift=day)]
+    city = round_trip(town.replace(fleet=fleet), tmp_path, PLAIN, fleet=True)
+    *others, last = (unit.shift for unit in city.scenario.fleet)
+    assert others == [None] * 9
+    hours = 60 * np.arange(24)
+    assert np.sum(last.on_duty(hours) != day.on_duty(hours)) <= 2
+
+
+def test_a_busy_service_is_told_how_far_chance_may_have_moved_its_level(tmp_path):
+    # One unit, Poisson calls and jobs of 30 minutes: an M/D/1 queue.
+    city = Scenario(
+        zones={"x": [0.0, 1], "y": [0.0, 0]},
+        travel=np.full((2, 2), 2.0),
+        demand=[0.5, 0.5],
+        priorities=[{"name": "all", "target": 9, "on_scene": 28}],
+        stations=[{"name": "Only", "zone": 0}],
+        fleet=[{"station": "Only"}],
+    )
+    export_log(city, folder := tmp_path / "log", days=2000 / 24)
+    said = import_calls(folder / "calls.csv", folder / "stations.csv").report.assumed
+    ((share, minutes),) = re.findall(r"may be ([\d.]+)% out .* about ([\d.]+) min", " ".join(said))
+    assert float(share) == pytest.approx(196 / 2000**0.5, abs=0.2)
+    # By Pollaczek and Khinchine, the wait at half load is 15 minutes, with elasticity 3 in the job.
+    assert float(minutes) == pytest.approx(45 * float(share) / 100, rel=0.3)
+
+
 def test_calls_that_pass_over_nearer_units_show_a_fleet_of_two_tiers(town, tmp_path):
     urgent = town.priorities[0].replace(name="high", advanced=0.6)
     fleet = [Ambulance(station=s.name, advanced=k % 2 == 0) for k, s in enumerate(town.stations)]
@@ -116,6 +145,15 @@ def test_calls_that_pass_over_nearer_units_show_a_fleet_of_two_tiers(town, tmp_p
     fitted = round_trip(city, tmp_path, fleet=True).scenario
     assert fitted.priorities[0].advanced > 0.3
     assert sum(unit.advanced for unit in fitted.fleet) == 8
+
+
+@pytest.mark.parametrize(("twice", "share"), [(slice(5, None, 10), 0.2), (slice(200, 240), 0.1)])
+def test_equal_rows_are_units_that_drove_together_unless_they_come_in_a_run(tmp_path, twice, share):
+    log = make_log(400, 40).assign(Priority=1)
+    later = log[::10].assign(**{"On Scene": log["On Scene"] + 3 * MINUTE})
+    copies = log[twice].drop(later.index, errors="ignore")
+    city = load(tmp_path, pd.concat([log, later, copies]), max_zones=5)
+    assert city.scenario.priorities[0].units == pytest.approx((1 - share, share))
 
 
 def test_a_column_that_does_not_name_who_went_is_not_believed(tmp_path):
