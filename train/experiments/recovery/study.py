@@ -1,6 +1,7 @@
 """Export a known city's log, import it, and ask both cities the same questions."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -14,11 +15,13 @@ from agents.relocation.coverage import Coverage
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.importers.calls import export_log, import_calls
+from ambulance_env.importers.calls.export import DEFAULT_DAYS
 from ambulance_env.scenario import Horizon, Scenario
 from ambulance_env.scenario.values import Array
 from train.experiments.papers.findings import Finding, Reproduction, Table
 from train.experiments.recovery.cities import CITIES
 from train.output import note, write_csv
+from train.studies.whatif.amounts import Amount, change_duration
 
 _PLAIN_COLUMNS = [
     "incident",
@@ -33,8 +36,9 @@ _PLAIN_COLUMNS = [
 _LEVEL_SHARE, _CHANGE_SHARE, _CHANGE_MINUTES = 0.02, 0.2, 0.05
 _HORIZON = Horizon(days=14, warm_up_days=1)
 _CALLS, _QUICK_CALLS = 400_000, 60_000
-# A table is the slowest to simulate, so it first gets a share of the calls, which may be enough.
-_PILOT_SHARE, _SMALL_ERROR_MINUTES = 0.25, 0.0125
+# Each answer gets a share of the calls first, and then as many as bring its standard error down to
+# a share of what counts as a miss. Closest is quick to simulate, so it may get several times more.
+_PILOT_SHARE, _ERROR_SHARE, _SMALL_ERROR_MINUTES, _CLOSEST_MULTIPLE = 0.25, 0.15, 0.0125, 8
 
 Row = dict[str, str | float]
 
@@ -98,23 +102,33 @@ def ask(city: Scenario, replications: int, table: Path | None = None) -> tuple[A
     """
     city = city.replace(horizon=_HORIZON)
 
-    def means(scenario: Scenario, policy: str = "closest", count: int = replications) -> Array:
+    def means(scenario: Scenario, count: int, policy: str = "closest") -> Array:
         runs = each_replication(scenario, policy, replications=count)
         return np.array([run.counted["response"].mean() for run in runs])
 
-    def gains(policy: str) -> Array:
-        fewer = max(2, round(_PILOT_SHARE * replications))
-        pilot = means(city, policy, fewer) - usual[:fewer]
-        return pilot if sem(pilot) <= _SMALL_ERROR_MINUTES else means(city, policy) - usual
+    def enough(sample: Callable[[int], Array], most: int, share: float, least: float) -> Array:
+        pilot = sample(max(2, round(_PILOT_SHARE * replications)))
+        wanted = max(share * abs(pilot.mean()), least)
+        count = min(round(len(pilot) * (sem(pilot) / wanted) ** 2), most)
+        return sample(count) if count > len(pilot) else pilot
 
-    usual = means(city)
-    own = gains("closest+compliance")
+    def change(scenario: Scenario, policy: str = "closest") -> Array:
+        def sample(count: int) -> Array:
+            before = usual[:count] if count <= len(usual) else means(city, count)
+            return means(scenario, count, policy) - before
+
+        most = replications * (_CLOSEST_MULTIPLE if policy == "closest" else 1)
+        return enough(sample, most, _ERROR_SHARE * _CHANGE_SHARE, _SMALL_ERROR_MINUTES)
+
+    most = _CLOSEST_MULTIPLE * replications
+    usual = enough(partial(means, city), most, _ERROR_SHARE * _LEVEL_SHARE, 1e-9)
+    own = change(city, "closest+compliance")
     samples = (
         usual,
-        own if table is None else gains(f"closest+compliance:table={table}"),
+        own if table is None else change(city, f"closest+compliance:table={table}"),
         own,
-        means(city.with_calls_per_day(1.2 * city.demand.calls_per_day)) - usual,
-        means(city.with_ambulances(round(1.15 * len(city.fleet)))) - usual,
+        change(city.with_calls_per_day(1.2 * city.demand.calls_per_day)),
+        change(city.with_ambulances(round(1.15 * len(city.fleet)))),
     )
     return Answers(*(sample.mean() for sample in samples)), Answers(*map(sem, samples))
 
@@ -131,11 +145,45 @@ def imported(city: Scenario, folder: Path, given: Given) -> Scenario:
     return import_calls(log, stations, hospitals=folder / "hospitals.csv", targets=targets).scenario
 
 
+def _incidents(folder: Path) -> pd.DataFrame:
+    """Return each logged call's `response`, and the minutes of `work` of its units after that."""
+    log = pd.read_csv(folder / "calls.csv", parse_dates=["received", "on_scene", "closed"])
+    calls, minute = log.groupby("incident"), pd.Timedelta(minutes=1)
+    reached = calls.on_scene.min()
+    return pd.DataFrame(
+        {
+            "response": (reached - calls.received.min()) / minute,
+            "work": calls.size() * (calls.closed.max() - reached) / minute,
+        }
+    )
+
+
 def recorded_level(folder: Path) -> float:
     """Return the mean response in an exported log, which differs from the true one by chance."""
-    log = pd.read_csv(folder / "calls.csv", parse_dates=["received", "on_scene"])
-    responses = (log.on_scene - log.received).groupby(log.incident).min()
-    return responses.mean().total_seconds() / 60
+    return _incidents(folder).response.mean()
+
+
+def oracle(city: Scenario, folder: Path, days: float, replications: int) -> Scenario:
+    """Return the true city with its log's calls a day, and its log's mean length of a job.
+
+    Any importer must take those two from the log. So the oracle's errors are the chance in the
+    log, and an importer that does better has been lucky.
+
+    Args:
+        city: The true city.
+        folder: Holds the log that `export_log` wrote.
+        days: The length of that log.
+        replications: Of 14 days each, from which the true length of a job is measured.
+    """
+    totals = np.zeros(2)
+    for run in each_replication(city.replace(horizon=_HORIZON), replications=replications):
+        calls = run.counted
+        lengths = calls["closed"] - calls["time"] - calls["response"]
+        totals += calls["needed"] @ lengths, len(calls)
+    logged, units = _incidents(folder), np.mean(calls["needed"])
+    longer = (logged.work.mean() - totals[0] / totals[1]) / units
+    city, _ = change_duration(city, "on_scene", Amount(longer, is_change=True, is_percent=False))
+    return city.with_calls_per_day(len(logged) / days)
 
 
 def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[Row]:
@@ -159,6 +207,8 @@ def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[Row]:
         export_log(city, folder := Path(scratch) / "log", seed=seed)
         table = write_table(city, folder / "table.csv")
         recorded = recorded_level(folder)
+        best = oracle(city, folder, DEFAULT_DAYS, 2 * replications)
+        rows.append(row("oracle", best, *ask(best, replications)))
         for given in VARIANTS:
             copy = imported(city, folder, given)
             rows.append(row(str(given), copy, *ask(copy, replications, table)))
