@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import sem
 
-from agents.relocation.compliance import nested_table
-from agents.relocation.coverage import Coverage
+from agents.relocation.compliance import Compliance
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.importers.calls import export_log, import_calls
@@ -38,7 +37,7 @@ _HORIZON = Horizon(days=14, warm_up_days=1)
 _CALLS, _QUICK_CALLS = 400_000, 60_000
 # Each answer gets a share of the calls first, and then as many as bring its standard error down to
 # a share of what counts as a miss. Closest is quick to simulate, so it may get several times more.
-_PILOT_SHARE, _ERROR_SHARE, _SMALL_ERROR_MINUTES, _CLOSEST_MULTIPLE = 0.25, 0.15, 0.0125, 8
+_PILOT_SHARE, _ERROR_SHARE, _SMALL_ERROR_MINUTES, _CLOSEST_MULTIPLE = 0.25, 0.15, 0.0125, 5
 
 Row = dict[str, str | float]
 
@@ -79,13 +78,7 @@ class Answers(NamedTuple):
 
 def write_table(city: Scenario, path: Path) -> Path:
     """Write the compliance table that the city makes for itself, and return its path."""
-    places = nested_table(Coverage.of(city), len(city.fleet))
-    rows = [
-        {"free": free, "station": city.stations[station].name}
-        for free, counts in enumerate(places)
-        for station in np.repeat(np.arange(len(counts)), counts)
-    ]
-    write_csv(path, rows)
+    write_csv(path, Compliance().rows(city))
     return path
 
 
@@ -94,7 +87,8 @@ def ask(city: Scenario, replications: int, table: Path | None = None) -> tuple[A
 
     Args:
         city: The true city or an imported one.
-        replications: Of 14 days each, with the same calls for every question.
+        replications: Of 14 days each, with the same calls for every question. An answer
+            gets fewer if it is precise already, and one under closest may get more.
         table: The true city's compliance table, unless this is the true city.
 
     Returns:
@@ -187,7 +181,7 @@ def oracle(city: Scenario, folder: Path, days: float, replications: int) -> Scen
 
 
 def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[Row]:
-    """Return the rows of one city: the truth, and then each variant of the import."""
+    """Return the rows of one city: the truth, the oracle, and then each variant of the import."""
     replications = max(2, round(calls / city.replace(horizon=_HORIZON).calls_per_replication))
     truth, true_errors = ask(city, replications)
 
@@ -228,11 +222,12 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
     rows: list[Row] = []
     notes = [
         "Each city wrote 90 days of log under closest-unit dispatch. Figures are the mean response "
-        "in minutes, and its change. A plain log has four times, a priority and a place."
+        "in minutes, and its change. A plain log has four times, a priority and a place. The "
+        "oracle is the true city with its log's calls a day and length of job, so its errors are "
+        "the log's chance."
     ]
-    # Each city has its own seed, or all logs would share one run of luck.
-    for seed, (name, make) in enumerate(CITIES.items()):
-        if quick and name != "generated-201":
+    for name, (make, seed) in CITIES.items():
+        if quick and name != "generated-301":
             continue
         try:
             city = make()

@@ -2,6 +2,7 @@
 
 import pytest
 
+from ambulance_env.evaluation.simulation import simulate
 from ambulance_env.importers.calls import export_log
 from tests.ambulance_env.importers.calls.town import plain_city
 from train.experiments.recovery.study import Answers, Given, ask, imported, write_table
@@ -19,6 +20,16 @@ def test_an_imported_city_gives_the_true_answers(tmp_path):
     answers, _ = ask(copy, replications=24, table=write_table(city, tmp_path / "table.csv"))
     # The copy's own table is another table, so its gain is no test of the copy.
     assert set(answers.misses(truth)) <= {"own table"}
+
+
+def test_the_written_table_is_the_one_that_the_true_city_is_asked_about(tmp_path):
+    city = plain_city(2, ambulances=14, utilisation=0.4, zones=100)
+    policies = (
+        "closest+compliance",
+        f"closest+compliance:table={write_table(city, tmp_path / 't.csv')}",
+    )
+    own, written = (simulate(city.with_days(3), policy)[0].calls["response"] for policy in policies)
+    assert own.tolist() == written.tolist()
 
 
 @pytest.mark.parametrize(
