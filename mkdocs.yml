@@ -77,6 +77,7 @@ nav:
       - background/preparedness.md
       - background/learners.md
       - background/comparisons.md
+      - background/import.md
       - background/planning.md
       - background/bound.md
       - background/papers.md
@@ -93,6 +94,7 @@ nav:
       - reference/scenarios.md
       - reference/limits.md
       - reference/logs.md
+      - reference/import.md
       - reference/travel.md
       - reference/advisor.md
       - reference/measures.md

@@ -1,4 +1,4 @@
-"""A scenario from a service's call log, and back. docs/how-to/your-city.md describes each step."""
+"""A scenario from a service's call log, and back. docs/background/import.md explains the fit."""
 
 from ambulance_env.importers.calls.city import City, import_calls
 from ambulance_env.importers.calls.export import export_log
