@@ -81,7 +81,9 @@ def measure_case(case: Case, study: Study, best_rule: Entry | None = None) -> St
     scenario, task = case.scenario, case.problem.task
     entries = list(study.rules())
     entries += [point for e in entries if e.name != BEST_PAIR for point in study.curve(e)]
-    for name in (STOCK_PPO, *PICKING_UNITS) if task else OUR_LEARNERS:
+    # In a city, a task is mostly about where units wait, which no aggregate decides.
+    ours = PICKING_UNITS if task and scenario.stations else tuple(OUR_LEARNERS)
+    for name in (STOCK_PPO, *ours) if task else ours:
         if entry := study.learner(name, scenario):
             entries.append(entry)
     for name in PICKING_UNITS:
