@@ -22,10 +22,11 @@ def measure_with_limits(standings: Standings, study: Study) -> Standings:
 
     Returns:
         The standings of closest, the built-in policies that beat it, our learners, and Q-learning
-        trained again with the limits. Their title is the name of the scenario with limits.
+        trained again with the limits. A learner has its first seed alone. Their title is the name
+        of the scenario with limits.
     """
     free, limited = study.problem.scenario, load_scenario(WITH_LIMITS[standings.title])
-    study = replace(study, problem=replace(study.problem, scenario=limited, task=None))
+    study = replace(study, problem=replace(study.problem, scenario=limited, task=None), seeds=1)
     entries = [
         study.rule(Rule(entry.name, entry.policy, entry.validation_cost))
         for entry in standings.entries
