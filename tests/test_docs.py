@@ -73,7 +73,7 @@ def test_the_readme_trains_and_compares_from_a_train_py_beside_an_agents_package
         [sys.executable, "train.py"], cwd=tmp_path, capture_output=True, text=True, check=False
     )
     assert done.returncode == 0, done.stderr
-    names, means = zip(*re.findall(r"^(.+) \{'mean': ([\d.]+)", done.stdout, re.M), strict=True)
+    names, means = zip(*re.findall(r"^(\S+) +([\d.]+) ±", done.stdout, re.M), strict=True)
     assert names[:2] == ("closest", "composite")
     assert len(set(means)) == 3
 

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.agent import agents_in
 from ambulance_env.evaluation.catalogue import PolicyLike, load_policy, policy_name
-from ambulance_env.evaluation.intervals import interval
+from ambulance_env.evaluation.intervals import interval, spell
 from ambulance_env.evaluation.measures import Records
 from ambulance_env.evaluation.outcomes import Measured, Measurer, Outcome, Samples, spell_masked
 from ambulance_env.evaluation.parallel import require_memory_for, summarise_replications
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.evaluation.simulation import prepare
 from ambulance_env.evaluation.standards import judge
+from ambulance_env.evaluation.text import aligned
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.load import warn_if_overloaded
 from ambulance_env.scenario.model import Scenario
@@ -86,6 +87,22 @@ class Comparison:
             ],
         }
 
+    def __repr__(self) -> str:
+        rows = [(self.kind, "mean (min)", "change", "on time (%)", "change", "relocations a day")]
+        for outcome, result in zip(self.outcomes, self.summary()["results"], strict=True):
+            change, is_baseline = result["change"], outcome is self.outcomes[0]
+            rows.append(
+                (
+                    outcome.policy,
+                    spell(result["mean_response"], 3),
+                    "" if is_baseline else spell(change["mean_response"], 3, sign="+"),
+                    spell(result["on_time"], 1, 100),
+                    "" if is_baseline else spell(change["on_time"], 2, 100, "+"),
+                    spell(result["relocations_per_day"], 0),
+                )
+            )
+        return "\n".join(aligned(rows))
+
 
 class Case(NamedTuple):
     """One row of a comparison: a policy in a scenario, and the name that the row goes by."""
@@ -134,7 +151,7 @@ def evaluate(
         progress: Is given the comparison so far, after each policy.
 
     Returns:
-        The comparison, whose `summary()` has the estimates and their intervals.
+        The comparison, to print as a table. Its `summary()` has every estimate and interval.
 
     Raises:
         InputError: If an argument is wrong, the job is too large for memory, or a policy returns

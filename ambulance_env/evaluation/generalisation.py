@@ -12,6 +12,7 @@ from ambulance_env.evaluation.catalogue import PolicyLike
 from ambulance_env.evaluation.comparison import Comparison, evaluate
 from ambulance_env.evaluation.intervals import interval, spell
 from ambulance_env.evaluation.measures import MEASURES
+from ambulance_env.evaluation.text import aligned
 from ambulance_env.scenario.generated.city import generate_city
 from ambulance_env.scenario.generated.splits import seeds_of
 
@@ -45,7 +46,7 @@ class Generalisation:
             "results": [_over_cities(results) for results in by_policy],
         }
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         rows = [("policy", "on time, %", "change", "cities worse", "relocations a day")] + [
             (
                 result["policy"],
@@ -56,8 +57,7 @@ class Generalisation:
             )
             for result in self.summary()["results"]
         ]
-        widths = np.char.str_len(rows).max(axis=0)
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        return "\n".join(aligned(rows))
 
 
 def _over_cities(results: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The result of scoring: each task's standings, and the aggregate over the tasks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ from ambulance_env.evaluation.benchmark.standings import BEST_RULE, KEPT_MEASURE
 from ambulance_env.evaluation.benchmark.statistics import interquartile_mean, interval_over_runs
 from ambulance_env.evaluation.benchmark.tasks import TASKS
 from ambulance_env.evaluation.intervals import Interval, spell
+from ambulance_env.evaluation.text import aligned
 
 _HEADER = (
     *("policy", "seeds", "score (%)", "lead over the rule"),
@@ -124,7 +125,7 @@ def _task_table(task: dict[str, Any]) -> str:
     ]
     (rule,) = (row["rule"] for row in task["references"] if row["policy"] == BEST_RULE)
     title = f"{task['task']}, on {task['calls']:,} calls. The best tuned rule is {rule}"
-    return "\n".join([title, *_aligned([(f"  {_HEADER[0]}", *_HEADER[1:]), *rows])])
+    return "\n".join([title, *aligned([(f"  {_HEADER[0]}", *_HEADER[1:]), *rows])])
 
 
 def _overall_table(result: dict[str, Any]) -> str:
@@ -136,14 +137,7 @@ def _overall_table(result: dict[str, Any]) -> str:
     return "\n".join(
         [
             f"Interquartile mean score (%) over {count}, with its 95% interval",
-            *_aligned([(name, spell_range(mean)) for name, mean in means]),
+            *aligned([(name, spell_range(mean)) for name, mean in means]),
             *(f"Left out {id_}: {reason}" for id_, reason in result["left_out"].items()),
         ]
     )
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    """Yield each row as a line, with its cells padded to the widths of the columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  ".join(map(str.ljust, row, widths)).rstrip()

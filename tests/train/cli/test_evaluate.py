@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from agents import load_policy
+from ambulance_env import evaluate
 from tests.reference.examples import line, town
 
 GRID = ("evaluate", "grid-cornered", "--replications", 8)
@@ -158,3 +159,11 @@ def test_the_worst_areas_have_an_interval_and_a_caveat(cli, replications, policy
 def test_a_policy_with_no_calls_in_its_worst_areas_shows_no_figure(cli):
     command = ("evaluate", "grid-cornered", "--replications", 2, "--days", 0.004, *TWO)
     assert all("nan" not in cli(*command, "--seed", seed).out for seed in range(8))
+
+
+def test_a_comparison_prints_in_python_as_the_commands_first_figures(cli):
+    header, *rows = str(evaluate("grid-cornered", TWO[1::2], replications=8)).splitlines()
+    shown = cli(*GRID, *TWO).out.splitlines()
+    assert header.split()[:4] == shown[1].split()[:4]
+    assert len(rows) == 2
+    assert rows[0].split()[:4] == shown[2].split()[:4]
