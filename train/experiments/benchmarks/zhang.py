@@ -18,7 +18,7 @@ def measure(nodes: int = 20_000, rounds: int = 15) -> dict[str, float]:
     which is where Algorithm 1 starts.
 
     Returns:
-        Each method's median CPU milliseconds, their ratios, and how far their values differ.
+        Each method's median milliseconds, their ratios, and how far their values differ.
     """
     network = random_network(nodes, seed=0, calls_per_hour=6, target_minutes=2)
     methods: dict[str, Callable[[], Solution]] = {
@@ -30,9 +30,9 @@ def measure(nodes: int = 20_000, rounds: int = 15) -> dict[str, float]:
     times: dict[str, list[float]] = {name: [] for name in methods}
     for _ in range(rounds):
         for name, method in methods.items():
-            start = time.process_time()
+            start = time.perf_counter()  # The CPU clock ticks too slowly on some systems.
             method()
-            times[name].append(1000 * (time.process_time() - start))
+            times[name].append(1000 * (time.perf_counter() - start))
     taken = {name: median(each) for name, each in times.items()}
     return {f"{name}_ms": ms for name, ms in taken.items()} | {
         "label_setting_vs_value_iteration": taken["value_iteration"] / taken["label_setting"],
