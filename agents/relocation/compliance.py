@@ -14,10 +14,10 @@ from ambulance_env.scenario.values import Array
 from ambulance_env.tables.table import read_table
 
 from .assignment import Assignment, solve_assignment
-from .coverage import Coverage, station_zones
+from .coverage import station_zones
 from .crews import is_far_from_home, is_in_place, is_worth_moving
 from .planner import FORBIDDEN, PER_MOVE, MoveUpPlanner
-from .station_lists import ListSettings, Rows, greedy_list, read_stations, station_names
+from .station_lists import ListSettings, Rows, read_stations, station_names
 
 Posts = tuple[Ints, Ints, Ints, Ints]
 """The table for kernels. A *post* is a zone with stations, since those in one zone are as one.
@@ -174,24 +174,12 @@ def _plan_move_ups(
                 sites[index, units[column]] = stations[places[row]]
 
 
-def nested_table(coverage: Coverage, units: int) -> Array:
-    """Return a table in which each row adds to the last the station that gains most coverage.
-
-    So a fleet that complies needs at most one move after a dispatch, and none after a job. A
-    station that is full gets no more.
-
-    Args:
-        coverage: The model of expected coverage.
-        units: The size of the fleet.
-
-    Returns:
-        [free units, stations] How many should wait at each station.
-    """
-    return _table_of(greedy_list(coverage, units)[0], units, len(coverage.reach))
-
-
 def _table_of(order: Array, units: int, stations: int) -> Array:
-    """Return the [free units, stations] table whose row m has the first m entries of a list."""
+    """Return the [free units, stations] table whose row m has the first m entries of a list.
+
+    The rows are nested, so a fleet that complies needs at most one move after a dispatch, and none
+    after a job.
+    """
     table = np.zeros((units + 1, stations), int)
     for entry, station in enumerate(order):
         table[entry + 1 :, station] += 1

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from agents import load_policy, simulate
-from agents.relocation.compliance import nested_table
 from agents.relocation.coverage import Coverage
 from ambulance_env.engine.state import Kind
 from ambulance_env.errors import InputError
@@ -72,9 +71,15 @@ def test_dmexclp_beats_returning_home_on_the_county():
     assert dynamic["on_time"] > home["on_time"]
 
 
+def nested_table(scenario):
+    """Return how many units the policy's table wants at each station: [free units, stations]."""
+    order = load_policy("compliance:busy=0.4").listed(scenario)
+    return np.array([np.bincount(order[:free], minlength=5) for free in range(6)])
+
+
 def test_each_row_of_the_nested_table_adds_the_best_station():
     scenario = mixed_town(4)
-    table = nested_table(Coverage.of(scenario, 0.4), 5)
+    table = nested_table(scenario)
     for free in range(5):
         before, after = (np.arange(5).repeat(row) for row in table[free : free + 2])
         best = max(expected_coverage(scenario, [*before, station], 0.4) for station in range(5))
@@ -106,7 +111,7 @@ def test_a_users_table_is_met_with_the_least_driving(tmp_path):
 
 def test_a_freed_unit_keeps_a_nested_table_met():
     scenario = town(6)
-    table = nested_table(Coverage.of(scenario, 0.4), 5)
+    table = nested_table(scenario)
     posts = 0
     for engine, action in watch(scenario, "compliance:busy=0.4"):
         if engine.turn[0] == Kind.POST:
