@@ -226,4 +226,4 @@ def test_the_manuals_page_is_written_from_the_shipped_references():
     text = (Path(__file__).parents[3] / "docs/results.md").read_text("utf-8")
     command = re.search(r"```\n(.*)\n```", text)[1]
     written = page(command, *for_page(list(stored_in(REFERENCES).values())))
-    assert text.startswith(f"{written}\n{KEPT_BELOW}")
+    assert text == written

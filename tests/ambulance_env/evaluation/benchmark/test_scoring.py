@@ -81,6 +81,7 @@ def test_the_command_fills_in_the_task_and_the_seed(cli, tmp_path, monkeypatch, 
     assert closest == 0 > second_closest
     assert set(overall["left_out"]) == set(TASKS) - {GRID}
     references = {"closest", "best tuned rule", "stock MaskablePPO", "Q-learning", "PPO"}
+    references |= {"Q-learning, aggregate", "PPO, aggregate"}
     assert set(overall["reference_iqm"]) == references
     shown = cli("score", "composite", "closest", "--task", GRID).out
     assert shown.index("Q-learning") < shown.index("* composite") < shown.index("* closest")
