@@ -10,9 +10,7 @@ from ambulance_env.evaluation.policy import Policy
 from ambulance_env.evaluation.simulation import run_replications
 from ambulance_env.scenario.model import Scenario
 
-SHORT_WARM_UP = 0.125
-"""Days of warm-up for the short runs of these policies, which are slow in a large city."""
-
+_PILOT_WARM_UP = 0.125  # days; these policies are slow, and a whole day would double a pilot run
 _PILOT_CALLS, _PILOT_REPLICATIONS = 6000, (4, 256)
 # Shares of the limit. They leave room for a pilot run's error, which is a few per cent.
 _LEAST, _AIM, _MOST = 0.91, 0.94, 0.97
@@ -21,7 +19,7 @@ _MOST_PILOTS = 8
 
 def relocations_in_pilot(scenario: Scenario, policy: Policy) -> float:
     """Return a policy's mean relocations a day, on a few thousand validation calls."""
-    short = scenario.replace(calls=None).in_short_replications(1, SHORT_WARM_UP)
+    short = scenario.replace(calls=None).in_short_replications(1, _PILOT_WARM_UP)
     count = int(np.clip(_PILOT_CALLS / max(short.calls_per_replication, 1), *_PILOT_REPLICATIONS))
     runs = run_replications(short, policy, range(count), 0, "validation")
     return float(np.nanmean([measures(run)["relocations_per_day"] for run in runs]))
