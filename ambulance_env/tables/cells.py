@@ -43,6 +43,11 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in _BLANKS
 
 
+def is_total(cell: str) -> bool:
+    """Return whether a cell labels a row of totals."""
+    return bool(re.fullmatch(r"(grand )?totals?:?", cell, re.IGNORECASE))
+
+
 def to_numbers(cells: Iterable[str], decimal: str = ".") -> NDArray[np.float64]:
     """Read cells as numbers, with the decimal mark that the cells themselves show.
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ambulance_env.errors import InputError
-from ambulance_env.tables.cells import to_numbers
+from ambulance_env.tables.cells import is_blank, to_numbers
 from ambulance_env.tables.durations import to_durations
 from ambulance_env.tables.labels import find_labels
 from ambulance_env.tables.rows import open_rows
@@ -35,13 +35,15 @@ class _Cells:
     path: Path
     values: NDArray[np.float64]
     """Each cell as minutes, or NaN: [rows, columns]."""
+    blank: NDArray[np.bool_]
+    """Whether each cell is empty or says so: [rows, columns]."""
     lines: list[int]
     header: list[str]
     edges: dict[int, list[str]]
     """The text of the columns near either side, where labels may be."""
 
     def drop_first_row(self) -> None:
-        self.values, self.lines = self.values[1:], self.lines[1:]
+        self.values, self.blank, self.lines = self.values[1:], self.blank[1:], self.lines[1:]
         self.edges = {column: texts[1:] for column, texts in self.edges.items()}
 
 
@@ -61,7 +63,7 @@ def read_matrix(
         path: The file.
         origins: The names of the places where trips start.
         destinations: The names of the places where they end. By default they are the origins,
-            and then a blank from a place to itself is 0.
+            and then a blank from a place to itself is 0. So is other text, with a warning.
         label: Turns the text of a cell into a name.
         minutes_per_unit: The minutes that a bare 1 stands for. A cell such as 4:30 is minutes
             and seconds or, if the unit is an hour, hours and minutes.
@@ -86,6 +88,7 @@ def read_matrix(
     values = cells.values[rows, columns]
     values[rows < 0] = np.nan
     if square:
+        _warn_of_text_on_diagonal(cells, origins, rows.diagonal(), columns.diagonal())
         np.fill_diagonal(values, np.nan_to_num(values.diagonal()))
     for origin, destination in np.argwhere(~(values >= 0))[:1]:
         row, column = rows[origin, destination], columns[origin, destination]
@@ -112,9 +115,9 @@ def _read_cells(
             return few and len(filled) <= 2 and bool(np.isnan(_minutes([filled[:1]], ".", 1)).all())
 
         body = (row for row in chain(head, rows) if not is_title(row[1]))
-        cells = _Cells(path, np.empty((0, width)), [], [], {})
+        cells = _Cells(path, np.empty((0, width)), np.empty((0, width), bool), [], [], {})
         cells.edges = {at: [] for at in range(width) if min(at, width - 1 - at) < _LABEL_COLUMNS}
-        blocks = [cells.values]
+        blocks, blanks = [cells.values], [cells.blank]
         while batch := list(islice(body, _CELLS_AT_ONCE // width)):
             for line, row in batch:
                 if any(map(str.strip, row[width:])):
@@ -127,9 +130,11 @@ def _read_cells(
             for column, edge in cells.edges.items():
                 edge += (sys.intern(label(row[column])) for row in texts)
             blocks.append(_minutes(texts, decimal, minutes_per_unit))
+            blanks.append(unread := np.isnan(blocks[-1]))
+            unread[unread] = [is_blank(texts[at][column]) for at, column in np.argwhere(unread)]
     if not cells.lines:
         raise InputError(f"{path} holds no matrix. Give a row of times for each place.")
-    cells.values = np.concatenate(blocks)
+    cells.values, cells.blank = np.concatenate(blocks), np.concatenate(blanks)
     # R leaves out the corner, so its header is one cell short.
     if width > 1 and not cells.header[-1] and not np.isnan(cells.values[1:2, -1]).all():
         cells.header = ["", *cells.header[:-1]]
@@ -276,6 +281,21 @@ def _numeric_block(cells: _Cells, origins: Names, destinations: Names, square: b
                 del run[end]
                 break
     return np.array(run, np.intp)
+
+
+def _warn_of_text_on_diagonal(
+    cells: _Cells, names: Names, rows: Positions, columns: Positions
+) -> None:
+    """Warn if a place's time to itself, at these rows and columns, is neither a time nor blank."""
+    unread = (rows >= 0) & np.isnan(cells.values[rows, columns]) & ~cells.blank[rows, columns]
+    for at in np.flatnonzero(unread)[:1]:
+        others = f", as are {unread.sum() - 1:,} more like it" if unread.sum() > 1 else ""
+        warnings.warn(
+            f"{cells.path}, line {cells.lines[rows[at]]}, column {columns[at] + 1}: the time from "
+            f"{names[at]!r} to itself is not a number, so it is taken as 0{others}. Give the time "
+            "within that place, or leave the cell blank.",
+            stacklevel=2,
+        )
 
 
 def _warn_of_unused_labels(cells: _Cells, candidates: list[list[str]]) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ambulance_env.errors import InputError, unknown
-from ambulance_env.tables.cells import is_blank, name_key, to_numbers
+from ambulance_env.tables.cells import is_blank, is_total, name_key, to_numbers
 from ambulance_env.tables.rows import open_rows
 from ambulance_env.tables.source import Row
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 _HEADER_SEARCH_ROWS = 40
 _SAMPLE_ROWS = 1000
 _BATCH_ROWS = 500
-_TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -176,7 +175,7 @@ def _data_rows(rows: Iterable[Row], header: list[str], ragged: list[int]) -> Ite
             if held:
                 yield held
             held = line, cells if len(cells) >= width else cells + [""] * (width - len(cells))
-    if held and not _TOTAL.fullmatch(next(filter(None, map(str.strip, held[1])))):
+    if held and not is_total(next(filter(None, map(str.strip, held[1])))):
         yield held
 
 

@@ -18,7 +18,7 @@ from ambulance_env.files import guard_cell, unguard_cell
 from ambulance_env.scenario.folder import FILE_NAME
 from ambulance_env.scenario.folder.settings import FORMAT
 from ambulance_env.scenario.values import Array, BadNumber
-from ambulance_env.tables.cells import is_blank, name_key, to_numbers
+from ambulance_env.tables.cells import is_blank, is_total, name_key, to_numbers
 from ambulance_env.tables.labels import find_labels
 from ambulance_env.tables.rows import open_rows
 from ambulance_env.tables.source import Row
@@ -89,6 +89,8 @@ class Sheet:
 
     def error(self, row: int, message: object) -> InputError:
         """Return an error that cites the file and the line of the row at this position."""
+        if row == len(self) - 1 and any(is_total(cells[row]) for cells in self.texts.values()):
+            message = f"this seems to be a row of totals. Delete it. As a row of data: {message}"
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
 
     def require(self, *names: str) -> None:

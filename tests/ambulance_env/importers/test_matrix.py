@@ -57,6 +57,18 @@ def test_every_layout_gives_the_same_minutes(read, text):
 
 
 @pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        (",A,B,C|A,0,4.5,9|B,5,#REF!,6|C,10,7,n/a", "line 3, column 3"),
+        (PAIRS + "|B,B,1.5x", "line 8, column 3"),
+    ],
+)
+def test_text_on_the_diagonal_is_0_with_a_warning(read, text, place):
+    with pytest.warns(UserWarning, match=f"{place}: the time from 'B' to itself .* as 0. Give"):
+        assert read(text) == MINUTES
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "zip,10001,2134,10002|10001,0,5,6|2134,4.5,0,9|10002,7,10,0",

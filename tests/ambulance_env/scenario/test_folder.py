@@ -192,6 +192,7 @@ def test_a_small_scenario_fits_in_one_file(tmp_path):
         ("fleet.csv", "pace", "pase", "line 1: Unknown column 'pase'. Did you mean 'pace'"),
         ("fleet.csv", "0.9", "fast", "line 3: pace must be a number, not 'fast'"),
         ("fleet.csv", "420,600", "420,", "line 4: shift.minutes: this setting is required"),
+        ("fleet.csv", "only", "only\nTotal,,,,3,,600,,", "line 5: .* row of totals. Delete it"),
         ("calls.csv", "400,", ",", "line 3: time is empty"),
         ("calls.csv", ",30,", ",-30,", "line 4: on_scene is -30, which is negative"),
         ("demand.csv", "1,São João", "0,Centro", "line 4: line 2 has the same pattern, zone"),
