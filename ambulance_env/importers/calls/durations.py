@@ -117,7 +117,7 @@ def job_stages(jobs: pd.DataFrame, drive: Array | None) -> pd.DataFrame:
 def _split_jobs(
     length: pd.Series, carried: pd.Series, priority: pd.Series, drive: Array
 ) -> pd.DataFrame:
-    """Return stages that add up to each priority's recorded mean length."""
+    """Return stages that add up to each priority's recorded length, in mean and variance."""
 
     def mean(values: pd.Series) -> pd.Series:
         return values.groupby(priority).transform("mean")
@@ -125,10 +125,15 @@ def _split_jobs(
     remainder = (length - mean(length.mask(carried)).fillna(0) - drive).where(carried)
     # Jobs too short to hold the drive cannot have gone to hospital.
     carried = carried & (mean(remainder) > 0)
-    handover = remainder.where(carried).clip(lower=0)
+    on_scene, remainder = length.mask(carried), remainder.where(carried)
+    # The remainder holds the spread of the time on scene too. The engine draws that separately, and
+    # jobs that varied twice over would make longer queues.
+    own, whole = (each.groupby(priority).transform("var") for each in (on_scene, remainder))
+    narrower = (1 - own / whole.where(whole > 0)).clip(lower=0).fillna(1) ** 0.5
+    handover = (mean(remainder) + narrower * (remainder - mean(remainder))).clip(lower=0)
     return pd.DataFrame(
         {
-            "on_scene": length.mask(carried),
+            "on_scene": on_scene,
             "transport": carried.astype(float).where(length.notna()),
             "handover": handover * mean(remainder) / mean(handover),
         }
