@@ -11,6 +11,7 @@ import pandas as pd
 
 from ambulance_env.importers.calls.calibration import Calibration
 from ambulance_env.importers.calls.hospitals import usual_hospitals
+from ambulance_env.importers.calls.reassignment import reassigned
 from ambulance_env.importers.calls.replay import JobReplay
 from ambulance_env.importers.calls.tracking import ERROR_FLOOR_MINUTES, Roster
 from ambulance_env.scenario import Duration, Scenario
@@ -38,7 +39,7 @@ def without_bias(
     """
     again = Calibration(calibration.draft, _simulated_jobs(matched, calibration.jobs, roster))
     again.refit(roster, _PLAIN_ROUNDS)
-    again.refit(roster, _ROUNDS_BY_PLACE, by_place=True)
+    again.refit(roster, _ROUNDS_BY_PLACE, by_place=True, last=True)
 
     refit, minutes = again.scenario().travel, fit.travel.sirens[0]
     lost = matched.travel.sirens[0] - refit.sirens[0]
@@ -59,17 +60,22 @@ def without_bias(
 
 def _simulated_jobs(scenario: Scenario, jobs: pd.DataFrame, roster: Roster) -> pd.DataFrame:
     """Return the jobs as the scenario would have done them, with no more known than in the log."""
-    # Only ordinary responses are learned from, so all are made ordinary.
-    ordinary = [priority.replace(no_trip=0, reassign_from=()) for priority in scenario.priorities]
+    # Calls with no trip are not learned from, so every call gets one.
+    ordinary = [priority.replace(no_trip=0) for priority in scenario.priorities]
     replay = JobReplay(jobs, len(roster))
     done = replay.arrivals(scenario.replace(priorities=ordinary)).sort_values("on_scene")
     real = replay.calls.iloc[done.call].set_index(done.index)
+    # Other calls are reassigned in the replay than were in the log.
+    learned = ["trip", "recorded_turn_out"]
+    unknown = real[learned].isna()
+    unknown[real.reassigned] = jobs[learned].count().to_numpy() == 0
     simulated = real.assign(
         start=done.dispatched,
         end=done.closed,
         hour=(done.dispatched // 60 % 24).astype(int),
-        trip=(done.on_scene - done.dispatched).mask(real.trip.isna() | done.call.duplicated()),
-        recorded_turn_out=(done.enroute - done.dispatched).mask(real.recorded_turn_out.isna()),
+        delay=(done.dispatched - real.time).where(real.delay.notna()),
+        trip=(done.on_scene - done.dispatched).mask(unknown.trip | done.call.duplicated()),
+        recorded_turn_out=(done.enroute - done.dispatched).mask(unknown.recorded_turn_out),
         home=np.where(real.home >= 0, roster.station[done.unit], -1),
     )
     if scenario.hospitals:
@@ -77,7 +83,9 @@ def _simulated_jobs(scenario: Scenario, jobs: pd.DataFrame, roster: Roster) -> p
         simulated["end_zone"] = np.array([hospital.zone for hospital in scenario.hospitals])[ward]
         simulated["to_hospital"] = real.to_hospital.where(real.end_zone == simulated.end_zone)
         simulated["ward"] = real.ward.where(real.ward == ward, -1)
-    return simulated[done.closed >= done.on_scene].sort_values("start", ignore_index=True)
+    simulated = simulated[done.closed >= done.on_scene].sort_values("start", ignore_index=True)
+    simulated.loc[reassigned(simulated, scenario), learned] = np.nan
+    return simulated
 
 
 def _smoothed(values: Array, minutes: Array, calls: Array, homes: Array) -> Array:

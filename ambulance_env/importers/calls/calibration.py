@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ambulance_env.importers.calls.hospitals import with_pace_to_hospital
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
 from ambulance_env.importers.calls.place_effects import PlaceEffects
 from ambulance_env.importers.calls.report import Report
@@ -29,6 +30,7 @@ from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
 
 _FIRST_ERROR = 0.25
+_CAREFUL_ROUNDS = 3
 # A slow day's trips are longer than usual by this share, and by this many days' deviations.
 _SLOW_DAY_SHARE, _SLOW_DAY_DEVIATIONS = 0.15, 4.0
 _LEAST_DAYS = 14
@@ -83,12 +85,21 @@ class Calibration:
         """Return a tracker for the fit so far, over all of the jobs or only the latest."""
         return Tracker(self.jobs.iloc[-(latest or 0) :], self.scenario(), self.speeds.error)
 
-    def refit(self, roster: Roster, rounds: int, by_place: bool = False) -> None:
-        """Infer the origins under this fleet and regress the trips on them, so many times."""
+    def refit(
+        self, roster: Roster, rounds: int, by_place: bool = False, last: bool = False
+    ) -> None:
+        """Infer the origins under this fleet and regress the trips on them, so many times.
+
+        Args:
+            roster: The fleet to follow.
+            rounds: How many times.
+            by_place: Whether to fit the factors by place too.
+            last: Whether the fit ends here. Earlier rounds need only bring it near, so are rough.
+        """
         jobs = self.jobs
         carried = jobs[(jobs.at_hospital > jobs.left_scene) & (jobs.ward >= 0)]
-        for _ in range(rounds):
-            trips = self._infer_trips(roster)
+        for remaining in range(rounds, 0, -1):
+            trips = self._infer_trips(roster, rough=not last or remaining > _CAREFUL_ROUNDS)
             if len(trips) < ENOUGH_CALLS // 2:
                 return
             self.speeds = replace(self.speeds, turn_out=self._recorded_turn_out())
@@ -98,11 +109,14 @@ class Calibration:
                 self.speeds = fit_speeds(trips, self.speeds)
             if by_place:
                 self.speeds = fit_places(trips, carried, self.speeds, self._places, self._given)
-            self.speeds = replace(self.speeds, normal_factor=self._normal_factor())
+            if self.speeds.sirens.all():
+                self.speeds = replace(self.speeds, normal_factor=self.draft.travel.normal_factor)
+                paced = with_pace_to_hospital(self.scenario(), jobs)
+                self.speeds = replace(self.speeds, normal_factor=paced.travel.normal_factor)
 
     def slow_days(self, roster: Roster) -> Array:
         """Return the days since 1970 on which driving was far slower than usual, as in snow."""
-        trips = self._infer_trips(roster)
+        trips = self._infer_trips(roster, rough=True)
         ratios = np.log((trips.trip + 1) / (self.speeds.expected(trips) + 1))
         days = ratios.groupby(self.jobs.time // MINUTES_PER_DAY).agg(["median", "size"])
         slowness = days["median"][days["size"] >= ENOUGH_CALLS]
@@ -113,10 +127,10 @@ class Calibration:
         slow = slowness > max(np.log1p(_SLOW_DAY_SHARE), _SLOW_DAY_DEVIATIONS * deviation)
         return slowness.index[slow].to_numpy()
 
-    def _infer_trips(self, roster: Roster) -> pd.DataFrame:
+    def _infer_trips(self, roster: Roster, rough: bool) -> pd.DataFrame:
         """Infer the origins under this fleet, and return the trips as `fit_speeds` takes them."""
         jobs = self.jobs
-        origin, done = self.tracker().origins(roster)
+        origin, done = self.tracker().origins(roster, rough)
         self.at_rest = done >= 1
         return jobs[["trip", "zone", "priority", "hour"]].assign(
             origin=origin, done=done, at_rest=self.at_rest, given=self._given[origin, jobs.zone]
@@ -130,20 +144,6 @@ class Calibration:
         own = known.groupby(self.jobs.priority).agg(["mean", "count"])
         means = own["mean"][own["count"] >= ENOUGH_CALLS].reindex(range(len(self.speeds.sirens)))
         return means.fillna(known.mean()).to_numpy()
-
-    def _normal_factor(self) -> float:
-        """Return the factor without sirens: from slow responses, or else drives to hospital."""
-        jobs, speeds = self.jobs, self.speeds
-        if not speeds.sirens.all():
-            return speeds.normal_factor
-        recorded = jobs.to_hospital[jobs.chance > 0.5].dropna()
-        if len(recorded) < ENOUGH_CALLS:
-            return self.draft.travel.normal_factor
-        carried = jobs.loc[recorded.index]
-        minutes = speeds.travel(self._given).sirens[0][carried.zone, carried.end_zone]
-        expected = minutes * speeds.by_hour[carried.hour]
-        factor = np.minimum(recorded, 5 * expected + 10).sum() / max(expected.sum(), 1e-9)
-        return float(np.clip(factor, 1, MOST_NORMAL_FACTOR))
 
 
 def explain_calibration(

@@ -7,12 +7,12 @@ from typing import Any
 
 from ambulance_env.errors import InputError
 from ambulance_env.files import whole_folder
-from ambulance_env.importers.calls.demand import recorded_hours
 from ambulance_env.importers.calls.layout import lay_out
 from ambulance_env.importers.calls.log import LogFiles, read_log
 from ambulance_env.importers.calls.options import LogFormat
 from ambulance_env.importers.calls.places import read_sites, read_zone_table
 from ambulance_env.importers.calls.record import Record, write_record
+from ambulance_env.importers.calls.recorded_hours import recorded_hours
 from ambulance_env.importers.calls.report import Report
 from ambulance_env.importers.calls.service import fit_service
 from ambulance_env.importers.calls.targets import targets_by_rank, with_targets

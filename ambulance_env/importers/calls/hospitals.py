@@ -5,6 +5,7 @@ import pandas as pd
 
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
 from ambulance_env.importers.calls.report import Report, some
+from ambulance_env.importers.calls.speeds import MOST_NORMAL_FACTOR
 from ambulance_env.scenario import Scenario
 from ambulance_env.scenario.hospitals import nearest_hospitals
 from ambulance_env.scenario.values import Array
@@ -24,6 +25,26 @@ def drives_to_hospital(scenario: Scenario, jobs: pd.DataFrame) -> Array:
     travel, zones = scenario.travel, np.array([hospital.zone for hospital in scenario.hospitals])
     slowness = travel.normal_factor * np.resize(travel.factors, 24)[jobs.hour]
     return slowness * travel.sirens[0][jobs.zone, zones[usual_hospitals(scenario, jobs)]]
+
+
+def with_pace_to_hospital(scenario: Scenario, jobs: pd.DataFrame) -> Scenario:
+    """Set the factor without sirens from the drives to hospital, unless responses show it.
+
+    Args:
+        scenario: The scenario so far.
+        jobs: Their `zone`, `hour`, `chance` of a journey, its `end_zone` and `to_hospital`.
+
+    Returns:
+        The scenario. It is unchanged if a priority responds without sirens, or journeys are few.
+    """
+    travel, carried = scenario.travel, jobs[(jobs.chance > 0.5) & jobs.to_hospital.notna()]
+    if len(carried) < ENOUGH_CALLS or not all(each.sirens for each in scenario.priorities):
+        return scenario
+    by_hour = np.resize(travel.factors, 24)[carried.hour]
+    expected = by_hour * travel.sirens[0][carried.zone, carried.end_zone]
+    factor = np.minimum(carried.to_hospital, 5 * expected + 10).sum() / max(expected.sum(), 1e-9)
+    factor = round(float(np.clip(factor, 1, MOST_NORMAL_FACTOR)), 3)
+    return scenario.replace(travel=travel.replace(normal_factor=factor))
 
 
 def with_hospital_choices(scenario: Scenario, jobs: pd.DataFrame, report: Report) -> Scenario:

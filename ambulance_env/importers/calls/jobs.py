@@ -62,7 +62,7 @@ def list_jobs(log: CallLog) -> pd.DataFrame:
         first=~jobs.incident.duplicated(),
         start=start,
         # Stand-bys and records that nobody closed would count as units for hours.
-        end=start + busy.clip(upper=max(60, 5 * busy.median())),
+        end=start + busy.clip(upper=max(60, longest_job(busy))),
         hour=(start // 60 % 24).astype(int),
         delay=delay,
         trip=trip.clip(upper=longest_plausible(trip)),
@@ -78,6 +78,13 @@ def _median(minutes: pd.Series, otherwise: float) -> float:
 def longest_plausible(minutes: pd.Series) -> float:
     """Return a cap, without which one arrival that a crew forgot to report counts for dozens."""
     return max(90, 10 * _median(minutes, 0))
+
+
+def longest_job(minutes: pd.Series) -> float:
+    """Return the length beyond which a job is taken for a stand-by, or a record left open."""
+    median, long = minutes.quantile([0.5, 0.9])
+    # Where few patients are transported, the median is a short job, and no guide to the others.
+    return float(np.clip(2.2 * long, 4 * median, 10 * median))
 
 
 def under_way(starts: Array, ends: Array, times: Array) -> Array:
@@ -105,64 +112,10 @@ def may_have_waited(jobs: pd.DataFrame, on_duty: Array) -> Array:
 def took_a_freed_unit(jobs: pd.DataFrame) -> Array:
     """Mark the jobs that began later than is usual, and at the instant at which another ended."""
     late = jobs.delay > jobs.delay.groupby(jobs.priority).transform("median") + 1
-    return late.to_numpy() & _coincide(jobs.start.to_numpy(), np.sort(jobs.end))
+    return late.to_numpy() & coincide(jobs.start.to_numpy(), np.sort(jobs.end))
 
 
-def find_reassignments(jobs: pd.DataFrame, log: CallLog) -> tuple[set[tuple[int, int]], Array]:
-    """Find the priorities that take units from others on the way to the scene.
-
-    It shows in either of two ways. A call gets its unit late, and at the very instant of a more
-    urgent dispatch, far more often than by chance. Or a named unit is stood down just as it is
-    sent to a more urgent call.
-
-    Args:
-        jobs: As `list_jobs` gives them.
-        log: The log that they come from.
-
-    Returns:
-        The pairs of a priority and one that it takes units from, and a mask of the jobs on
-        either side of a reassignment, whose origins and delays are not the usual ones.
-    """
-    pairs, involved = _stood_down_for(jobs, log), np.zeros(len(jobs), bool)
-    starts, priority = jobs.start.to_numpy(), jobs.priority.to_numpy()
-    # Units that are freed together take waiting calls together, which is no reassignment.
-    timed = jobs.delay.notna().to_numpy() & ~_coincide(starts, np.sort(jobs.end))
-    late = timed & (jobs.delay > _median(jobs.delay, 0) + SAME_INSTANT).to_numpy()
-    for urgent in np.unique(priority):
-        takers = timed & (priority == urgent)
-        together = late & _coincide(starts, starts[takers])
-        chance = late & _coincide(starts + 7, starts[takers])
-        for lower in np.unique(priority[together & (priority > urgent)]):
-            own = priority == lower
-            if (together & own).sum() >= ENOUGH_CALLS + 3 * (chance & own).sum():
-                pairs.add((int(urgent), int(lower)))
-                involved |= (together & own) | (takers & _coincide(starts, starts[together & own]))
-    return pairs, involved
-
-
-def _coincide(times: Array, others: Array) -> Array:
+def coincide(times: Array, others: Array) -> Array:
     """Mark the times that are also among the sorted `others`."""
     low, high = (np.searchsorted(others, times + side) for side in (-SAME_INSTANT, SAME_INSTANT))
     return high > low
-
-
-def _stood_down_for(jobs: pd.DataFrame, log: CallLog) -> set[tuple[int, int]]:
-    """Return the pairs of priorities between which named units were often diverted."""
-    rows = log.responses
-    rows = rows[(rows.unit != "") & rows.on_scene.isna() & rows.closed.notna()]
-    stood_down = pd.DataFrame(
-        {
-            "unit": pd.Series(rows.unit.to_numpy(), dtype=object),
-            "start": (rows.time + rows.closed).to_numpy(),
-            "lower": log.calls.priority.to_numpy()[rows.incident],
-        }
-    ).sort_values("start")
-    sent = jobs[["unit", "start", "priority"]].astype({"unit": object})
-    both = pd.merge_asof(stood_down, sent, on="start", by="unit", tolerance=1, direction="nearest")
-    counts = both[both.priority < both.lower].groupby(["priority", "lower"]).size()
-    calls = np.bincount(log.calls.priority)
-    return {
-        (int(urgent), int(lower))
-        for (urgent, lower), count in counts.items()
-        if count >= max(ENOUGH_CALLS, 0.01 * calls[lower])
-    }

@@ -3,7 +3,8 @@
 The regression on inferred origins is close, but some origins are inferred wrongly, which flattens
 it, and a real service does not always send the closest unit. So the log's calls are replayed with
 their recorded lengths, and a few numbers are adjusted by the method of simulated moments. The
-moments are the mean trip, overall and at each level of load and of distance, and the mean delay.
+moments are the mean delay, and the mean trip: overall, by distance, and by the load in the city and
+around the call.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ambulance_env.importers.calls.hospitals import drives_to_hospital
+from ambulance_env.importers.calls.hospitals import with_pace_to_hospital
 from ambulance_env.importers.calls.replay import JobReplay, mean_and_error
 from ambulance_env.importers.calls.spread import find_lag, with_noise
 from ambulance_env.importers.calls.stages import with_fleet
@@ -20,9 +21,10 @@ from ambulance_env.scenario import Scenario
 from ambulance_env.scenario.values import Array
 
 _MOST_STEPS = 8
-_LEVEL_WEIGHT = 3.0
+_LEVEL_WEIGHT, _LEVEL_REPEATS = 3.0, 4
 _LEAST_TWO_TIER_FLEET = 12
 _LOAD_QUANTILES, _DISTANCE_QUANTILES = (0.4, 0.75, 0.92, 0.98), (0.5, 0.9)
+_NEAR_HOMES, _LOCAL_LEVELS = 3, 3
 _LEAST_IN_A_GROUP = 60
 
 
@@ -44,18 +46,21 @@ class _Adjustment(NamedTuple):
     """The share of the most urgent calls that only an advanced unit may take."""
 
 
-_PRIOR_SD = np.array(_Adjustment(0.3, 0.3, 0.15, 0.3, 0.05, 0.5))
+_PRIOR_SD = _Adjustment(0.3, 0.3, 0.15, 0.3, 0.05, 0.5)
+_NOISY, _LEAST_DOUBT = 0.2, 0.15
 _STEP = np.array(_Adjustment(0.04, 0.08, 0.1, 0.1, 0.06, 0.3))
 _LOW = np.array(_Adjustment(-3, -1, -0.5, -0.6, -0.2, 0))
 _HIGH = np.array(_Adjustment(3, 1, 0.6, 1.5, 0.2, 1))
 
 
-def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
+def match_log(scenario: Scenario, jobs: pd.DataFrame, homes_known: bool) -> tuple[Scenario, float]:
     """Adjust the travel times, and choose their noise, so that a replay agrees with the log.
 
     Args:
         scenario: A first fit, with its fleet and its priorities.
         jobs: As `JobReplay` takes them.
+        homes_known: Whether each station has its true number of units. If not, the load around
+            a call says little about how far its unit came.
 
     Returns:
         The adjusted scenario, and the mean lag that its responses without sirens are to get.
@@ -70,15 +75,11 @@ def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
 
     def adjusted(change: Array) -> Scenario:
         changed = _adjusted(scenario, _Adjustment(*change.tolist()), busyness)
-        if not sirens.all() or not jobs.to_hospital.count():
-            return changed
-        # The factor without sirens came from the drives to hospital, which must keep their length.
-        before, after = (drives_to_hospital(s, calls).mean() for s in (scenario, changed))
-        normal = round(max(1.0, changed.travel.normal_factor * before / max(after, 1e-9)), 3)
-        return changed.replace(travel=changed.travel.replace(normal_factor=normal))
+        return with_pace_to_hospital(changed, calls)
 
-    def excesses(change: Array) -> tuple[Array, Array]:
-        delays, responses = (each.mean(axis=0) for each in replay.run(adjusted(change)))
+    def excesses(change: Array, repeats: int = 1) -> tuple[Array, Array]:
+        runs = replay.run(adjusted(change), repeats=repeats)
+        delays, responses = (each.mean(axis=0) for each in runs)
         return responses - np.where(timed, delays, 0) - trip, delays - delay
 
     def moments(change: Array) -> tuple[Array, Array]:
@@ -95,13 +96,25 @@ def match_log(scenario: Scenario, jobs: pd.DataFrame) -> tuple[Scenario, float]:
     )
     kind = sirens + 1 * (urgent & two_tiers)
     groups = _groups(replay, scenario, kind, busyness[calls.hour] > 0)
+    if homes_known:
+        groups += _groups_by_local_load(replay, scenario)
     by_hour = np.ptp(scenario.travel.factors) > 0
     free = np.flatnonzero(_Adjustment(True, not sirens.all(), True, True, by_hour, two_tiers))
-    matched = adjusted(_minimise(moments, free))
-    return find_lag(with_noise(matched, replay), replay)
+    best = _minimise(moments, free, _prior_sds(scenario))
+    # The search's short replays leave the level a few tenths of a per cent out.
+    excess, _ = mean_and_error(excesses(best, _LEVEL_REPEATS)[0])
+    best[0] -= np.clip(excess / max(np.nanmean(trip), 0.1), -_STEP[0], _STEP[0])
+    return find_lag(with_noise(adjusted(best), replay), replay)
 
 
-def _minimise(moments: Callable[[Array], tuple[Array, Array]], free: Array) -> Array:
+def _prior_sds(scenario: Scenario) -> Array:
+    """Return how far each adjustment is expected to go, as a standard deviation."""
+    # Where the regression explains the trips closely, few origins were wrong, so its slope stands.
+    doubt = np.clip(scenario.travel.noise / _NOISY, _LEAST_DOUBT, 1)
+    return np.array(_PRIOR_SD._replace(within_zone=doubt * _PRIOR_SD.within_zone))
+
+
+def _minimise(moments: Callable[[Array], tuple[Array, Array]], free: Array, prior: Array) -> Array:
     """Find the adjustment that best trades the misfit of the moments against its prior.
 
     Each look at the moments is a simulation, which is rough at a fine scale. So this is
@@ -111,6 +124,7 @@ def _minimise(moments: Callable[[Array], tuple[Array, Array]], free: Array) -> A
     Args:
         moments: Gives the misfit of each moment under an adjustment, and its standard error.
         free: The positions of the adjustments that may change.
+        prior: The standard deviation of each adjustment, before the moments are seen.
 
     Returns:
         The adjustment, as an array.
@@ -124,9 +138,9 @@ def _minimise(moments: Callable[[Array], tuple[Array, Array]], free: Array) -> A
     first, error = moments(best @ steps)
 
     def misfit(at: Array) -> Array:
-        return np.r_[moments(at @ steps)[0] / error, at @ steps / _PRIOR_SD]
+        return np.r_[moments(at @ steps)[0] / error, at @ steps / prior]
 
-    residual = np.r_[first / error, best @ steps / _PRIOR_SD]
+    residual = np.r_[first / error, best @ steps / prior]
     design = hadamard(8)[:, 1 : len(free) + 1]
     slopes = np.column_stack([misfit(best + run) for run in design]) @ design / len(design)
     chance = np.sqrt(2 * len(first))  # in a sum of that many squares
@@ -202,3 +216,20 @@ def _groups(replay: JobReplay, scenario: Scenario, kind: Array, busy_hour: Array
         thin = np.bincount(finer, timed)[finer] < _LEAST_IN_A_GROUP
         cell = np.where(thin, finer.max() + 1 + cell, finer)
     return [cell == value for value in np.unique(cell)]
+
+
+def _groups_by_local_load(replay: JobReplay, scenario: Scenario) -> list[Array]:
+    """Return masks of more groups to match: by the jobs under way around each call.
+
+    Even in a quiet service, a second call in one station's area is reached from the next station.
+    So these groups show what distance costs where the whole city's load shows little.
+    """
+    homes, units = np.unique(scenario.home_zones, return_counts=True)
+    calls = replay.calls
+    nearest = np.argsort(scenario.travel.sirens[0][homes], axis=0)[:_NEAR_HOMES]
+    by_area = np.array([replay.load_in(nearest[0] == home) for home in range(len(homes))])
+    for_each_unit = (by_area / units[:, None])[nearest[:, calls.zone], np.arange(len(calls))]
+    levels = [for_each_unit[0], for_each_unit[1:].sum(axis=0)]
+    own, around = np.minimum(levels, _LOCAL_LEVELS - 1).astype(int)
+    groups = [own * _LOCAL_LEVELS + around == cell for cell in range(_LOCAL_LEVELS**2)]
+    return [group for group in groups if calls.trip[group].count() >= _LEAST_IN_A_GROUP]

@@ -9,6 +9,7 @@ kind of effect is estimated too, by empirical Bayes, and noise alone leaves it n
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 from scipy.spatial import KDTree
@@ -71,7 +72,7 @@ class _Pattern(NamedTuple):
             rows.append(np.repeat(np.arange(len(start)), cell[0].size))
             cells.append(cell.ravel())
             weights.append((down_weight[:, :, None] * across_weight[:, None]).ravel())
-        used, column = np.unique(np.concatenate(cells), return_inverse=True)
+        column, used = pd.factorize(np.concatenate(cells))
         return sparse.csr_array((np.concatenate(weights), (np.concatenate(rows), column))), used
 
     def everywhere(self, effects: Array, used: Array) -> Array:

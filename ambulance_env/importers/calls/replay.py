@@ -62,17 +62,24 @@ class JobReplay:
         """The recorded responses, with NaN for unknown."""
         # Recorded loads are partly the effect of long trips, so each job gets the usual trip.
         end = jobs.time + jobs.trip.mean() + jobs.length.fillna((jobs.end - jobs.start).mean())
-        self.load = under_way(jobs.time.to_numpy(), end.to_numpy(), calls.time.to_numpy())
+        self._spells, self._zone = np.array([jobs.time, end]), jobs.zone.to_numpy()
+        self.load = self.load_in(np.ones(self._zone.max() + 1, bool))
         """The number of jobs under way as each call came."""
         self.replications = int(np.clip(_SIMULATED_CALLS // len(calls), 1, _MOST_REPLICATIONS))
 
-    def run(self, scenario: Scenario, longer: float = 0.0) -> tuple[Array, Array]:
+    def load_in(self, zones: Array) -> Array:
+        """Count the jobs under way in a mask of the zones as each call came: [calls]."""
+        starts, ends = self._spells[:, zones[self._zone]]
+        return under_way(starts, ends, self.calls.time.to_numpy())
+
+    def run(self, scenario: Scenario, longer: float = 0.0, repeats: int = 1) -> tuple[Array, Array]:
         """Return the simulated delays and responses, each of shape [replications, calls].
 
-        Each job takes `longer` minutes more than it did.
+        Each job takes `longer` minutes more than it did, and there are `repeats` times the usual
+        replications.
         """
         engine, delays, responses = self._engine(scenario, longer), [], []
-        for replication in range(self.replications):
+        for replication in range(repeats * self.replications):
             engine.reset(replications=[replication], stream="training")
             simulated = engine.calls(0)
             delays.append(simulated["dispatched"] - simulated["time"])

@@ -8,7 +8,7 @@ import pandas as pd
 from ambulance_env.importers.calls.bootstrap import LEAST_TRIPS, without_bias
 from ambulance_env.importers.calls.calibration import Calibration, explain_calibration
 from ambulance_env.importers.calls.chance import explain_chance
-from ambulance_env.importers.calls.demand import burst_hours, fit_demand
+from ambulance_env.importers.calls.demand import fit_demand
 from ambulance_env.importers.calls.durations import USUAL_TURN_OUT_MINUTES, job_lengths
 from ambulance_env.importers.calls.fleet import empty_stations, fleet_of
 from ambulance_env.importers.calls.homes import positions_of, stations_that_went
@@ -19,7 +19,6 @@ from ambulance_env.importers.calls.hospitals import (
 )
 from ambulance_env.importers.calls.jobs import (
     ENOUGH_CALLS,
-    find_reassignments,
     list_jobs,
     no_unit_sent,
     only_calls,
@@ -28,6 +27,8 @@ from ambulance_env.importers.calls.layout import Layout
 from ambulance_env.importers.calls.log import CallLog
 from ambulance_env.importers.calls.matching import match_log
 from ambulance_env.importers.calls.places import Places
+from ambulance_env.importers.calls.reassignment import find_reassignments, reassigned
+from ambulance_env.importers.calls.recorded_hours import burst_hours
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.importers.calls.staffing import Staffing, is_too_small
 from ambulance_env.importers.calls.stages import had_no_trip, with_fleet, with_lag, with_stages
@@ -73,9 +74,9 @@ def fit_service(
     log, hours = _ordinary_calls(log, hours, report)
     draft = _draft(log, hours, layout, minutes, report)
     jobs = _jobs(log, draft, ambulances, report)
-    pairs, reassigned = find_reassignments(jobs, log)
-    draft = with_hospital_choices(_with_reassignment(draft, pairs, report), jobs, report)
-    jobs = jobs.assign(reassigned=reassigned)
+    draft = _with_reassignment(draft, find_reassignments(jobs, log), report)
+    draft = with_hospital_choices(draft, jobs, report)
+    jobs = jobs.assign(reassigned=reassigned(jobs, draft))
     staffing = Staffing(draft, jobs, stations, ambulances, report)
 
     if calibrate and _usable_trips(_latest(jobs)).count() >= ENOUGH_CALLS:
@@ -118,7 +119,7 @@ def _draft(log: CallLog, hours: Array, layout: Layout, minutes: Array, report: R
     return Scenario(
         zones=layout.zones,
         travel=Travel(sirens=minutes.round(3), normal_factor=NORMAL_FACTOR),
-        demand=fit_demand(log.calls, (ranks, len(layout.zones)), hours, report),
+        demand=fit_demand(log.calls, ranks, layout.zones, hours, report),
         priorities=tuple(
             Priority(name=name, target=0, sirens=rank < max(1, ranks // 2), turn_out=turn_out)
             for rank, name in enumerate(log.priorities)
@@ -208,23 +209,25 @@ def _calibrated(
     slow = _on_slow_days(jobs, calibration.slow_days(staffing.roster), report)
     calibration.jobs = calibration.jobs.assign(trip=calibration.jobs.trip.mask(slow))
     # Better speeds show better which jobs went to hospital and to which, and so where units were.
-    for rounds, by_place, account in ((2, False, Report()), (3, True, Report()), (4, True, report)):
-        jobs = _with_endings(jobs, calibration.scenario(), account)
+    for rounds, by_place, last in ((2, False, False), (3, True, False), (4, True, True)):
+        jobs = _with_endings(jobs, calibration.scenario(), Report())
         calibration.jobs = _to_learn_from(jobs).assign(**calibration.jobs[["home", "trip"]])
-        calibration.refit(staffing.roster, rounds, by_place)
+        calibration.refit(staffing.roster, rounds, by_place, last)
 
     jobs = jobs.assign(at_rest=jobs.index.isin(calibration.jobs.index[calibration.at_rest]))
     scenario = calibration.scenario().replace(fleet=fleet_of(staffing.roster, draft))
     first_fit = with_stages(scenario, jobs, Report(), calibrated=True)
-    latest = _latest(jobs.assign(**jobs[["delay", "trip", "on_scene"]].mask(slow, axis=0)))
     if calibration.jobs.trip.count() >= LEAST_TRIPS:
-        matched, _ = match_log(first_fit, latest)
+        matched, _ = match_log(first_fit, _to_replay(jobs, slow), not staffing.searched)
         first_fit = without_bias(first_fit, matched, calibration, staffing.roster)
+    # Drives to hospital that the jobs' lengths must show depend on how steep the curve is.
+    jobs = _with_endings(jobs, first_fit, report)
+    latest = _to_replay(jobs, slow)
     if staffing.thin_out(first_fit, latest):
         first_fit = with_fleet(first_fit, fleet_of(staffing.roster, draft))
         # That fleet was sized by whole responses, so those are matched, and not only the trips.
         latest = latest.assign(delay=np.nan)
-    scenario, lag = match_log(first_fit, latest)
+    scenario, lag = match_log(first_fit, latest, not staffing.searched)
     explain_calibration(scenario, calibration, lag, report)
     explain_chance(scenario, jobs, latest, report)
     # The drive to hospital is part of a recorded job, so the stages follow the final travel times.
@@ -245,6 +248,11 @@ def _on_slow_days(jobs: pd.DataFrame, days: Array, report: Report) -> pd.Series:
 def _latest(jobs: pd.DataFrame) -> pd.DataFrame:
     """Return the jobs of as many of the last calls as calibration needs."""
     return jobs[jobs.incident > jobs.incident.max() - _MOST_CALLS]
+
+
+def _to_replay(jobs: pd.DataFrame, slow: pd.Series) -> pd.DataFrame:
+    """Return the latest jobs as `JobReplay` takes them, with no responses for the `slow` ones."""
+    return _latest(jobs.assign(**jobs[["delay", "trip", "on_scene"]].mask(slow, axis=0)))
 
 
 def _to_learn_from(jobs: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ambulance_env.importers.calls.calibration import Calibration
 from ambulance_env.importers.calls.jobs import busy_at_dispatch, took_a_freed_unit
+from ambulance_env.importers.calls.reassignment import beside_unseen_drives
 from ambulance_env.importers.calls.tracking import Roster, Tracker
 from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
@@ -42,6 +43,8 @@ def with_shifts(calibration: Calibration, roster: Roster) -> Roster:
     jobs = calibration.jobs.iloc[-int(affordable) :]
     if (jobs.start // MINUTES_PER_DAY).nunique() < _LEAST_DAYS:
         return roster
+    # A unit that is later diverted would pass for one that is off duty.
+    jobs = jobs.assign(in_doubt=beside_unseen_drives(jobs, calibration.draft))
     for _ in range(_MOST_ROUNDS):
         before, roster = roster, _improved(_tracker(calibration, jobs), roster, jobs)
         if (roster.on_duty == before.on_duty).all():
@@ -89,6 +92,7 @@ def _improved(tracker: Tracker, roster: Roster, jobs: pd.DataFrame) -> Roster:
         if (key := hours.tobytes()) not in known:
             fits = tracker.log_likelihoods(Roster(roster.station, hours), particles)
             fits -= _IDLE_DURING_A_WAIT * np.maximum(hours.sum(axis=0)[hour] - full, 0)
+            fits[jobs.in_doubt] = 0
             known[key] = np.bincount(24 * day + hour, fits, 24 * len(days)).reshape(-1, 24)
         return known[key]
 

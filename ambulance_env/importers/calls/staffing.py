@@ -69,7 +69,8 @@ class Staffing:
             self._minutes, np.bincount(jobs.zone, None, len(draft.zones))
         )
         self._source: str | None = None
-        self._searched = False
+        self.searched = False
+        """Whether the homes were found by a search, since no list or column gave them."""
         least = self._seen.least
         if given is not None and not is_too_small(given, jobs):
             self._sizes = range(given, given + 1)
@@ -172,7 +173,7 @@ class Staffing:
                 break
             calibration.refit(self.roster, 2)
         self._source = "the units are based where they best explain the recorded trips"
-        self._searched = True
+        self.searched = True
 
     def thin_out(self, scenario: Scenario, jobs: pd.DataFrame) -> bool:
         """Take units away if the log's responses grow clearly faster with load than this fleet's.
@@ -190,7 +191,7 @@ class Staffing:
         counts = units_by_station(scenario)
         calls = np.bincount(self._minutes.argmin(axis=0)[jobs.zone], minlength=len(counts))
         fleets = thinner_fleets(counts, calls, self._sizes[0])
-        if not self._searched or len(fleets) == 1:
+        if not self.searched or len(fleets) == 1:
             return False
         replay = JobReplay(jobs, self._sizes[0])
         missing, error = replay.missing_rise(scenario)

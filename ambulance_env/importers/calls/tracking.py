@@ -30,6 +30,7 @@ _OTHER_STATION_MINUTES = 60.0
 _NO_UNIT_LIKELIHOOD = math.exp(-8)
 _FEWEST_PARTICLES, _MOST_PARTICLES = 8, 48
 _FILTER_WORK = 4e7  # jobs x units x particles
+_ROUGH_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -121,18 +122,20 @@ class Tracker:
         """Return how well this fleet predicts the recorded trips, up to a constant."""
         return float(self.log_likelihoods(roster, particles=1).sum())
 
-    def origins(self, roster: Roster) -> tuple[Array, Array]:
+    def origins(self, roster: Roster, rough: bool = False) -> tuple[Array, Array]:
         """Draw each job's origin from its posterior distribution.
 
         Args:
             roster: The fleet to follow.
+            rough: Whether to save time by following fewer histories.
 
         Returns:
             The zone that each unit set out from, or -1 if none was free, and the share of its
             drive home that was done, which is 1 at rest. Both have shape [jobs].
         """
         affordable = _FILTER_WORK / (len(self._origins) * len(roster))
-        self.log_likelihoods(roster, int(np.clip(affordable, _FEWEST_PARTICLES, _MOST_PARTICLES)))
+        particles = np.clip(affordable, _FEWEST_PARTICLES, _MOST_PARTICLES)
+        self.log_likelihoods(roster, int(particles * (_ROUGH_SHARE if rough else 1)))
         left, home = self._origins[:, :2].astype(int).T
         done = self._origins[:, 2]
         zone = np.asarray(np.where(done > 0, home, left))

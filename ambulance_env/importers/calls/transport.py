@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ambulance_env.importers.calls.jobs import ENOUGH_CALLS
+from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, longest_job
 from ambulance_env.scenario.values import Array
 
 USUAL_TRANSPORT_SHARE = 0.7
@@ -79,7 +79,7 @@ def _by_mixture(length: pd.Series, drive: Array) -> tuple[Array, float] | None:
 
     minutes = length.to_numpy()
     # Cancelled jobs and stand-bys belong to neither distribution.
-    usable = (minutes > 0) & (minutes <= 4 * length[length > 0].median())
+    usable = (minutes > 0) & (minutes <= longest_job(length[length > 0]))
     if usable.sum() < _LEAST_JOBS or np.std(minutes[usable]) < 1 or np.ptp(drive[usable]) < 1:
         return None
     sample = minutes[usable][-_MOST_JOBS:], drive[usable][-_MOST_JOBS:]

@@ -118,6 +118,18 @@ def test_shifts_are_found_with_no_unit_named(town, tmp_path):
     assert np.sum(last.on_duty(hours) != day.on_duty(hours)) <= 2
 
 
+def test_drives_to_hospital_keep_their_length_where_only_the_jobs_lengths_show_it(tmp_path):
+    city = plain_city(3, ambulances=12, priorities=1, travel_noise=0.4, utilisation=0.5)
+    fitted = round_trip(city, tmp_path, PLAIN, fleet=True, days=90).scenario
+    true, own = (mean_drive_to_hospital(each) for each in (city, fitted))
+    assert own == pytest.approx(true, rel=0.06)
+
+
+def mean_drive_to_hospital(city):
+    drives = city.travel.typical(sirens=False)[:, [hospital.zone for hospital in city.hospitals]]
+    return np.average(drives.min(axis=1), weights=city.demand.by_zone().sum(axis=0))
+
+
 def test_a_busy_service_is_told_how_far_chance_may_have_moved_its_level(tmp_path):
     # One unit, Poisson calls and jobs of 30 minutes: an M/D/1 queue.
     city = Scenario(

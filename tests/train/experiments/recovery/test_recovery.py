@@ -15,9 +15,9 @@ def test_an_imported_city_gives_the_true_answers(tmp_path):
     copy = imported(city, tmp_path / "log", Given(fleet=True, units=False))
     turn_outs = [each.priorities[0].turn_out.expected for each in (copy, city)]
     assert turn_outs[0] == pytest.approx(turn_outs[1], abs=0.3), "the log does not give it"
-    truth, _ = ask(city, replications=24)
+    truth, _ = ask(city, replications=96)
     assert truth.more_calls > 1, "the case must be one in which load matters"
-    answers, _ = ask(copy, replications=24, table=write_table(city, tmp_path / "table.csv"))
+    answers, _ = ask(copy, replications=96, table=write_table(city, tmp_path / "table.csv"))
     # The copy's own table is another table, so its gain is no test of the copy.
     assert set(answers.misses(truth)) <= {"own table"}
 
