@@ -19,5 +19,7 @@ CITIES: dict[str, tuple[Callable[[], Scenario], int]] = {
     "generated-301": (partial(_generated, 301, ambulances=12), 301),
     "generated-302": (partial(_generated, 302, ambulances=20), 302),
     "generated-303": (partial(_generated, 303, ambulances=35), 303),
+    "generated-304": (partial(_generated, 304, ambulances=16), 304),
+    "generated-305": (partial(_generated, 305, ambulances=28), 305),
 }
-"""How to make each city, and the seed of its log. The last three were not used in development."""
+"""How to make each city, and the seed of its log. The last five were not used in development."""

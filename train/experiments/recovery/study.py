@@ -49,12 +49,15 @@ class Given(NamedTuple):
     """Whether the station list has the ambulances at each station."""
     units: bool
     """Whether the log is whole, or has only four times, a priority and a place for each call."""
+    days: float = DEFAULT_DAYS
+    """The length of the log."""
 
     def __str__(self) -> str:
-        return f"{'fleet' if self.fleet else 'no fleet'}, {'whole' if self.units else 'plain'} log"
+        fleet, log = "fleet" if self.fleet else "no fleet", "whole" if self.units else "plain"
+        return f"{fleet}, {log} log" + (f" of {self.days:g} days" * (self.days != DEFAULT_DAYS))
 
 
-VARIANTS = (Given(True, False), Given(False, True), Given(False, False))
+VARIANTS = (Given(True, False), Given(False, True), Given(False, False), Given(True, False, 360))
 
 
 class Answers(NamedTuple):
@@ -198,13 +201,15 @@ def study_city(name: str, city: Scenario, seed: int, calls: int) -> list[Row]:
 
     rows = [row("true", city, truth, true_errors)]
     with TemporaryDirectory() as scratch:
-        export_log(city, folder := Path(scratch) / "log", seed=seed)
-        table = write_table(city, folder / "table.csv")
-        recorded = recorded_level(folder)
-        best = oracle(city, folder, DEFAULT_DAYS, 2 * replications)
+        logs = {given.days: Path(scratch) / f"{given.days:g}-days" for given in VARIANTS}
+        for days, folder in logs.items():
+            export_log(city, folder, days=days, seed=seed)
+        table = write_table(city, Path(scratch) / "table.csv")
+        recorded = recorded_level(logs[DEFAULT_DAYS])
+        best = oracle(city, logs[DEFAULT_DAYS], DEFAULT_DAYS, 2 * replications)
         rows.append(row("oracle", best, *ask(best, replications)))
         for given in VARIANTS:
-            copy = imported(city, folder, given)
+            copy = imported(city, logs[given.days], given)
             rows.append(row(str(given), copy, *ask(copy, replications, table)))
     return [each | {"log_level": recorded} for each in rows]
 
@@ -221,10 +226,10 @@ def reproduce(out: Path, quick: bool) -> Reproduction:
     """
     rows: list[Row] = []
     notes = [
-        "Each city wrote 90 days of log under closest-unit dispatch. Figures are the mean response "
-        "in minutes, and its change. A plain log has four times, a priority and a place. The "
-        "oracle is the true city with its log's calls a day and length of job, so its errors are "
-        "the log's chance."
+        "Each city wrote a log under closest-unit dispatch, of 90 days unless a row says more. "
+        "Figures are the mean response in minutes, and its change. A plain log has four times, a "
+        "priority and a place. The oracle is the true city with the calls a day and the length of "
+        "job of those 90 days, so its errors are the log's chance."
     ]
     for name, (make, seed) in CITIES.items():
         if quick and name != "generated-301":
