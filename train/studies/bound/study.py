@@ -4,7 +4,6 @@ It is a first-come queue with no map, in which the free units are always placed 
 could be, both for reaching the next call in time and for finishing its job soon.
 """
 
-import heapq
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +18,7 @@ from ambulance_env.scenario import Scenario
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
 from ambulance_env.scenario.values import Array
 from train.studies.bound.best_placements import BestPlacements, best_placements
+from train.studies.bound.first_come import serve_in_order
 
 
 @dataclass(frozen=True)
@@ -85,20 +85,8 @@ def _mean_score(
     """Put one replication's calls through the queue, and return the counted ones' mean score."""
     order = np.argsort(run.calls["ready"], kind="stable")
     times, draws = run.calls["ready"][order], random.random(len(order))
-    # A job gets the last length at which it cannot have ended, so lengths are rounded down.
-    steps = np.array([np.searchsorted(ended, draws) for ended in tables.ended])
-    lengths = tables.lengths[(steps - 1).clip(min=0)].T.tolist()
     servers = _on_duty(scenario, run.start + times).clip(min=1)
-    most, ends = len(tables.on_time) - 1, list[float]()
-    free, waits = np.zeros(len(times), int), np.zeros(len(times))
-    for call, (time, fleet) in enumerate(zip(times.tolist(), servers.tolist(), strict=True)):
-        while ends and ends[0] <= time:
-            heapq.heappop(ends)
-        free[call], start = min(max(fleet - len(ends), 0), most), time
-        while len(ends) >= fleet:
-            start = heapq.heappop(ends)
-        waits[call] = start - time
-        heapq.heappush(ends, start + lengths[call][max(free[call], 1)])
+    free, waits = serve_in_order(times, servers, draws, tables)
     late = tables.on_time_after[np.searchsorted(tables.waits, waits, side="right") - 1]
     scores = np.where(free > 0, tables.on_time[free], late * (waits <= tables.waits[-1]))
     return float(scores[run.calls["counted"][order]].mean())
