@@ -39,6 +39,8 @@ class _Adjustment(NamedTuple):
     """How much more it costs, in proportion, that a zone is far from its nearest home."""
     within_zone: float
     """How much more it costs, in proportion, to come from beyond that home."""
+    far: float
+    """How much more again it costs to come from beyond the few nearest homes, as under load."""
     busy_hours: float
     """The log of a factor on the hours with the most calls, and less that on the quietest. Wrong
     origins make a busy hour seem slow, since its units come from farther than it seems."""
@@ -46,11 +48,11 @@ class _Adjustment(NamedTuple):
     """The share of the most urgent calls that only an advanced unit may take."""
 
 
-_PRIOR_SD = _Adjustment(0.3, 0.3, 0.15, 0.3, 0.05, 0.5)
+_PRIOR_SD = _Adjustment(0.3, 0.3, 0.15, 0.3, 0.2, 0.05, 0.5)
 _NOISY, _LEAST_DOUBT = 0.2, 0.15
-_STEP = np.array(_Adjustment(0.04, 0.08, 0.1, 0.1, 0.06, 0.3))
-_LOW = np.array(_Adjustment(-3, -1, -0.5, -0.6, -0.2, 0))
-_HIGH = np.array(_Adjustment(3, 1, 0.6, 1.5, 0.2, 1))
+_STEP = np.array(_Adjustment(0.04, 0.08, 0.1, 0.1, 0.1, 0.06, 0.3))
+_LOW = np.array(_Adjustment(-3, -1, -0.5, -0.6, -0.3, -0.2, 0))
+_HIGH = np.array(_Adjustment(3, 1, 0.6, 1.5, 0.6, 0.2, 1))
 
 
 def match_log(scenario: Scenario, jobs: pd.DataFrame, homes_known: bool) -> tuple[Scenario, float]:
@@ -99,7 +101,9 @@ def match_log(scenario: Scenario, jobs: pd.DataFrame, homes_known: bool) -> tupl
     if homes_known:
         groups += _groups_by_local_load(replay, scenario)
     by_hour = np.ptp(scenario.travel.factors) > 0
-    free = np.flatnonzero(_Adjustment(True, not sirens.all(), True, True, by_hour, two_tiers))
+    free = np.flatnonzero(
+        _Adjustment(True, not sirens.all(), True, True, homes_known, by_hour, two_tiers)
+    )
     best = _minimise(moments, free, _prior_sds(scenario))
     # The search's short replays leave the level a few tenths of a per cent out.
     excess, _ = mean_and_error(excesses(best, _LEVEL_REPEATS)[0])
@@ -111,7 +115,8 @@ def _prior_sds(scenario: Scenario) -> Array:
     """Return how far each adjustment is expected to go, as a standard deviation."""
     # Where the regression explains the trips closely, few origins were wrong, so its slope stands.
     doubt = np.clip(scenario.travel.noise / _NOISY, _LEAST_DOUBT, 1)
-    return np.array(_PRIOR_SD._replace(within_zone=doubt * _PRIOR_SD.within_zone))
+    slopes = {name: doubt * getattr(_PRIOR_SD, name) for name in ("within_zone", "far")}
+    return np.array(_PRIOR_SD._replace(**slopes))
 
 
 def _minimise(moments: Callable[[Array], tuple[Array, Array]], free: Array, prior: Array) -> Array:
@@ -160,9 +165,11 @@ def _adjusted(scenario: Scenario, change: _Adjustment, busyness: Array) -> Scena
     """Return the scenario after the change, given the `_busyness` of each hour."""
     travel, demand = scenario.travel, scenario.demand.by_zone().sum(axis=0)
     minutes = travel.sirens[0]
-    nearest = minutes[scenario.home_zones].min(axis=0)
+    from_homes = np.sort(minutes[np.unique(scenario.home_zones)], axis=0)[:_NEAR_HOMES]
+    nearest = from_homes[0]
     typical = max(float(np.average(nearest, weights=demand)), 0.1)
     added = change.between_zones * (nearest - typical) + change.within_zone * (minutes - nearest)
+    added += change.far * np.maximum(minutes - from_homes[-1], 0)
     minutes = np.maximum(minutes + added, minutes / 2)
     minutes = np.where(travel.sirens[0] > 0, minutes * np.float32(np.exp(change.level)), 0)
     factors = np.resize(travel.factors, 24) * np.exp(change.busy_hours * busyness)
