@@ -8,6 +8,8 @@ import enum
 import importlib
 import inspect
 import re
+import subprocess
+import sys
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -92,3 +94,14 @@ def test_public_functions_and_classes_name_every_argument(name):
     values = {each: getattr(module, each) for each in module.__all__}
     ours = {n: v for n, v in values.items() if inspect.isclass(v) or inspect.isroutine(v)}
     assert [gap for each, value in ours.items() for gap in undocumented(value, each)] == []
+
+
+def test_the_commands_help_loads_no_slow_library():
+    code = (
+        "import atexit, sys; from train.cli import main;"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main(['--help'])"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    loaded = set(done.stderr.split())
+    assert "typer" in loaded
+    assert not loaded & {"matplotlib", "numba", "pandas", "scipy", "torch"}
