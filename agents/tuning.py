@@ -188,6 +188,22 @@ def tune(
     return "+".join(parts)
 
 
+def trial_of(
+    scenario: Scenario,
+    policy: str,
+    *,
+    objective: str,
+    priority: str | None,
+    replications: int,
+    seed: int,
+    workers: int | None,
+) -> Trial:
+    """Return one policy's trial, on the calls that `tune` uses with the same arguments."""
+    level = judged_level(scenario, objective, priority)
+    runner = _TrialRunner(scenario, level, replications, seed, worker_limit(workers))
+    return runner.trial(policy, lambda _: None)
+
+
 def ranked(trials: Sequence[Trial], objective: str) -> list[Trial]:
     """Return the trials from best to worst. Equal ones keep their order."""
     return sorted(trials, key=lambda trial: loss(trial.measures, objective))

@@ -1,7 +1,7 @@
 """The `ambulance tune` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -81,33 +81,27 @@ def tune(
             note("Stopped. These trials had finished:")
             _present(tuning.ranked(trials, objective), objective, as_json)
 
+    judged: dict[str, Any] = {
+        "objective": objective,
+        "priority": priority,
+        "seed": seed,
+        "workers": workers,
+    }
     with on_interrupt(present_finished), ProgressMeter() as meter:
         best = tuning.tune(
             loaded,
             policy,
             grid=_parse(grid) if grid else None,
-            objective=objective,
-            priority=priority,
             replications=replications,
             finalists=finalists,
-            seed=seed,
-            workers=workers,
             progress=keep,
             meter=meter,
+            **judged,
         )
         if search:
-            best = search_table(
-                loaded,
-                best,
-                search,
-                objective=objective,
-                priority=priority,
-                effort=effort,
-                seed=seed,
-                workers=workers,
-                meter=meter,
-            )
-            note(f"Wrote the searched table to {search}. The trials below are from before it.")
+            best = search_table(loaded, best, search, effort=effort, meter=meter, **judged)
+            note(f"Wrote the searched table to {search}.")
+            keep(tuning.trial_of(loaded, best, replications=replications, **judged))
     _present(tuning.ranked(trials, objective), objective, as_json, best)
     if loaded.calls is None:
         note("The best of many trials is flattered. `ambulance evaluate` tests it on other calls.")

@@ -41,3 +41,14 @@ def test_tune_searches_and_never_overwrites(cli, tmp_path):
     assert "already exists" in cli(*arguments, "--policy", "compliance").err
     with pytest.raises(InputError, match="no table to search"):
         search_table(TOWN, "dmexclp", tmp_path / "other.csv")
+
+
+def test_tune_tries_the_searched_table_on_the_same_calls_as_the_rest(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("train.studies.table_search._Lists.moves", lambda *_: [])
+    TOWN.save(tmp_path / "town")
+    arguments = "tune", tmp_path / "town", "--grid", "busy=0.3", "--search", tmp_path / "t.csv"
+    flags = "--policy", "compliance", "--effort", 0.001, "--seed", 5, "--replications", 3, "--json"
+    done = cli(*arguments, *flags).json
+    means = {trial["policy"]: trial["mean_response"] for trial in done["trials"]}
+    # With no move to make, the searched table is the best trial's.
+    assert means.pop(done["policy"]) == min(means.values())
