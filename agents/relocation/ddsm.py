@@ -31,7 +31,7 @@ class Ddsm(Reassignment):
     Args:
         alpha: The share of demand to cover once within the short standard.
         cost: The share of demand covered twice that a minute of driving costs. By default it is
-            2 over the square of the fleet's size.
+            2 over the square of the fleet's size, or of 12 if that is more.
         cover: The short standard: the longest drive, in minutes, that covers a call; or one for
             each priority. By default it is what the priority's target leaves after the mean delays,
             or less where most calls are reached sooner.
@@ -52,7 +52,7 @@ class Ddsm(Reassignment):
     patience: int = 5
     move_cost: float = 0.0
 
-    lone_cost = 2.0
+    cost_scale = 2.0
 
     def __post_init__(self) -> None:
         if not (0 <= self.alpha <= 1 and 1 <= self.long < math.inf and self.patience >= 1):

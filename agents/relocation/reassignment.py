@@ -17,6 +17,9 @@ from .coverage import station_zones
 from .crews import is_far_from_home, is_in_place, is_worth_moving
 from .planner import FORBIDDEN, PER_MOVE, MoveUpPlanner
 
+# Smaller fleets get this one's cost, or no drive would pay and units would stay by the hospital.
+_FEWEST_UNITS = 12
+
 
 class FreeUnits(NamedTuple):
     """One replication's free units, and what it would take to get each to each station."""
@@ -35,7 +38,7 @@ class Reassignment(MoveUpPlanner):
     Attributes:
         cost: What a minute of driving costs, as a share of the demand.
         move_cost: What a move-up costs besides, in the same unit.
-        lone_cost: The default `cost` for one unit. It falls with the square of the fleet's size.
+        cost_scale: The default `cost`, times the square of the fleet's size.
         free: Room for `list_free_units` to write in.
     """
 
@@ -43,7 +46,7 @@ class Reassignment(MoveUpPlanner):
     stations_only = True
     cost: float | None
     move_cost: float
-    lone_cost: ClassVar[float]
+    cost_scale: ClassVar[float]
 
     def reset(self, engine: Engine) -> None:
         """Make room for the free units."""
@@ -61,7 +64,8 @@ class Reassignment(MoveUpPlanner):
 
         In a larger fleet each unit has a smaller share of the demand, and more units to back it up.
         """
-        return float(self.cost or self.lone_cost / len(scenario.fleet) ** 2)
+        units = max(len(scenario.fleet), _FEWEST_UNITS)
+        return float(self.cost or self.cost_scale / units**2)
 
     def check_costs(self) -> None:
         """Raise an InputError if a cost is out of range."""

@@ -30,7 +30,7 @@ class StationValues(ListSettings, Reassignment):
 
     Args:
         cost: The value lost for each minute of driving. By default it is 0.25 over the square
-            of the fleet's size.
+            of the fleet's size, or of 12 if that is more.
         discount: The factor on a driving unit's time to a station that is hardly out of its way.
         at_hospital: Whether to match the units at hospital.
         move_cost: The value lost for each move-up, besides its driving.
@@ -51,7 +51,7 @@ class StationValues(ListSettings, Reassignment):
     at_hospital: bool = False
     move_cost: float = 0.0
 
-    lone_cost = 0.25
+    cost_scale = 0.25
     entries_per_unit = 2  # so that a unit can stay at a second-best station
 
     def __post_init__(self) -> None:

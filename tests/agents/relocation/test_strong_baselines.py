@@ -11,7 +11,7 @@ from agents.relocation.planner import FORBIDDEN
 from agents.relocation.reassignment import FreeUnits
 from agents.relocation.transportation import Transportation, solve_transportation
 from ambulance_env import NOTHING, InputError, Kind, Status, load_policy, simulate
-from tests.agents.towns import free_units, town, watch
+from tests.agents.towns import free_units, town, validation_means, watch
 
 STATIONS = 4
 
@@ -176,3 +176,18 @@ def test_bad_input_is_named(text, cause, tmp_path):
     (tmp_path / "list.csv").write_text("station\ns1\nnowhere\n")
     with pytest.raises(InputError, match=cause):
         simulate(small_town(0), text.format(tmp_path / "list.csv"))
+
+
+@pytest.mark.parametrize("policy", ["ddsm", "station-values"])
+def test_by_default_a_small_fleet_does_not_gather_by_the_hospital(policy):
+    # Three quiet villages are far apart, so the best that can be done is a unit in each.
+    x = np.array([0.0, 30, 60])
+    villages = town(
+        zones=3,
+        stations=3,
+        units=3,
+        hospitals=[{"name": "h", "zone": 0}],
+        travel=np.abs(x[:, None] - x) + 1,
+        demand=[0.01] * 3,
+    )
+    assert validation_means(villages, policy, replications=4)["on_time"] > 0.9
