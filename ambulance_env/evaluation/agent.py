@@ -1,6 +1,7 @@
 """Make a policy of any function from observations and masks to actions."""
 
 import copy
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,8 +51,8 @@ class Agent(Policy):
         masked_actions: How many masked actions it has returned so far.
 
     Raises:
-        InputError: If `act` is not a function, the id or an argument is unknown, or the id is a
-            task's and an argument would change it.
+        InputError: If `act` is not a function of two arguments, the id or an argument is unknown,
+            or the id is a task's and an argument would change it.
     """
 
     def __init__(
@@ -69,6 +70,11 @@ class Agent(Policy):
             )
         own_name = getattr(act, "__name__", type(act).__name__)
         self.name: str = name or (own_name if own_name.isidentifier() else "agent")
+        if not _takes_two_arguments(act):
+            raise InputError(
+                f"{self.name} must take (observations, masks), for a batch of decisions. To be "
+                "given one Decision at a time, derive a class from ambulance_env.Policy."
+            )
         self.masked_actions = 0
         self._act = act
         self._names_its_env = env_id is not None or bool(arguments)
@@ -189,6 +195,19 @@ class Agent(Policy):
             f"The agent {self.name} returned {fault}. It must return one integer from 0 to "
             f"{self._actions - 1} for each observation, here with shape ({count},)."
         )
+
+
+def _takes_two_arguments(function: Callable[..., object]) -> bool:
+    """Return whether a function accepts two arguments, or might, as a compiled one cannot say."""
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return True
+    try:
+        signature.bind(None, None)
+    except TypeError:
+        return False
+    return True
 
 
 def _settings(env_id: str, arguments: dict[str, Any]) -> DispatchSettings:

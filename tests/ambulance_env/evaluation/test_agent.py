@@ -115,6 +115,7 @@ def test_what_is_no_action_is_named(act, fault):
     ("make", "cause"),
     [
         (lambda: Agent("model.zip"), "needs a function"),
+        (lambda: Agent(lambda decision: 0), "must take .observations, masks."),
         (lambda: Agent(last, decision="post"), "Did you mean 'decisions'"),
         (lambda: Agent(last, env_id="Ambulance/MoveUp-v0"), "Unknown environment"),
         (lambda: "closest" + Agent(last), "both take dispatch"),
