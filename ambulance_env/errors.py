@@ -24,16 +24,17 @@ class OverloadWarning(UserWarning):
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a `name` that is not among `known`, with the nearest as a hint."""
-    return InputError(f"Unknown {kind} {name!r}.{_choices(name, known)}")
+    return InputError(f"Unknown {kind} {name!r}.{choices(name, known)}")
 
 
 def unexpected_argument(name: str, known: Iterable[str]) -> ArgumentError:
     """Return the error for an environment's argument that is not among `known`."""
-    hint = _choices(name, known)
+    hint = choices(name, known)
     return ArgumentError(f"The environment got an unexpected keyword argument {name!r}.{hint}")
 
 
-def _choices(name: object, known: Iterable[str]) -> str:
+def choices(name: object, known: Iterable[str]) -> str:
+    """Return the end of a message about a wrong `name`: the nearest of `known`, and their list."""
     names = list(known)
     close = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""

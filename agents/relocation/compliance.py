@@ -7,6 +7,7 @@ import numpy as np
 
 from ambulance_env.engine.batch import Engine
 from ambulance_env.engine.state import Kind, Sim, Sims, sim_at
+from ambulance_env.errors import InputError
 from ambulance_env.native.arrays import Floats, Ints
 from ambulance_env.native.kernel import kernel
 from ambulance_env.scenario.model import Scenario
@@ -197,9 +198,12 @@ def read_compliance_table(path: str, scenario: Scenario) -> Array:
         [free units, stations] How many should wait at each station.
 
     Raises:
-        InputError: If a row names an unknown station, or lists more places than units.
+        InputError: If a column is missing, or a row names an unknown station or lists more places
+            than units.
     """
     rows = read_table(path)
+    if rows.find("free units") and not rows.find("station"):
+        raise InputError(f"{path} is a chart for dispatchers. Give the table.csv beside it.")
     names, lists = station_names(scenario), dict[int, Array]()
     cells = zip(rows.numbers("free"), read_stations(rows, scenario), strict=True)
     for row, (free, station) in enumerate(cells):

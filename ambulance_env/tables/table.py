@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ambulance_env.errors import InputError, unknown
+from ambulance_env.errors import InputError, choices
 from ambulance_env.tables.cells import is_blank, is_total, name_key, to_numbers
 from ambulance_env.tables.rows import open_rows
 from ambulance_env.tables.source import Row
@@ -62,7 +62,9 @@ class Table:
         """Return the column that `find` does, or raise InputError if there is none."""
         if found := self.find(*names):
             return found
-        raise InputError(f"{self.path}: {unknown('column', names[0], self.columns)}")
+        raise InputError(
+            f"{self.path} has no column {names[0]!r}.{choices(names[0], self.columns)}"
+        )
 
     def text(self, name: str) -> list[str]:
         """Return the cells of a column."""

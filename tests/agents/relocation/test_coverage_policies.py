@@ -135,6 +135,12 @@ def test_a_bad_table_is_refused(tmp_path, rows, message):
         simulate(town(), f"compliance:table={tmp_path / 'table.csv'}")
 
 
+def test_the_chart_for_dispatchers_is_not_taken_for_the_table(tmp_path):
+    (tmp_path / "chart.csv").write_text("free units,s0,s1\n1,1,\n2,1,1\n")
+    with pytest.raises(InputError, match=r"Give the table\.csv"):
+        simulate(town(), f"compliance:table={tmp_path / 'chart.csv'}")
+
+
 @pytest.mark.parametrize(
     ("policy", "message"),
     [

@@ -96,7 +96,7 @@ def test_a_column_shows_its_own_decimal_mark(cells, decimal, expected):
         ('Title\n\nname,lat,lon\n"two\nlines",1,2\nB,north,2\n', "line 6: lat must be a number"),
         (CLEAN + "Paris, France,48.9,2.4\n", "line 4: there are more cells"),
         (CLEAN.replace("Zü", '"Zü'), "line 2: a quotation mark is never closed"),
-        ("name,y\nA,1\n", "Unknown column 'lat'"),
+        ("name,y\nA,1\n", "has no column 'lat'"),
         (HEADER, "no rows"),
         ("", "is empty"),
         (bytes(range(256)), "not a text file"),
