@@ -72,6 +72,15 @@ def test_a_unit_is_added_with_its_shift_and_removed_again(typed, name, shift):
     assert changed(f"remove={typed}", by_hand) == TOWN
 
 
+def test_a_unit_that_works_round_the_clock_is_taken_off_for_some_hours():
+    after, notes = apply_case(TOWN, "remove=east:22:00-07:00")
+    east = homes(TOWN).index("Harbour East")
+    by_hand = list(TOWN.fleet)
+    by_hand[east] = by_hand[east].replace(shift={"start": 420, "minutes": 900})
+    assert after == TOWN.replace(fleet=by_hand)
+    assert notes[0].startswith("A unit of Harbour East works from 07:00 to 22:00")
+
+
 def test_a_station_closes_and_another_gets_a_day_shift():
     after, notes = apply_case(TOWN, "close=marys; remove=marys; add=east:07:00-19:00")
     assert homes(after) == [*homes(TOWN)[:4], *homes(TOWN)[5:], "Harbour East"]
@@ -187,7 +196,7 @@ def test_on_a_grid_a_station_stands_in_a_zone_and_units_may_still_wait_anywhere(
         ("add=east:07:00-25:00", "as NAME:07:00-19:00"),
         ("add=east:07:60-19:00", "as NAME:07:00-19:00"),
         ("add=east:Sat 07:00-19:00", "as NAME:07:00-19:00"),
-        ("remove=east:07:00-19:00", "Its units work round the clock."),
+        ("remove=east:19:00-07:00; remove=east:08:00-19:00", "units work from 07:00 to 19:00."),
         ("remove=east; remove=east", "Harbour East has no unit"),
         ("close=Harbour", "more than one station: 'Harbour East', 'Harbour West'"),
         ("close=R02", "Unknown station 'R02'. Did you mean 'R01'"),
