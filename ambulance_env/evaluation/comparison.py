@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -53,6 +54,11 @@ class Comparison:
         return list(self.cases) or [self.scenario] * len(self.outcomes)
 
     @property
+    def caveats(self) -> list[str]:
+        """What is known to be wrong with any of the scenarios, each said once."""
+        return list(dict.fromkeys(text for each in self.scenarios for text in each.caveats))
+
+    @property
     def kind(self) -> str:
         """What is compared: each outcome is that of a "policy" or of a "case"."""
         return "case" if "case" in self.outcomes[0].about else "policy"
@@ -67,6 +73,7 @@ class Comparison:
         return {
             "scenario": self.scenario.name,
             "synthetic": self.scenario.synthetic,
+            "caveats": self.caveats,
             "ambulances": len(self.scenario.fleet),
             "replications": self.replications,
             "seed": self.seed,
@@ -200,17 +207,18 @@ def compare_in_turn(
     outcomes: tuple[Outcome, ...] = ()
     for place, (name, scenario, policy, about) in enumerate(cases, 1):
         stage = f"{name} ({place} of {len(cases)})"
-        prepared, masked_before = prepare(scenario, policy), _masked_actions(policy)
-        measurer = Measurer(cases[0].scenario, prepared.zones)
-        summaries = summarise_replications(
-            prepared,
-            policy,
-            partial(_summarise, measurer, detail(prepared) if detail else None),
-            replications=replications,
-            seed=seed,
-            workers=workers,
-            progress=partial(meter, stage) if meter else None,
-        )
+        with _blamed_on(name) if scenario is not cases[0].scenario else nullcontext():
+            prepared, masked_before = prepare(scenario, policy), _masked_actions(policy)
+            measurer = Measurer(cases[0].scenario, prepared.zones)
+            summaries = summarise_replications(
+                prepared,
+                policy,
+                partial(_summarise, measurer, detail(prepared) if detail else None),
+                replications=replications,
+                seed=seed,
+                workers=workers,
+                progress=partial(meter, stage) if meter else None,
+            )
         outcome = measurer.outcome(name, [measured for measured, _ in summaries])
         if masked := _masked_actions(policy) - masked_before:
             warnings.warn(f"{name}: {spell_masked(masked)}", stacklevel=3)
@@ -218,6 +226,16 @@ def compare_in_turn(
         ran_in = tuple(case.scenario for case in cases[:place])
         so_far = Comparison(ran_in[0], replications, seed, outcomes, len(cases) - place, ran_in)
         yield FinishedCase(so_far, policy, prepared, [details for _, details in summaries])
+
+
+@contextmanager
+def _blamed_on(case: str) -> Iterator[None]:
+    """Name the case in an InputError, since a policy may fit the baseline and not a changed one."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"With {case}: {error}",)
+        raise
 
 
 def _masked_actions(policy: Policy) -> int:

@@ -42,6 +42,7 @@ class ScenarioFields(Value):
     name: Name = "scenario"
     description: str = ""
     synthetic: bool = False
+    caveats: tuple[str, ...] = ()
     zones: Annotated[Zones, BeforeValidator(columns)]
     travel: Travel
     demand: Demand

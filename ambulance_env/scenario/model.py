@@ -23,6 +23,7 @@ class Scenario(ScenarioFields):
         name: The name that reports show.
         description: A sentence about the scenario, for reports.
         synthetic: Whether the data is invented.
+        caveats: Sentences on what is known to be wrong with the model, which its results repeat.
         zones: The `Zones` into which the map is divided.
         travel: The `Travel` times between them, or a bare matrix of minutes, [zones, zones].
         demand: The `Demand`, or its bare rates in calls per hour.
@@ -45,7 +46,7 @@ class Scenario(ScenarioFields):
 
     @property
     def fingerprint(self) -> str:
-        """A digest, as 16 hex digits, of all fields but `name`, `description` and `synthetic`."""
+        """A digest, as 16 hex digits, of all the fields that affect results."""
         return self._fingerprint
 
     @cached_property
@@ -60,7 +61,7 @@ class Scenario(ScenarioFields):
             return [array.shape, hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()]
 
         # Defaults are left out, so that a setting added later does not change old digests.
-        fields = self.settings(exclude={"name", "description", "synthetic"})
+        fields = self.settings(exclude={"name", "description", "synthetic", "caveats"})
         if not self.limits.station_capacity:  # A capacity that is only recorded changes nothing.
             for station in fields.get("stations", ()):
                 station.pop("capacity", None)

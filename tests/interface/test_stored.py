@@ -84,7 +84,7 @@ def test_the_record_of_an_import_keeps_how_the_log_was_read():
     }
     assert record.form == LogFormat(**form)
     assert (record.first_call, record.last_call) == ("2024-01-01 00:05", "2024-02-29 23:50")
-    assert (record.until, record.limits) == ("2024-03-01", ("noise",))
+    assert record.until == "2024-03-01"
     assert record.zones.names.tolist() == ["007", "Café"]
     assert record.zones.points.tolist() == [[-1.5, 53], [-1.25, 53.5]]
 

@@ -44,6 +44,10 @@ def import_calls(
     stations_where: SitesWhere = None,
     hospitals_where: SitesWhere = None,
     priority_order: PriorityOrder = None,
+    since: Annotated[
+        str | None,
+        typer.Option("--from", metavar="DATE", help="Fit only to the calls from this date on."),
+    ] = None,
     until: Annotated[
         str | None, typer.Option(metavar="DATE", help="Fit only to the calls before this date.")
     ] = None,
@@ -85,6 +89,7 @@ def import_calls(
         matrices=matrix or (),
         matrix_unit=matrix_unit,
         ambulances=ambulances,
+        since=since,
         until=until,
         max_zones=max_zones,
         calibrate=calibrate,

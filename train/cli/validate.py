@@ -126,7 +126,8 @@ def _show(summary: dict[str, Any]) -> None:
     if summary["whole_minutes"]:
         say(
             "\nThe log is in whole minutes, so the simulated responses are rounded likewise, and "
-            "percentiles are interpolated within their minute."
+            "percentiles are interpolated within their minute. Other commands do not round, so "
+            "their shares on time can differ by a few points."
         )
 
 

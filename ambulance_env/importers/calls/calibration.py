@@ -183,7 +183,7 @@ def explain_calibration(
             "the fleet is advanced. fleet.csv says which units."
         )
     speed_up = given.mean() / max(fitted.mean(), 1e-9)
-    limits = {
+    bounds = {
         f"The recorded trips are {speed_up:.1f} times as quick as any from these stations would "
         "be. Check that no stations are missing, and the unit of any matrix.": speed_up > 2,
         "The distance scale is on its floor: long trips in the log are quicker than driving from "
@@ -195,5 +195,5 @@ def explain_calibration(
         "The factor for driving without sirens is on its ceiling: less urgent calls probably "
         "wait in a way that the model lacks.": travel.normal_factor >= 0.99 * MOST_NORMAL_FACTOR,
     }
-    report.limits += [text for text, reached in limits.items() if reached]
-    report.warnings += report.limits
+    report.caveats += [text for text, reached in bounds.items() if reached]
+    report.warnings += report.caveats

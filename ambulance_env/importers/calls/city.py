@@ -87,6 +87,7 @@ def import_calls(
     matrices: Sequence[File] = (),
     matrix_unit: str = "minutes",
     ambulances: int | None = None,
+    since: Moment | None = None,
     until: Moment | None = None,
     max_zones: int = 300,
     calibrate: bool = True,
@@ -105,6 +106,7 @@ def import_calls(
         matrices: Travel times between zones, stations or hospitals, in place of `roads`.
         matrix_unit: The matrices' unit: "seconds", "minutes" or "hours".
         ambulances: The size of the fleet. By default it is the station list's, or is estimated.
+        since: Only the calls from this date on are used.
         until: Only the calls before this date are used, which leaves the rest for `validate`.
         max_zones: The most zones to group the calls into.
         calibrate: Whether to fit the travel times to the recorded trips.
@@ -130,7 +132,7 @@ def import_calls(
     table = read_zone_table(Path(zones), form, report) if zones else None
     bases = read_sites(Path(stations), "station", table, form, report)
     wards = read_sites(Path(hospitals), "hospital", table, form, report) if hospitals else None
-    calls = read_log(log, form, table, report, until=until)
+    calls = read_log(log, form, table, report, since=since, until=until)
     standards = targets_by_rank(targets or {}, calls.priorities)
 
     layout = lay_out(calls, bases, wards, table, None if table and matrices else max_zones, report)
@@ -146,8 +148,7 @@ def import_calls(
     scenario = with_targets(scenario, standards, report).replace(
         name=name or calls.path.stem,
         description=f"Fitted to {len(times):,} calls, from {first} to {last}.",
+        caveats=report.caveats,
     )
-    record = Record(
-        form, table, None if until is None else str(until), first, last, tuple(report.limits)
-    )
+    record = Record(form, table, None if until is None else str(until), first, last)
     return City(scenario, report, record, len(times), len(hours) / 24)

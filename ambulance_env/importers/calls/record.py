@@ -22,14 +22,13 @@ SKIPPED = "skipped.csv"
 
 @dataclass(frozen=True)
 class Record:
-    """How a log was read, which calls were fitted, and which parameters ended on a bound."""
+    """How a log was read, and which of its calls were fitted."""
 
     form: LogFormat = field(default_factory=LogFormat)
     zones: Places | None = None
     until: str | None = None
     first_call: str | None = None
     last_call: str | None = None
-    limits: tuple[str, ...] = ()
 
 
 def write_record(folder: Path, record: Record, summary: dict[str, Any], report: Report) -> None:
@@ -40,7 +39,6 @@ def write_record(folder: Path, record: Record, summary: dict[str, Any], report: 
         "summary": summary,
         "log": record.form.settings(),
         "until": record.until,
-        "limits": record.limits,
         "zone_codes": zones and dict(zip(zones.names, zones.points.tolist(), strict=True)),
     }
     write_text(folder / RECORD, json.dumps(stored, indent=1, ensure_ascii=False) + "\n")
@@ -63,8 +61,7 @@ def read_record(folder: Path) -> Record:
             points = np.array(list(codes.values()), float).reshape(len(codes), 2)
             zones = Places(path, np.array(list(codes), object), points)
         first, last = (stored["summary"][key] for key in ("first_call", "last_call"))
-        limits = tuple(map(str, stored.get("limits", ())))
-        return Record(LogFormat(**stored["log"]), zones, stored["until"], first, last, limits)
+        return Record(LogFormat(**stored["log"]), zones, stored["until"], first, last)
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:

@@ -50,7 +50,9 @@ def burst_hours(times: Array, hours: Array, report: Report) -> Array:
     counts = np.bincount(np.searchsorted(hours, times // 60), minlength=len(hours))
     # The usual rate must not come from the bursts, so each hour of the day drops its busiest.
     by_hour = pd.Series(counts).groupby(hours % 24)
-    usual = np.minimum(counts, by_hour.transform("quantile", 0.9) + 2)
+    # In a log of a few days, an interpolated quantile would be mostly the burst.
+    high = by_hour.transform("quantile", 0.9, interpolation="lower")
+    usual = np.minimum(counts, np.maximum(high, by_hour.transform("median")) + 2)
     due = np.maximum(usual.groupby(hours % 24).transform("mean").to_numpy(), usual.mean() / 2)
     bursts = np.zeros(len(hours), bool)
     for length in (length for length in _BURST_HOURS if length <= max(1, len(hours) / 14)):

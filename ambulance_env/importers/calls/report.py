@@ -27,9 +27,8 @@ class Report:
     """The log's lines that did not become calls, by reason. Several files count as one."""
     files: list[tuple[Path, int]] = field(default_factory=list)
     """Each file of the log, with the number of lines in those before it."""
-    limits: list[str] = field(default_factory=list)
-    """Each fitted parameter that ended on a bound. They are warnings too, and validation repeats
-    them."""
+    caveats: list[str] = field(default_factory=list)
+    """The warnings that stay with the scenario: each fitted parameter that ended on a bound."""
 
     def skip(self, reason: str, lines: Array) -> None:
         """Record the lines of the log that are left out for one reason."""

@@ -12,7 +12,7 @@ from ambulance_env.files import check_format
 from ambulance_env.scenario.folder import FILE_NAME
 from ambulance_env.tables.text import read_text
 
-FORMAT = 2  # Format 2 added limits, standards, and the columns `capacity` and `bays`.
+FORMAT = 2  # Format 2 added limits, standards, caveats, and the columns `capacity` and `bays`.
 _HEADING = "# An ambulance-env scenario. Times are in minutes; see docs/reference/scenarios.md."
 
 
@@ -33,14 +33,17 @@ def read_settings(path: Path, newest: int) -> tuple[int, dict[str, Any]]:
 
 def write_settings(folder: Path, settings: dict[str, Any]) -> None:
     """Write plain values first, then a section for each dict and for each item of a list."""
-    plain = {name: value for name, value in settings.items() if not isinstance(value, dict | list)}
-    lines = [_HEADING, *_pairs({"format": FORMAT} | plain)]
+    plain: dict[str, Any] = {"format": FORMAT}
+    sections: list[str] = []
     for name, value in settings.items():
         if isinstance(value, dict):
-            lines += ["", f"[{name}]", *_pairs(value)]
-        elif isinstance(value, list):
+            sections += ["", f"[{name}]", *_pairs(value)]
+        elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
             for item in value:
-                lines += ["", f"[[{name}]]", *_pairs(item)]
+                sections += ["", f"[[{name}]]", *_pairs(item)]
+        else:
+            plain[name] = value
+    lines = [_HEADING, *_pairs(plain), *sections]
     (folder / FILE_NAME).write_text("\n".join(lines) + "\n", encoding="utf-8", newline="")
 
 

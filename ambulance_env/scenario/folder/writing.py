@@ -38,6 +38,7 @@ def _write(scenario: ScenarioFields, folder: Path) -> None:
         "name": scenario.name,
         "description": scenario.description,
         "synthetic": scenario.synthetic,
+        "caveats": list(scenario.caveats),
         **{n: write_sheet(folder / f"{n}.csv", table) for n, table in tables.items() if table},
         "horizon": dict(scenario.horizon),
         "operations": dict(scenario.operations),

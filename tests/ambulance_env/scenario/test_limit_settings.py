@@ -36,6 +36,7 @@ def test_format_2_opens_with_the_values_in_its_files(town):
     assert [h.handover_by_hour for h in town.hospitals] == [(0.75,) * 12 + (1.25,) * 12, ()]
     assert town.limits.breaks[1] == Break(minutes=20, earliest=360, latest=420, spread=1)
     assert town.standards[0] == Standard(priority="urgent", share=0.9, within=15)
+    assert town.caveats == ("Its roads are a guess.",)
 
 
 def test_limits_survive_saving(town, tmp_path):

@@ -72,6 +72,8 @@ def show_comparison(comparison: Comparison) -> None:
     say(f"\n± is a 95% interval. Changes are from {baseline}, on {same}.")
     if caveat := worst_served_caveat(results):
         say(caveat)
+    for caveat in comparison.caveats:
+        say(f"Caveat: {caveat}")
 
 
 def _show_fairness(kind: str, rows: Sequence[tuple[str, dict[str, Any]]]) -> None:

@@ -68,7 +68,7 @@ class Validation:
             "by_distance": self._by_distance(),
         }
         doubts = {
-            "a parameter of the travel times is on its bound": self.report.limits,
+            "the scenario has a caveat, which the warnings repeat": self.scenario.caveats,
             "most stations have no unit": share_of_stations_empty(self.scenario) > 0.5,
         }
         return {
@@ -169,8 +169,7 @@ def validate(
     if in_whole_minutes(calls.on_scene):
         responses = as_whole_minutes(responses, seed)
     held_out = _held_out(record, calls, report)
-    report.limits += record.limits
-    report.warnings += [*record.limits, *filter(None, [empty_stations(city)])]
+    report.warnings += [*city.caveats, *filter(None, [empty_stations(city)])]
     closed = calls.closed.count() > 0
     return Validation(city, calls[timed], responses, report, held_out, busy if closed else None)
 

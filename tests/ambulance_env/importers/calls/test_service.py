@@ -11,6 +11,8 @@ from ambulance_env.errors import InputError
 from ambulance_env.evaluation.comparison import evaluate
 from ambulance_env.importers.calls import export_log, import_calls
 from ambulance_env.importers.calls.fleet import units_by_station
+from ambulance_env.importers.calls.recorded_hours import burst_hours
+from ambulance_env.importers.calls.report import Report
 from ambulance_env.importers.calls.targets import parse_targets
 from ambulance_env.scenario import Ambulance, Scenario, Shift, load_scenario
 from tests.ambulance_env.importers.calls.town import (
@@ -57,6 +59,21 @@ def test_a_stormy_day_is_a_burst_too(tmp_path):
     city = load(tmp_path, pd.concat([make_log(1200, 60), storm]), max_zones=5)
     assert city.scenario.demand.calls_per_day == pytest.approx(20, rel=0.03)
     assert len(city.scenario.fleet) <= 6
+
+
+def test_a_holiday_night_is_a_burst_in_a_log_of_three_days():
+    for seed in range(20):
+        rates = np.full(72, 30)
+        ordinary = np.repeat(60 * np.arange(72), np.random.default_rng(seed).poisson(rates))
+        assert not burst_hours(ordinary, np.arange(72), Report()).any()
+        holiday = np.sort(np.r_[ordinary, np.repeat([0, 60, 120], 120)])
+        assert np.flatnonzero(burst_hours(holiday, np.arange(72), Report())).tolist() == [0, 1, 2]
+
+
+def test_the_calls_before_a_date_can_be_left_out(tmp_path):
+    log = make_log(600, 20, "2021-07-01")
+    city = load(tmp_path, log, since="2021-07-08", max_zones=5)
+    assert city.summary()["calls"] == (log[TIMES[0]] >= "2021-07-08").sum()
 
 
 def test_chance_peaks_do_not_become_a_weekly_pattern(tmp_path):

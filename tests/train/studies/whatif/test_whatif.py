@@ -138,3 +138,19 @@ def test_a_wrong_case_is_refused_before_any_runs(cli, tmp_path):
     assert (done.code, done.out, (tmp_path / "o").exists()) == (2, "", False)
     with pytest.raises(InputError, match="list of one or more cases"):
         whatif("county", "demand=+5%")
+
+
+def test_a_policy_that_does_not_fit_a_case_names_the_case(tmp_path):
+    (tmp_path / "table.csv").write_text("free,station\n1,R01\n")
+    policy = f"compliance:table={tmp_path / 'table.csv'}"
+    with pytest.raises(InputError, match=r"With close=R01: .*Unknown station 'R01'"):
+        whatif(TOWN, ["ambulances=+1", "close=R01"], [policy], replications=2)
+
+
+def test_the_results_repeat_the_scenarios_caveats(cli, tmp_path):
+    TOWN.replace(caveats=["Its speeds are <guessed>."]).save(tmp_path / "town")
+    arguments = "whatif", tmp_path / "town", "--case", "close=R01", "--replications", 2
+    printed = cli(*arguments, "--out", tmp_path / "page.html").out
+    assert printed.count("Its speeds are <guessed>.") == 1
+    assert "Its speeds are &lt;guessed&gt;." in (tmp_path / "page.html").read_text("utf-8")
+    assert cli(*arguments, "--json").json["caveats"] == ["Its speeds are <guessed>."]
