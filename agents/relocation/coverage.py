@@ -15,9 +15,13 @@ from ambulance_env.engine.state import ROUNDING
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.measures import fleet_measures, records
 from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import MINUTES_PER_DAY
 from ambulance_env.scenario.values import Array
 
 from ..rules.lee import by_priority
+
+SAMPLE_MINUTES = np.arange(7.5, 28 * MINUTES_PER_DAY, 15)
+"""The middle of each quarter of an hour in four weeks, over which shifts are averaged."""
 
 _MOST_BUSY = 0.9  # As it nears 1, a tenth unit at a station is worth as much as the first.
 _USUAL_SHARE = 0.7
@@ -47,6 +51,13 @@ def binding_cover(scenario: Scenario) -> Array:
     nearest = scenario.travel.typical()[station_zones(scenario)].min(axis=0)
     least = np.average(nearest, weights=scenario.demand.by_zone().sum(axis=0))
     return np.minimum(cover_minutes(scenario), np.maximum(usual - np.array(delays), least))
+
+
+def call_rates(scenario: Scenario, minutes: Array) -> Array:
+    """Return the calls an hour, never quite 0, at some times in `minutes` after Monday 00:00."""
+    demand = scenario.demand
+    rates = demand.by_period().sum(axis=1)
+    return rates[(minutes // demand.period_minutes).astype(int) % len(rates)] + 1e-12
 
 
 def station_zones(scenario: Scenario) -> Array:

@@ -1,5 +1,6 @@
 """Daskin's (1983) maximum expected covering location problem."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,14 +9,16 @@ from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.policy import Policy
-from ambulance_env.scenario.capacity import most_on_duty, within_capacity
+from ambulance_env.scenario.capacity import within_capacity
 from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import Shift
 from ambulance_env.scenario.values import Array
 
-from .coverage import Coverage, station_zones
+from .coverage import SAMPLE_MINUTES, Coverage, call_rates, station_zones
 
 _NEGLIGIBLE = 1e-6  # of the first unit's worth to a zone
 _MOST_NODES = 200  # A limit on time would make the answer depend on the machine.
+_SWEEPS = 2  # over the shifts
 
 
 @dataclass
@@ -38,13 +41,7 @@ class Mexclp(Policy):
     def prepare(self, scenario: Scenario) -> Scenario:
         """Return the scenario with its ambulances moved to their best homes."""
         coverage = Coverage.of(scenario, self.busy, self.cover)
-        # A unit that is off duty is as little use as one that is busy.
-        duty = np.mean([u.shift.minutes / u.shift.every if u.shift else 1 for u in scenario.fleet])
-        coverage = replace(coverage, busy=float(1 - duty * (1 - coverage.busy)))
-        # Crews that are never on duty together can share a place.
-        sharing = len(scenario.fleet) / most_on_duty(scenario.fleet)
-        coverage = replace(coverage, capacities=np.ceil(coverage.capacities * sharing))
-        return _rehomed(scenario, best_placement(coverage, len(scenario.fleet)))
+        return _rehomed(scenario, _places_by_shift(scenario, coverage))
 
     def choose(self, decision: object) -> int:
         """Return the default action. This policy is never asked for one."""
@@ -90,18 +87,60 @@ def best_placement(coverage: Coverage, units: int) -> Array:
     return solution.x[:stations].round().astype(int)
 
 
-def _rehomed(scenario: Scenario, placement: Array) -> Scenario:
-    """Return the scenario with `placement` units at each station, moving the crews' homes least."""
-    places = np.repeat(np.arange(len(placement)), placement)
-    zones = station_zones(scenario)[places]
-    moves = scenario.travel.typical()[np.ix_(scenario.home_zones, zones)]
-    moves[scenario.home_zones[:, None] == zones] = 0
-    stations = scenario.stations
-    homes = [
-        {"station": stations[place].name, "zone": None} if stations else {"zone": int(place)}
-        for place in places[linear_sum_assignment(moves)[1]]
-    ]
-    fleet = [unit.replace(**home) for unit, home in zip(scenario.fleet, homes, strict=True)]
+def _places_by_shift(scenario: Scenario, coverage: Coverage) -> dict[Shift | None, Array]:
+    """Return how many units of each shift each station gets, [stations].
+
+    The shifts are placed in turn, the longest first, each around the others that are on duty with
+    it. With one shift, or none, that is exact.
+    """
+    sizes = Counter(unit.shift for unit in scenario.fleet)
+    on_duty, calls = _periods(scenario, list(sizes))
+    placed = np.zeros((len(sizes), len(coverage.reach)), int)
+    longest_first = np.argsort(-(calls @ on_duty), kind="stable").tolist()
+    for shift in longest_first * min(len(sizes), _SWEEPS):
+        placed[shift], units, works = 0, list(sizes.values())[shift], on_duty[:, shift]
+        others = on_duty[works] @ placed
+        missed = np.average(coverage.busy ** (others @ coverage.reach), 0, calls[works])
+        room = np.maximum(coverage.capacities - others.max(axis=0), 0)
+        left = replace(
+            coverage,
+            demand=coverage.demand * np.maximum(missed, _NEGLIGIBLE),
+            capacities=room if room.sum() >= units else coverage.capacities,
+        )
+        placed[shift] = best_placement(left, units)
+    return dict(zip(sizes, placed, strict=True))
+
+
+def _periods(scenario: Scenario, shifts: list[Shift | None]) -> tuple[Array, Array]:
+    """Divide the time by which shifts are on duty together.
+
+    Args:
+        scenario: Gives the rate of calls at each time.
+        shifts: The shifts, with None for round the clock.
+
+    Returns:
+        Whether each shift works in each period, [periods, shifts], and a weight in proportion to
+        each period's calls, [periods].
+    """
+    # With its start among the times, even the shortest shift is seen.
+    minutes = np.r_[SAMPLE_MINUTES, [shift.start for shift in shifts if shift]]
+    on_duty = [shift.on_duty(minutes) if shift else np.ones(len(minutes), bool) for shift in shifts]
+    periods, period = np.unique(np.transpose(on_duty), axis=0, return_inverse=True)
+    return periods, np.bincount(period.ravel(), call_rates(scenario, minutes))
+
+
+def _rehomed(scenario: Scenario, placements: dict[Shift | None, Array]) -> Scenario:
+    """Return the scenario with each shift's units at its places, moving the crews' homes least."""
+    fleet, stations = list(scenario.fleet), scenario.stations
+    for shift, placement in placements.items():
+        crews = [index for index, unit in enumerate(fleet) if unit.shift == shift]
+        places = np.repeat(np.arange(len(placement)), placement)
+        homes, zones = scenario.home_zones[crews], station_zones(scenario)[places]
+        moves = scenario.travel.typical()[np.ix_(homes, zones)]
+        moves[homes[:, None] == zones] = 0
+        for index, place in zip(crews, places[linear_sum_assignment(moves)[1]], strict=True):
+            station, zone = (stations[place].name, None) if stations else (None, int(place))
+            fleet[index] = fleet[index].replace(station=station, zone=zone)
     return scenario.replace(
         fleet=within_capacity(stations, scenario.capacities, fleet, scenario.travel)
     )

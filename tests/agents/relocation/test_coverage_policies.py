@@ -1,5 +1,5 @@
 from collections import Counter
-from itertools import combinations_with_replacement, permutations
+from itertools import combinations_with_replacement, permutations, product
 
 import numpy as np
 import pytest
@@ -38,6 +38,21 @@ def test_mexclp_finds_the_best_of_all_placements(seed, busy):
     assert [unit.pace for unit in placed.fleet] == [unit.pace for unit in scenario.fleet]
     kept = Counter(placed.home_zones.tolist()) & Counter(scenario.home_zones.tolist())
     assert (placed.home_zones == scenario.home_zones).sum() == kept.total()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_mexclp_with_shifts_is_near_the_best_of_all_placements(seed):
+    day, night = ({"start": start, "minutes": 720} for start in (420, 1140))
+    scenario = town(seed, fleet=[{"station": "s0", "shift": s} for s in (day, None, day, night)])
+
+    def coverage(homes):
+        on_duty = homes[:3], [homes[1], homes[3]]
+        return sum(expected_coverage(scenario, zones, 0.3) for zones in on_duty)
+
+    placed = load_policy("mexclp:busy=0.3").prepare(scenario)
+    best = max(map(coverage, product(range(5), repeat=4)))
+    assert coverage(placed.home_zones) > 0.97 * best
+    assert [unit.shift for unit in placed.fleet] == [unit.shift for unit in scenario.fleet]
 
 
 def test_mexclp_places_units_in_zones_where_there_are_no_stations():

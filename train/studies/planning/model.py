@@ -9,13 +9,19 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import ndtri
 
-from agents.relocation.coverage import Coverage, busy_fraction, station_zones
+from agents.relocation.coverage import (
+    SAMPLE_MINUTES,
+    Coverage,
+    busy_fraction,
+    call_rates,
+    station_zones,
+)
 from ambulance_env.engine.objective import survival_chance
 from ambulance_env.engine.tables import blur
 from ambulance_env.errors import InputError
 from ambulance_env.machine import require_memory
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.service import MINUTES_PER_DAY, Shift
+from ambulance_env.scenario.service import Shift
 from ambulance_env.scenario.values import Array
 
 HOURS = 24
@@ -28,9 +34,7 @@ def hours_on_duty(shift: Shift | None) -> Array:
     """Return the share of each hour of the day for which a shift is on duty, [24]."""
     if shift is None:
         return np.ones(HOURS)
-    minutes = np.arange(7.5, 28 * MINUTES_PER_DAY, 15)
-    on_duty = shift.on_duty(minutes)
-    return on_duty.reshape(-1, HOURS, 4).mean(axis=(0, 2))
+    return shift.on_duty(SAMPLE_MINUTES).reshape(-1, HOURS, 4).mean(axis=(0, 2))
 
 
 class CoverageModel:
@@ -121,7 +125,5 @@ def _covers(scenario: Scenario, objective: str) -> list[tuple[Array, float]]:
 
 def _calls_by_hour(scenario: Scenario) -> Array:
     """Return the share of calls in each hour of the day, [24]."""
-    demand, minutes = scenario.demand, np.arange(7.5, 28 * MINUTES_PER_DAY, 15)
-    rates = demand.by_period().sum(axis=1)
-    rates = rates[(minutes // demand.period_minutes).astype(int) % len(rates)] + 1e-12
+    rates = call_rates(scenario, SAMPLE_MINUTES)
     return rates.reshape(-1, HOURS, 4).sum(axis=(0, 2)) / rates.sum()
