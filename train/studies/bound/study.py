@@ -79,6 +79,13 @@ def cover_bound(scenario: ScenarioLike, *, replications: int = 100, seed: int = 
     return CoverBound(scenario, on_time, closest, broken_assumptions(scenario))
 
 
+def without_turn_out(scenario: Scenario) -> Scenario | None:
+    """Return the service with every crew always aboard, or None if it has no turn-out to lose."""
+    if not any(priority.turn_out.expected for priority in scenario.priorities):
+        return None
+    return scenario.replace(priorities=[each.replace(turn_out=0) for each in scenario.priorities])
+
+
 def _mean_score(
     scenario: Scenario, run: Records, tables: BestPlacements, random: np.random.Generator
 ) -> float:

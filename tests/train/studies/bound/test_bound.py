@@ -95,3 +95,14 @@ def test_the_command_says_which_assumptions_a_scenario_breaks(cli):
     assert "held" not in broken
     assert "yardstick" in cli(*arguments).out
     assert cli("bound", "grid-uniform", "--replications", 0).code == 2
+
+
+def test_the_command_gives_a_bound_that_saved_turn_outs_cannot_pass(cli, tmp_path):
+    # The turn-out takes the whole target, so only a crew that is driving can be on time.
+    [priority] = town().priorities
+    slow = town().replace(priorities=[priority.replace(turn_out=priority.target)])
+    slow.save(tmp_path / "slow")
+    summary = cli("bound", tmp_path / "slow", "--replications", 10, "--json").json
+    [moved] = evaluate(slow, ["compliance:cover=7"], replications=10).summary()["results"]
+    assert summary["on_time"]["high"] < moved["on_time"]["low"]
+    assert moved["on_time"]["high"] < summary["without_turn_out"]["low"]
