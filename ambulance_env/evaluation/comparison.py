@@ -23,6 +23,7 @@ from ambulance_env.scenario.load import warn_if_overloaded
 from ambulance_env.scenario.model import Scenario
 
 REPLICATIONS = 100
+_QUIET_CALLS_PER_DAY = 48
 
 Meter = Callable[[str, float], None]
 """Is told what is being done, and the share of it that is done, many times a second."""
@@ -105,7 +106,7 @@ class Comparison:
                     "" if is_baseline else spell(change["mean_response"], 3, sign="+"),
                     spell(result["on_time"], 1, 100),
                     "" if is_baseline else spell(change["on_time"], 2, 100, "+"),
-                    spell(result["relocations_per_day"], 0),
+                    spell(result["relocations_per_day"], 1),
                 )
             )
         return "\n".join(aligned(rows))
@@ -209,6 +210,7 @@ def compare_in_turn(
         stage = f"{name} ({place} of {len(cases)})"
         with _blamed_on(name) if scenario is not cases[0].scenario else nullcontext():
             prepared, masked_before = prepare(scenario, policy), _masked_actions(policy)
+            _warn_if_shift_changes_go_unseen(prepared, policy)
             measurer = Measurer(cases[0].scenario, prepared.zones)
             summaries = summarise_replications(
                 prepared,
@@ -236,6 +238,20 @@ def _blamed_on(case: str) -> Iterator[None]:
     except InputError as error:
         error.args = (f"With {case}: {error}",)
         raise
+
+
+def _warn_if_shift_changes_go_unseen(scenario: Scenario, policy: Policy) -> None:
+    """Warn if a policy that moves units up must wait long for a dispatch after a shift changes."""
+    is_quiet = scenario.demand.calls_per_day < _QUIET_CALLS_PER_DAY
+    has_shifts = any(unit.shift for unit in scenario.fleet)
+    waits = "move_up" in policy.decisions and not scenario.operations.move_up_interval
+    if is_quiet and has_shifts and waits:
+        warnings.warn(
+            "Move-ups are offered only after a dispatch, so in a service this quiet the gaps that "
+            "a change of shift leaves can last for hours. Set move_up_interval = 60 in the "
+            "scenario's operations.",
+            stacklevel=4,
+        )
 
 
 def _masked_actions(policy: Policy) -> int:

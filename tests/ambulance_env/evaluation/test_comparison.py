@@ -8,6 +8,7 @@ from agents import simulate
 from ambulance_env.errors import InputError
 from ambulance_env.evaluation.comparison import evaluate
 from ambulance_env.evaluation.intervals import interval, spell
+from tests.agents import towns
 from tests.reference.examples import SETTINGS, town
 
 POLICIES = ["closest", "random"]
@@ -67,3 +68,13 @@ def test_policies_are_a_list(policies):
 )
 def test_intervals_from_few_samples(samples, text):
     assert spell(interval(samples)) == text
+
+
+def test_a_quiet_service_with_shifts_is_told_to_offer_move_ups_on_a_timer(recwarn):
+    days = {"station": "s1", "shift": {"start": 420, "minutes": 720}}
+    quiet = towns.town(fleet=[{"station": "s0"}, days]).with_calls_per_day(10)
+    evaluate(quiet, ["closest", "dmexclp"], replications=2)
+    evaluate(quiet.with_operations(move_up_interval=60), ["compliance"], replications=2)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="Set move_up_interval"):
+        evaluate(quiet, ["compliance"], replications=2)
