@@ -45,8 +45,8 @@ def remove_unit(scenario: Scenario, text: str) -> Changed:
         return scenario.replace(fleet=fleet), [note]
     if hours not in by_hours:
         raise InputError(
-            f"No unit of {name} works {hours}. Its units work {'; '.join(by_hours)}. "
-            "Give the hours of one, as remove=NAME:07:00-19:00."
+            f"No unit of {name} works exactly {hours}. Its units work {'; '.join(by_hours)}. "
+            "Give the hours of one, as remove=NAME:07:00-19:00, and add= any part to keep."
         )
     if len(fleet) == 1:
         raise InputError("That removes the last unit. Put an add= before it.")
@@ -59,7 +59,8 @@ def _station_and_shift(scenario: Scenario, text: str) -> tuple[int, Shift | None
     """Return the index of the station that some text names, and the daily shift that follows it."""
     names = [station.name for station in scenario.stations]
     found = _WITH_HOURS.fullmatch(" ".join(text.split()))
-    if text in names or not (found or _LIKE_HOURS.search(text)):
+    has_hours = found or _LIKE_HOURS.search(text) or text.rpartition(":")[0].strip() in names
+    if text in names or not has_hours:
         return find_name("station", text, names), None
     start, end = map(clock_minutes, found.groups()[1:]) if found else (math.nan, math.nan)
     if not (found and start <= MINUTES_PER_DAY and end <= MINUTES_PER_DAY):

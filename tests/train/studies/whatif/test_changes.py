@@ -191,6 +191,7 @@ def test_on_a_grid_a_station_stands_in_a_zone_and_units_may_still_wait_anywhere(
         ("handover=soon", "not 'soon'"),
         ("ambulances=-7", "1 to 2,000 ambulances, not 0"),
         ("ambulances=+0.5", "whole number"),
+        ("add=R01:night", "as NAME:07:00-19:00"),
         ("add=east:7-19", "as NAME:07:00-19:00"),
         ("add=07:00-19:00", "as NAME:07:00-19:00"),
         ("add=east:07:00-25:00", "as NAME:07:00-19:00"),
