@@ -7,6 +7,7 @@ from ambulance_env.evaluation.benchmark.standings import BEST_RULE, Entry, Stand
 from ambulance_env.evaluation.benchmark.tasks import NAMESPACE, TASKS
 from ambulance_env.evaluation.intervals import spell
 from train.experiments.results.markdown import escaped, paragraph, percent, table
+from train.experiments.results.measuring import OUR_LEARNERS, PICKING_UNITS
 
 
 def is_task(case: Standings) -> bool:
@@ -60,6 +61,8 @@ def scores_summary(cases: Sequence[Standings]) -> list[str]:
 
 def cities_summary(cities: Sequence[Standings], picture: str) -> list[str]:
     """Return the picture of the frontier, and the table of its references' gains on time."""
+    # No aggregate decides where units wait, so those learners are only in the cities' sections.
+    names = [name for name in _names(cities) if name in PICKING_UNITS or name not in OUR_LEARNERS]
 
     def row(case: Standings) -> dict[str, str]:
         assert case.bound
@@ -73,7 +76,7 @@ def cities_summary(cities: Sequence[Standings], picture: str) -> list[str]:
             "City": escaped(case.title),
             "`closest`": f"{case.closest.mean('on_time'):.1%}",
             "Cover bound": f"{100 * case.bound['gap']['mean']:+.1f}" + "\\*" * _is_yardstick(case),
-        } | {name: cells.get(name, "") for name in _names(cities)}
+        } | {name: cells.get(name, "") for name in names}
 
     text = (
         "The table gives the points of calls on time that each policy gains over `closest`. In "
