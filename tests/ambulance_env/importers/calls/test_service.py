@@ -89,8 +89,8 @@ def town():
     return city.replace(fleet=[Ambulance(station=name) for name in homes[:2] + homes[:7]])
 
 
-def round_trip(city, folder, drop=(), fleet=False, days=40):
-    export_log(city, folder / "log", days=days)
+def round_trip(city, folder, drop=(), fleet=False, days=40, seed=0):
+    export_log(city, folder / "log", days=days, seed=seed)
     log, stations, hospitals = (
         pd.read_csv(folder / "log" / f"{name}.csv") for name in ("calls", "stations", "hospitals")
     )
@@ -137,9 +137,13 @@ def test_shifts_are_found_with_no_unit_named(town, tmp_path):
 
 def test_drives_to_hospital_keep_their_length_where_only_the_jobs_lengths_show_it(tmp_path):
     city = plain_city(3, ambulances=12, priorities=1, travel_noise=0.4, utilisation=0.5)
-    fitted = round_trip(city, tmp_path, PLAIN, fleet=True, days=90).scenario
-    true, own = (mean_drive_to_hospital(each) for each in (city, fitted))
-    assert own == pytest.approx(true, rel=0.06)
+    # Chance moves the fit of one log by about 4%, so a bias is judged on the mean of four.
+    fits = [
+        round_trip(city, tmp_path / str(seed), PLAIN, fleet=True, days=90, seed=seed)
+        for seed in range(4)
+    ]
+    own = np.mean([mean_drive_to_hospital(fit.scenario) for fit in fits])
+    assert own == pytest.approx(mean_drive_to_hospital(city), rel=0.06)
 
 
 def mean_drive_to_hospital(city):
