@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -20,6 +21,16 @@ class ArgumentError(InputError, TypeError):
 
 class OverloadWarning(UserWarning):
     """Calls arrive faster than the fleet can serve them, so waits grow with the horizon."""
+
+
+@contextmanager
+def blamed_on(place: object) -> Iterator[None]:
+    """Put a place, such as a file's name, before the message of any InputError in the block."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{place}: {error}",)
+        raise
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

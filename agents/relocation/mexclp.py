@@ -11,7 +11,7 @@ from ambulance_env.errors import InputError
 from ambulance_env.evaluation.policy import Policy
 from ambulance_env.scenario.capacity import within_capacity
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.service import Shift
+from ambulance_env.scenario.service import Shift, is_on_duty
 from ambulance_env.scenario.values import Array
 
 from .coverage import SAMPLE_MINUTES, Coverage, call_rates, station_zones
@@ -124,7 +124,7 @@ def _periods(scenario: Scenario, shifts: list[Shift | None]) -> tuple[Array, Arr
     """
     # With its start among the times, even the shortest shift is seen.
     minutes = np.r_[SAMPLE_MINUTES, [shift.start for shift in shifts if shift]]
-    on_duty = [shift.on_duty(minutes) if shift else np.ones(len(minutes), bool) for shift in shifts]
+    on_duty = [is_on_duty(shift, minutes) for shift in shifts]
     periods, period = np.unique(np.transpose(on_duty), axis=0, return_inverse=True)
     return periods, np.bincount(period.ravel(), call_rates(scenario, minutes))
 

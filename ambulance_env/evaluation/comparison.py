@@ -2,12 +2,12 @@
 
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ambulance_env.errors import InputError
+from ambulance_env.errors import InputError, blamed_on
 from ambulance_env.evaluation.agent import agents_in
 from ambulance_env.evaluation.catalogue import PolicyLike, load_policy, policy_name
 from ambulance_env.evaluation.intervals import interval, spell
@@ -208,7 +208,8 @@ def compare_in_turn(
     outcomes: tuple[Outcome, ...] = ()
     for place, (name, scenario, policy, about) in enumerate(cases, 1):
         stage = f"{name} ({place} of {len(cases)})"
-        with _blamed_on(name) if scenario is not cases[0].scenario else nullcontext():
+        # A policy may fit the baseline and not a changed case.
+        with blamed_on(f"With {name}") if scenario is not cases[0].scenario else nullcontext():
             prepared, masked_before = prepare(scenario, policy), _masked_actions(policy)
             _warn_if_shift_changes_go_unseen(prepared, policy)
             measurer = Measurer(cases[0].scenario, prepared.zones)
@@ -228,16 +229,6 @@ def compare_in_turn(
         ran_in = tuple(case.scenario for case in cases[:place])
         so_far = Comparison(ran_in[0], replications, seed, outcomes, len(cases) - place, ran_in)
         yield FinishedCase(so_far, policy, prepared, [details for _, details in summaries])
-
-
-@contextmanager
-def _blamed_on(case: str) -> Iterator[None]:
-    """Name the case in an InputError, since a policy may fit the baseline and not a changed one."""
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"With {case}: {error}",)
-        raise
 
 
 def _warn_if_shift_changes_go_unseen(scenario: Scenario, policy: Policy) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from ambulance_env.scenario.values import MAX_CALLS, Array, Index, Minutes, Name, Positive, Value
@@ -35,6 +36,11 @@ class Shift(Value):
     def on_duty(self, minutes: Array) -> Array:
         """Return whether a spell covers each of some times, in `minutes` after Monday 00:00."""
         return (minutes - self.start) % self.every < self.minutes
+
+
+def is_on_duty(shift: Shift | None, minutes: Array) -> Array:
+    """Return `Shift.on_duty` at some times, where a unit with no shift is always on duty."""
+    return shift.on_duty(minutes) if shift else np.ones(len(minutes), bool)
 
 
 class Ambulance(Value):

@@ -12,6 +12,7 @@ from ambulance_env.importers.calls.hospitals import (
 from ambulance_env.importers.calls.jobs import ENOUGH_CALLS, may_have_waited
 from ambulance_env.importers.calls.report import Report, some
 from ambulance_env.scenario import Ambulance, Priority, Scenario
+from ambulance_env.scenario.service import is_on_duty
 from ambulance_env.scenario.values import Array
 
 _NO_TRIP_MINUTES = 0.25
@@ -120,9 +121,7 @@ def with_lag(scenario: Scenario, lag: float) -> Scenario:
 def _delays_without_waits(jobs: pd.DataFrame, scenario: Scenario) -> pd.Series:
     """Return the delays that hold no wait for a unit, since the simulation adds its own waits."""
     minutes = 60 * np.arange(24)
-    on_duty = sum(
-        unit.shift.on_duty(minutes) if unit.shift else np.ones(24, int) for unit in scenario.fleet
-    )
+    on_duty = sum(is_on_duty(unit.shift, minutes) for unit in scenario.fleet)
     delays = jobs.delay.where(jobs["first"])
     prompt = delays.mask(may_have_waited(jobs, np.asarray(on_duty, int)) | jobs.reassigned)
     return prompt if prompt.count() else delays.clip(upper=delays.quantile(0.1))

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ambulance_env.errors import InputError
+from ambulance_env.errors import InputError, blamed_on
 from ambulance_env.scenario.demand import Calls, call_column
 from ambulance_env.scenario.folder.sheets import Sheet, cell_to_name, read_sheet
 from ambulance_env.scenario.folder.shifts import clock_minutes, read_starts, warn_of_uncovered_hours
@@ -191,10 +191,8 @@ def _read_npy(path: Path, zones: Names) -> Array:
 
 def _build(path: Path, make: Callable[..., T], **fields: object) -> T:
     """Build one value from a whole table, and name the file if it is refused."""
-    try:
+    with blamed_on(path):
         return make(**fields)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _build_each_row(sheet: Sheet, make: Callable[..., T]) -> list[T]:

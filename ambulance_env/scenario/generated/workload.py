@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from ambulance_env.scenario.model import Scenario
+from ambulance_env.scenario.service import is_on_duty
 from ambulance_env.scenario.values import Array
 
 _SAMPLES = 4000
@@ -27,7 +28,7 @@ class Responses(NamedTuple):
 def on_duty(city: Scenario) -> Array:
     """Return whether each unit is on duty in each hour of the day, [units, 24]."""
     minutes = 60 * np.arange(24) + 30
-    return np.array([u.shift.on_duty(minutes) if u.shift else minutes > 0 for u in city.fleet])
+    return np.array([is_on_duty(unit.shift, minutes) for unit in city.fleet])
 
 
 def sample_responses(city: Scenario, utilisation: float, random: RandomState) -> Responses:

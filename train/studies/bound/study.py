@@ -16,6 +16,7 @@ from ambulance_env.evaluation.measures import Records
 from ambulance_env.evaluation.simulation import each_replication
 from ambulance_env.scenario import Scenario
 from ambulance_env.scenario.catalogue import ScenarioLike, load_scenario
+from ambulance_env.scenario.service import is_on_duty
 from ambulance_env.scenario.values import Array
 from train.studies.bound.best_placements import BestPlacements, best_placements
 from train.studies.bound.first_come import serve_in_order
@@ -102,8 +103,8 @@ def _mean_score(
 def _on_duty(scenario: Scenario, times: Array) -> Array:
     """Return how many crews are on their shifts at each time, in minutes after Monday 00:00."""
     count = np.zeros(len(times), int)
-    for shift in (unit.shift for unit in scenario.fleet):
-        count += shift.on_duty(times) if shift else 1
+    for unit in scenario.fleet:
+        count += is_on_duty(unit.shift, times)
     return count
 
 

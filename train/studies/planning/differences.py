@@ -72,11 +72,10 @@ def spell_hours(scenario: Scenario) -> str:
     """Return a sentence on the vehicle hours of a roster, and how many are on duty."""
     on_duty = on_duty_by_hour(scenario)
     least, most = min(on_duty), max(on_duty)
-    fewest = f"{least:g} unit{'s' * (least != 1)} on duty"
-    level = f"{fewest} at every hour"
+    level = f"{units(least)} on duty at every hour"
     if least < most:
         level = (
-            f"from {fewest} at {on_duty.index(least):02}:00 to {most:g} at "
+            f"from {units(least)} on duty at {on_duty.index(least):02}:00 to {most:g} at "
             f"{on_duty.index(most):02}:00"
         )
     hours = hours_a_week(scenario.fleet)

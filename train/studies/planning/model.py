@@ -21,7 +21,7 @@ from ambulance_env.engine.tables import blur
 from ambulance_env.errors import InputError
 from ambulance_env.machine import require_memory
 from ambulance_env.scenario.model import Scenario
-from ambulance_env.scenario.service import Shift
+from ambulance_env.scenario.service import Shift, is_on_duty
 from ambulance_env.scenario.values import Array
 
 HOURS = 24
@@ -32,9 +32,7 @@ _BYTES_PER_PAIR = 10  # of a station and a group of demand
 
 def hours_on_duty(shift: Shift | None) -> Array:
     """Return the share of each hour of the day for which a shift is on duty, [24]."""
-    if shift is None:
-        return np.ones(HOURS)
-    return shift.on_duty(SAMPLE_MINUTES).reshape(-1, HOURS, 4).mean(axis=(0, 2))
+    return is_on_duty(shift, SAMPLE_MINUTES).reshape(-1, HOURS, 4).mean(axis=(0, 2))
 
 
 class CoverageModel:

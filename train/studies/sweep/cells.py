@@ -5,13 +5,13 @@ import math
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager, redirect_stdout
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents.learning.tuned import tuned_settings
 from agents.tuning import as_text, grids_by_part, variants_of
-from ambulance_env.errors import InputError, unknown
+from ambulance_env.errors import InputError, blamed_on, unknown
 from ambulance_env.evaluation.catalogue import JOINER, load_policy
 from ambulance_env.evaluation.tracebacks import one_line
 from ambulance_env.scenario import Scenario, load_scenario
@@ -65,18 +65,18 @@ def plan_sweep(path: Path) -> Plan:
     """Read and check a sweep's file and all that it names, from that file's folder."""
     study = read_study(path)
     # A user's policy may print as it loads, and standard output is for results.
-    with chdir(path.parent), redirect_stdout(sys.stderr), _at(path):
+    with chdir(path.parent), redirect_stdout(sys.stderr), blamed_on(path):
         _check_size(study)
         inputs, scenarios, cells = Inputs(study.files), {}, []
         fixed: list[Variant] = []
         for index, policies in enumerate(study.policies):
-            with _at(f"policies[{index}]"):
+            with blamed_on(f"policies[{index}]"):
                 fixed += _fixed(policies, inputs)
         for name in study.scenarios:
             scenario = scenarios[name] = _scenario(name, study)
             packed, variants = inputs.scenario(name, scenario), list(fixed)
             for index, training in enumerate(study.training):
-                with _at(f"training[{index}]"):
+                with blamed_on(f"training[{index}]"):
                     variants += _learned(training, scenario, inputs)
             cells += [
                 _cell(study, name, packed, ambulances, variant, seed)
@@ -85,15 +85,6 @@ def plan_sweep(path: Path) -> Plan:
                 for seed in study.seeds
             ]
     return Plan(study, scenarios, cells, inputs.files)
-
-
-@contextmanager
-def _at(place: object) -> Iterator[None]:
-    """Put a place in the sweep's file before the message of any InputError in the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _check_size(study: Study) -> None:
@@ -107,11 +98,11 @@ def _check_size(study: Study) -> None:
 
 def _scenario(name: str, study: Study) -> Scenario:
     """Load one of the study's scenarios, and check that it has the target's priority."""
-    with _at("scenarios"):
+    with blamed_on("scenarios"):
         scenario = load_scenario(name)
     priorities = [priority.name for priority in scenario.priorities]
     if study.target.priority not in (None, *priorities):
-        with _at("target"):
+        with blamed_on("target"):
             raise unknown(f"priority of {name}", study.target.priority, priorities)
     return scenario
 

@@ -36,8 +36,9 @@ def remove_unit(scenario: Scenario, text: str) -> Changed:
     if not by_hours:
         raise InputError(f"{name} has no unit to remove.")
     hours = next(iter(by_hours)) if shift is None and len(by_hours) == 1 else _hours(shift)
-    if shift and hours not in by_hours and (number := by_hours.get(_hours(None))) is not None:
+    if shift and hours not in by_hours and _hours(None) in by_hours:
         # No unit has just these hours, so one that never stops is taken off duty for them.
+        number = by_hours[_hours(None)]
         end = (shift.start + shift.minutes) % MINUTES_PER_DAY
         rest = Shift(start=end, minutes=MINUTES_PER_DAY - shift.minutes)
         fleet[number] = fleet[number].replace(shift=rest)

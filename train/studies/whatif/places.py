@@ -18,9 +18,9 @@ Changed = tuple[Scenario, list[str]]
 """A changed scenario, and sentences on what was done to it."""
 
 
-def units(count: int) -> str:
+def units(count: float) -> str:
     """Return a number of units in words, as `1 unit` or `3 units`."""
-    return f"{count} unit{'s' * (count != 1)}"
+    return f"{count:g} unit{'s' * (count != 1)}"
 
 
 def open_station(scenario: Scenario, text: str) -> Changed:
